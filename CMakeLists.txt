@@ -1,0 +1,28 @@
+cmake_minimum_required(VERSION 3.18)
+project(mvpenc LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
+                OUTPUT_STRIP_TRAILING_WHITESPACE OUTPUT_VARIABLE nanobind_ROOT)
+find_package(nanobind CONFIG REQUIRED)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS mvpenc/engine/*.cpp)
+
+# The whole engine is built once per instruction set, and mvpenc.engine imports the best one the processor runs.
+# Contraction stays off because the decoder's floating-point results must be the same on every machine.
+function(add_engine name)
+  nanobind_add_module(${name} NB_STATIC NOMINSIZE NOSTRIP NB_DOMAIN mvpenc${name} ${sources})
+  target_include_directories(${name} PRIVATE mvpenc/engine)
+  target_compile_definitions(${name} PRIVATE MVPENC_MODULE=${name})
+  target_compile_options(${name} PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno ${ARGN})
+  install(TARGETS ${name} LIBRARY DESTINATION mvpenc/engine)
+endfunction()
+
+add_engine(_portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_engine(_avx2 -mavx2 -mbmi -mbmi2)
+endif()

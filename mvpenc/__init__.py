@@ -1,0 +1,1 @@
+"""Encoder and decoder for multi-view video with depth."""

@@ -1,0 +1,5 @@
+"""`python -m mvpenc`."""
+
+from mvpenc.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The .mvp file: header, GOPs, packets and index. Never sees pixels."""

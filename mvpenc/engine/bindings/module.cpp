@@ -1,0 +1,21 @@
+// The extension module. Each part of the engine adds its functions in a file beside this one.
+#include <nanobind/nanobind.h>
+
+namespace mvpenc {
+
+bool has_avx2() {
+#if defined(__x86_64__)
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+#else
+  return false;
+#endif
+}
+
+}  // namespace mvpenc
+
+// NB_MODULE pastes its argument, so the name has to be expanded first.
+#define MVPENC_DEFINE_MODULE(name, variable) NB_MODULE(name, variable)
+
+MVPENC_DEFINE_MODULE(MVPENC_MODULE, module) {
+  module.def("has_avx2", &mvpenc::has_avx2);
+}

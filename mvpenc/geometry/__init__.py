@@ -1,0 +1,1 @@
+"""Cameras, depth conventions and view synthesis."""

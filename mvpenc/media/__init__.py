@@ -1,0 +1,1 @@
+"""Finding views in a folder, and reading and writing their files."""
