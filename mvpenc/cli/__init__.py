@@ -1,0 +1,86 @@
+"""The `mvpenc` command. Each subcommand is `command` in the module of its name, imported only when it is needed."""
+
+import gc
+import importlib
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Any, NoReturn
+
+import click
+
+from mvpenc import __version__
+from mvpenc.errors import MvpError
+from mvpenc.plain_text import printable
+
+SUBCOMMANDS = ("encode", "decode", "inspect", "psnr", "render", "extract", "sample")
+_SIGNALLED = 128  # a shell reports death by signal N as 128 + N
+_SIGPIPE = 13
+
+
+class _Subcommands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUBCOMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in SUBCOMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python flushes standard output again as it exits, which must not fail a second time.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(_SIGNALLED + _SIGPIPE)
+        except KeyboardInterrupt:
+            ctx.exit(_SIGNALLED + signal.SIGINT)
+        except MvpError as error:
+            _fail(str(error))
+        except OSError as error:
+            cause = error.strerror or str(error)
+            _fail(f"{error.filename}: {cause}." if error.filename else f"{cause}.")
+        except MemoryError:
+            _fail("Out of memory. A shorter --gop, fewer --views or fewer --jobs need less.")
+        return result
+
+
+def _fail(message: str) -> NoReturn:
+    raise click.ClickException(printable(message))
+
+
+@click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="mvpenc")
+def group() -> None:
+    """Encode and decode multi-view video with depth.
+
+    \b
+    Example:
+      mvpenc encode capture/ -o capture.mvp
+      mvpenc decode capture.mvp -o decoded/
+      mvpenc psnr capture/ decoded/
+    """
+
+
+def _terminate(number: int, _frame: FrameType | None) -> NoReturn:
+    """Unwind like any other exit, so that unfinished outputs are removed."""
+    raise SystemExit(_SIGNALLED + number)
+
+
+def main() -> None:
+    # --jobs is the only parallelism. BLAS reads these once, as numpy is imported, and its idle threads spin.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    # Imports make many objects and no garbage: collecting them is a large part of a short run.
+    gc.set_threshold(100_000)
+    for name in ("SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _terminate)
+    try:
+        group(prog_name="mvpenc")
+    finally:
+        gc.freeze()

@@ -1,0 +1,94 @@
+"""Options that several subcommands share, as decorators, and the types of their values."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from mvpenc import values
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Parsed(click.ParamType[Any]):
+    """A value read by a function that raises ValueError."""
+
+    def __init__(self, name: str, parse: Callable[[str], object]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return self.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+SIZE = Parsed("WxH", values.size)
+FRAME_RATE = Parsed("RATE", values.frame_rate)
+NAMES = Parsed("A,B", values.names)
+DEPTH_RANGE = Parsed("NEAR,FAR", values.depth_range)
+PATH = click.Path(path_type=Path)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """One decorator for several options, which --help lists in this order."""
+    return lambda command: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), command)
+
+
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only errors and what was asked for.")
+verbose_option = click.option("-v", "--verbose", is_flag=True, help="Print more detail.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+jobs_option = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    default=usable_cores,
+    metavar="N",
+    help="Threads. The result is the same for any number.  [default: the usable cores]",
+)
+
+# Gives `views`, `start` and `frames`.
+part_options = stacked(
+    click.option("--views", type=NAMES, help="Only these views, by name."),
+    click.option("--start", type=click.IntRange(0), default=0, metavar="N", help="First frame, counted from 0."),
+    click.option("--frames", type=click.IntRange(1), metavar="N", help="Number of frames.  [default: to the end]"),
+)
+
+_INPUT_FIELDS = ("size", "pix_fmt", "fps", "cameras", "depth_range", "stereo", "depth", "views", "start", "frames")
+_input_flags = stacked(
+    click.option("--size", type=SIZE, help="Picture size of raw files whose names do not give it."),
+    click.option("--pix-fmt", metavar="F", help="Pixel format of raw files, as ffmpeg names it: yuv420p10le."),
+    click.option("--fps", type=FRAME_RATE, help="Frame rate: 25, 29.97 or 30000/1001."),
+    click.option("--cameras", type=PATH, metavar="FILE", help="Camera file: MIV JSON, MSR, VSRS, HTM or KITTI."),
+    click.option("--depth-range", type=DEPTH_RANGE, help="Nearest and farthest depth, where the cameras have none."),
+    click.option("--stereo", metavar="PACKING", help="Split each picture into two views: side-by-side or top-bottom."),
+    click.option("--depth/--no-depth", default=None, help="Read or ignore depth.  [default: read it]"),
+    part_options,
+)
+
+
+def input_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags that say how to read input.
+
+    The command gets `reading`: the flags that were given, as keyword arguments for `InputOptions`.
+    """
+
+    @functools.wraps(command)
+    def gather(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in _INPUT_FIELDS}
+        command(reading={name: value for name, value in flags.items() if value is not None}, **arguments)
+
+    return _input_flags(gather)

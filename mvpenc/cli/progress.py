@@ -1,0 +1,38 @@
+"""What a command says while it works. All of it goes to standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from mvpenc.plain_text import printable
+
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} {unit}s [{elapsed}, {remaining} left]"
+_COUNTER = "{desc}: {n:.0f} {unit}s [{elapsed}]"
+
+
+def say(line: str) -> None:
+    """Print one line, above the progress bar if one is showing."""
+    if "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(printable(line), file=sys.stderr)
+    else:
+        print(printable(line), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(
+    label: str, total: float | None, *, quiet: bool = False, unit: str = "frame"
+) -> Iterator[Callable[[float], None]]:
+    """Give a function that advances a bar by so many units, from any thread. Only a terminal shows the bar."""
+    if quiet or not sys.stderr.isatty():
+        yield lambda _amount: None
+        return
+    from tqdm import tqdm
+
+    layout = _BAR if total else _COUNTER
+    with tqdm(desc=label, total=total, unit=unit, bar_format=layout, leave=False, smoothing=0, miniters=0) as bar:
+
+        def advance(amount: float) -> None:
+            with bar.get_lock():
+                bar.update(min(amount, total - bar.n) if total else amount)
+
+        yield advance
