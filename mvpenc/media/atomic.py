@@ -1,0 +1,178 @@
+"""Outputs that appear whole or not at all.
+
+Work is written under a hidden name beside its destination, flushed to the disk, and then renamed.
+"""
+
+from __future__ import annotations
+
+import os
+import shutil
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from mvpenc.errors import InputError
+
+
+def refuse_overwrite(outputs: Iterable[Path], protect: Iterable[str | Path]) -> None:
+    """Raises InputError if an output is a protected file, by any of its names or links."""
+    existing = {identity: path for path in outputs if (identity := _identity(path))}
+    for path in protect if existing else ():
+        if (identity := _identity(Path(path))) in existing:
+            raise InputError(f"{existing[identity]}: this output would overwrite an input. Choose another name.")
+
+
+@contextmanager
+def atomic_file(path: str | Path, protect: Iterable[str | Path] = ()) -> Iterator[Path]:
+    """Gives a temporary path with the suffix of `path`, which replaces `path` if the block ends without an error.
+
+    A device or a named pipe cannot be replaced, so it is given as it is.
+    """
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder, and the output is a file. Name a file.")
+    refuse_overwrite([path], protect)
+    if path.exists() and not path.is_file():
+        yield path
+        return
+    target = path.resolve()
+    temporary = _hidden_name(target.parent, target)
+    with _naming_output(path, temporary), _folder_made(target.parent):
+        try:
+            temporary.touch(exist_ok=False)
+            yield temporary
+            _flush(temporary)
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+@contextmanager
+def atomic_folder(path: str | Path, protect: Iterable[str | Path] = ()) -> Iterator[Path]:
+    """Gives an empty temporary folder, whose files move to `path` if the block ends without an error.
+
+    Files of the same name in `path` are replaced, and all others stay.
+    """
+    path = Path(path)
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: this is a file, and the output is a folder. Name a folder.")
+    target = path.resolve()
+    # Work inside the destination would change its time, and make would take an interrupted run for a finished one.
+    inside = target.exists() and (os.path.ismount(target) or not os.access(target.parent, os.W_OK))
+    staging = _hidden_name(target if inside else target.parent, target)
+    with _naming_output(path, staging), _folder_made(staging.parent):
+        try:
+            staging.mkdir()
+            yield staging
+            names = sorted(file.relative_to(staging) for file in staging.rglob("*") if file.is_file())
+            for name in names:
+                _flush(staging / name)
+            if target.exists():
+                check_room(path, names, protect)
+                _merge(staging, target, names)
+            else:
+                staging.rename(target)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def check_room(folder: Path, names: Iterable[Path], protect: Iterable[str | Path]) -> None:
+    """Raises InputError unless each relative name can become a file inside `folder` at no loss."""
+    names = list(names)
+    refuse_overwrite((folder / name for name in names), protect)
+    for parent in {folder / parent for name in names for parent in name.parents}:
+        if parent.exists() and not parent.is_dir():
+            raise InputError(f"{parent}: this file is where the output needs a folder. Choose another output folder.")
+        if not parent.resolve().is_relative_to(folder.resolve()):
+            raise InputError(f"{parent}: this link leads out of the output folder. Choose another output folder.")
+    for name in names:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name}: this folder is where the output needs a file. Choose another output.")
+
+
+def _merge(staging: Path, target: Path, names: list[Path]) -> None:
+    """Moves the files into an existing folder, and puts the earlier ones back if any move fails."""
+    earlier = _hidden_name(staging.parent, target)
+    earlier.mkdir()
+    moved: list[tuple[Path, Path]] = []
+    with _signals_deferred():
+        try:
+            for number, name in enumerate(names):
+                (target / name).parent.mkdir(parents=True, exist_ok=True)
+                moves = [(target / name, earlier / str(number))] if os.path.lexists(target / name) else []
+                for origin, destination in (*moves, (staging / name, target / name)):
+                    origin.replace(destination)
+                    moved.append((origin, destination))
+        except BaseException:
+            for origin, destination in reversed(moved):
+                destination.replace(origin)
+            earlier.rmdir()
+            raise
+        shutil.rmtree(earlier, ignore_errors=True)
+        os.utime(target)
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, _: caught.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for received in caught:
+            signal.raise_signal(received)
+
+
+@contextmanager
+def _folder_made(folder: Path) -> Iterator[None]:
+    """Makes a folder and its parents, and removes the new ones again if the block fails."""
+    missing = [path for path in (folder, *folder.parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for path in missing:
+                path.rmdir()
+        raise
+
+
+@contextmanager
+def _naming_output(path: Path, temporary: Path) -> Iterator[None]:
+    """Makes a failed write name the output that the user asked for, not the hidden one."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and (error.filename is None or str(error.filename).startswith(str(temporary))):
+            error.filename = str(path)
+        raise
+
+
+def _hidden_name(folder: Path, target: Path) -> Path:
+    return folder / f".{target.stem[:40]}.partial-{os.urandom(4).hex()}{target.suffix[:12]}"
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())

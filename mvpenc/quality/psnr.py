@@ -1,0 +1,115 @@
+"""PSNR, gathered a picture at a time, in both of the poolings that are in common use.
+
+"Mean" is the mean of each frame's dB, as HM and libvmaf report it. "Pooled" is the dB of the mean squared error over
+all frames, as ffmpeg reports it. Identical pictures give infinity.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mvpenc.clip import Clip, Format, Frames, Picture, TrackId
+
+ALL_PLANES = "all"
+
+
+def plane_names(picture_format: Format) -> tuple[str, ...]:
+    return tuple({"gray": "y", "rgb": "rgb"}.get(picture_format.layout, "yuv"))
+
+
+def decibels(squared_error: int, samples: int, peak: int) -> float:
+    return 10 * math.log10(peak * peak * samples / squared_error) if squared_error else math.inf
+
+
+@dataclass
+class TrackErrors:
+    """The differences between two versions of one track.
+
+    A `plane` is one of `planes`, or "all" for every plane together, each weighted by its size.
+    """
+
+    format: Format
+    invalid: tuple[int, ...] = ()  # depth values that mean "no reading"
+    squared_errors: list[tuple[int, ...]] = field(default_factory=list)  # by frame, then by plane
+    max_error: int = 0  # over the samples that are valid on both sides
+    changed_invalid: int = 0  # samples that differ and are invalid on either side
+
+    @property
+    def planes(self) -> tuple[str, ...]:
+        return plane_names(self.format)
+
+    @property
+    def frames(self) -> int:
+        return len(self.squared_errors)
+
+    def add(self, reference: Picture, test: Picture) -> None:
+        sums = []
+        for expected, actual in zip(reference, test, strict=True):
+            difference = np.maximum(expected, actual) - np.minimum(expected, actual)
+            sums.append(int(np.square(difference, dtype=np.uint32).sum(dtype=np.uint64)))
+            if self.invalid:
+                missing = np.isin(expected, self.invalid) | np.isin(actual, self.invalid)
+                self.changed_invalid += int(np.count_nonzero(difference[missing]))
+                difference[missing] = 0
+            self.max_error = max(self.max_error, int(difference.max()))
+        self.squared_errors.append(tuple(sums))
+
+    def extend(self, later: TrackErrors) -> None:
+        """Appends frames that were measured apart, as by another worker."""
+        self.squared_errors += later.squared_errors
+        self.max_error = max(self.max_error, later.max_error)
+        self.changed_invalid += later.changed_invalid
+
+    def frame_psnr(self, plane: str = ALL_PLANES) -> list[float]:
+        errors, samples = self._errors(plane)
+        return [decibels(error, samples, self.format.peak) for error in errors]
+
+    def mean_psnr(self, plane: str = ALL_PLANES) -> float:
+        """The mean of each frame's dB.
+
+        It is infinite only if every frame is identical. Otherwise an identical frame counts as the best that a changed
+        one can be, with one sample off by one, so that it cannot hide the errors in the others.
+        """
+        errors, samples = self._errors(plane)
+        if not any(errors):
+            return math.inf
+        return math.fsum(decibels(max(error, 1), samples, self.format.peak) for error in errors) / len(errors)
+
+    def pooled_psnr(self, plane: str = ALL_PLANES) -> float:
+        """The dB of the mean squared error."""
+        errors, samples = self._errors(plane)
+        return decibels(sum(errors), samples * len(errors), self.format.peak)
+
+    def _errors(self, plane: str) -> tuple[Sequence[int], int]:
+        """Each frame's squared error, and the number of samples that it sums."""
+        if plane == ALL_PLANES:
+            return [sum(frame) for frame in self.squared_errors], self.format.samples
+        index = self.planes.index(plane)
+        return [frame[index] for frame in self.squared_errors], math.prod(self.format.plane_shapes[index])
+
+
+class PsnrAccumulator:
+    """The errors of every track of a clip. Add runs of frames in order, then read `tracks`."""
+
+    def __init__(self, clip: Clip) -> None:
+        self.tracks = {
+            track_id: TrackErrors(track.format, track.meaning.invalid if track.meaning else ())
+            for track_id, track in clip.tracks()
+        }
+
+    def __getitem__(self, track_id: TrackId) -> TrackErrors:
+        return self.tracks[track_id]
+
+    def add(self, reference: Frames, test: Frames) -> None:
+        """Measures the tracks that `test` has."""
+        for track_id, pictures in test.items():
+            for expected, actual in zip(reference[track_id], pictures, strict=True):
+                self.tracks[track_id].add(expected, actual)
+
+    def extend(self, later: PsnrAccumulator) -> None:
+        for track_id, errors in later.tracks.items():
+            self.tracks[track_id].extend(errors)
