@@ -3,6 +3,8 @@
 
 namespace mvpenc {
 
+void bind_lrma_weights(nanobind::module_& module);
+
 bool has_avx2() {
 #if defined(__x86_64__)
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
@@ -18,4 +20,5 @@ bool has_avx2() {
 
 MVPENC_DEFINE_MODULE(MVPENC_MODULE, module) {
   module.def("has_avx2", &mvpenc::has_avx2);
+  mvpenc::bind_lrma_weights(module);
 }
