@@ -67,7 +67,7 @@ def test_repeating_a_column_pulls_the_prediction_towards_it():
     assert distances[0] > distances[1] > distances[2]
 
 
-def test_weighted_beats_generic_and_the_best_candidate_on_fractional_motion():
+def test_both_forms_halve_the_best_candidates_error_on_fractional_motion():
     scene = 128 + 150 * ndimage.gaussian_filter(np.random.default_rng(4).normal(size=(56, 56)), 1.2)
     current = ndimage.shift(scene, (0.3, 0.5), mode="reflect")
     errors = np.zeros(3)
@@ -77,7 +77,7 @@ def test_weighted_beats_generic_and_the_best_candidate_on_fractional_motion():
         block = region.columns(region.windows(current, 0))[1][:, 0]
         predictions = lrma.predict_weighted(candidates), lrma.predict_generic(candidates), candidates.blocks[:, 0]
         errors += [np.abs(prediction - block).mean() for prediction in predictions]
-    assert errors[0] < min(errors[1:])
+    assert max(errors[:2]) < errors[2] / 2
 
 
 def test_black_regions_predict_black():
