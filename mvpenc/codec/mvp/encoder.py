@@ -1,0 +1,107 @@
+"""Step II for one track's GOP: weigh the anchors, send further VOPs and their updates, then the coefficients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mvpenc.codec.mvp.core import Table, estimated_tables, true_table
+from mvpenc.codec.mvp.model import ONE_OBJECT, Base, Floats, Integers, ObjectMap, StillCoder, Working, quantiser_step
+from mvpenc.codec.mvp.planes import COEFFICIENT_BITS, History, Planes, guide_of
+from mvpenc.codec.mvp.survey import (
+    Survey,
+    choose_weights,
+    preview_lambda,
+    take_surveys,
+    vops_for_final_pictures,
+    vops_for_preview,
+)
+from mvpenc.codec.mvp.syntax import MAX_STEP_SHIFT, Guide, Header, read_header, table_bits, write_header
+from mvpenc.codec.mvp.vops import VopEncoder, split_parts
+from mvpenc.codec.settings import Settings
+
+_COEFFICIENT_STEP = 1 / 32  # of the pictures' quantiser step: a coefficient's error spreads over a whole object
+
+
+def encode_planes(
+    source: Sequence[Working],
+    base: Base,
+    settings: Settings,
+    qp: float,
+    coder: StillCoder,
+    *,
+    objects: ObjectMap | None,
+    master: Planes | None,
+    neighbour: Planes | None,
+) -> tuple[bytes, Planes]:
+    """A track's layer 2 bytes, which are empty if it has nothing to add to `base`, and the planes they decode to.
+
+    `master` has the coefficients from which this view's are estimated; it is None for the master view itself.
+    `neighbour` is a coded view of the same format, whose first VOPs predict this one's.
+    """
+    history: History = {0: ()}
+    if settings.vops == 0:
+        return b"", Planes(base, Header(), history, master)
+    objects = objects or ONE_OBJECT
+    guide = guide_of(master) if settings.coefficients == "estimated" else Guide()
+    surveys = take_surveys(source, base, objects)
+    header, weights = choose_weights(surveys, base, qp, objects, guide)
+    counts = [_vop_count(survey, each, base, settings, qp) for survey, each in zip(surveys, weights, strict=True)]
+
+    payloads = []
+    if any(counts) and (parts := split_parts(source, Planes(base, header, history, master), counts)):
+        encoder = VopEncoder(parts, base, objects, settings, qp, coder)
+        encoder.send_first(neighbour)
+        for subgroup in base.subgroups[1:]:
+            encoder.send_updates(subgroup)
+        _add_coefficients(header, encoder, guide)
+        history, header.stills = encoder.history, [coded.still for coded in encoder.coded]
+        payloads = [coded.payload for coded in encoder.coded]
+
+    data = write_header(header, base, guide_of(master)) + b"".join(payloads)
+    planes = Planes(base, read_header(data, base, guide_of(master)), history, master)
+    return data, planes
+
+
+def _vop_count(survey: Survey, weights: Integers, base: Base, settings: Settings, qp: float) -> int:
+    """How many unaligned VOPs an object gets."""
+    if settings.vops is not None:
+        return min(settings.vops - bool(base.anchors), base.frames)
+    remainder = survey.remainder(weights)
+    if base.anchors:
+        return vops_for_final_pictures(survey, remainder, base, qp)
+    return max(vops_for_preview(remainder, base, qp, settings.vop_bpp), 1)
+
+
+def _add_coefficients(header: Header, encoder: VopEncoder, master: Guide) -> None:
+    """Steps II-ii and II-iii."""
+    base = encoder.base
+    finest = min(encoder.qp, 30) if encoder.settings.vop_bpp else encoder.qp  # a set rate leaves the quality open
+    step = quantiser_step(finest, base.peak) * _COEFFICIENT_STEP * 2**COEFFICIENT_BITS
+    header.vop_shift = min(max(round(math.log2(step)), 0), MAX_STEP_SHIFT)
+    for part in encoder.parts:
+        wanted = encoder.coefficients(part) * 2**COEFFICIENT_BITS
+        guide = master.vops_for(part.label, part.component, base.frames)
+        # Without anchors the scheme is the paper's, which never corrects eq. 14.
+        bit_price = preview_lambda(base, encoder.qp) * 4**COEFFICIENT_BITS / part.frames.shape[1]
+        header.vop_counts[part.label] = part.count
+        header.vop_tables[part.label, part.component] = _choose_table(
+            wanted, 1 << header.vop_shift, guide, bit_price if base.anchors else None
+        )
+
+
+def _choose_table(wanted: Floats, step: int, master: Integers | None, bit_price: float | None) -> Table:
+    """`bit_price` is the squared error of coefficients that is worth a bit, or None to take eq. 14 as it comes."""
+    if master is None:
+        return true_table(wanted, step)
+    estimate, corrected = estimated_tables(wanted, step, master)
+    if bit_price is None:
+        return estimate
+
+    def cost(table: Table) -> float:
+        error = float(np.square(wanted - table.coefficients(step, master)).sum())
+        return error + bit_price * table_bits(table, differences=True)
+
+    return min(estimate, corrected, true_table(wanted, step), key=cost)
