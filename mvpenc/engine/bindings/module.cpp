@@ -4,6 +4,7 @@
 namespace mvpenc {
 
 void bind_lrma_weights(nanobind::module_& module);
+void bind_warp(nanobind::module_& module);
 
 bool has_avx2() {
 #if defined(__x86_64__)
@@ -21,4 +22,5 @@ bool has_avx2() {
 MVPENC_DEFINE_MODULE(MVPENC_MODULE, module) {
   module.def("has_avx2", &mvpenc::has_avx2);
   mvpenc::bind_lrma_weights(module);
+  mvpenc::bind_warp(module);
 }

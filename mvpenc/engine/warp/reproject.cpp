@@ -1,0 +1,116 @@
+#include "warp/reproject.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <vector>
+
+namespace mvpenc::warp {
+namespace {
+
+// Four floats or integers at once on every processor, and eight with AVX2.
+#if defined(__AVX2__)
+constexpr int kLanes = 8;
+#else
+constexpr int kLanes = 4;
+#endif
+using Floats = float __attribute__((vector_size(4 * kLanes)));
+using Integers = int32_t __attribute__((vector_size(4 * kLanes)));
+
+constexpr float kFarthestPosition = 1 << 22;  // in sixteenths; floats this large still hold halves
+constexpr float kLargestInverseDepth = 1e30F;
+
+struct Projected {
+  Floats column, row, inverse_depth;
+  Floats scale;  // depth here over depth there: negative behind the other camera
+};
+
+// Projects `count` <= kLanes samples of a row, from column `x` on.
+inline Projected project(const Mapping& mapping, const float* samples, int x, int y, int count) {
+  Floats inverse_depth{};
+  Integers lanes{};
+  for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
+  if (count == kLanes) {
+    __builtin_memcpy(&inverse_depth, samples + x, sizeof inverse_depth);
+  } else {
+    for (int lane = 0; lane < count; ++lane) inverse_depth[lane] = samples[x + lane];
+  }
+  const Floats columns = __builtin_convertvector(lanes + x, Floats);
+  const auto apply = [&](const std::array<float, 4>& m) {
+    return (m[0] * columns + (m[1] * static_cast<float>(y) + m[2])) + m[3] * inverse_depth;
+  };
+  const Floats scale = 1.0F / apply(mapping[2]);
+  return {apply(mapping[0]) * scale, apply(mapping[1]) * scale, inverse_depth * scale, scale};
+}
+
+// NaN becomes `low`.
+inline Floats clamp(Floats values, float low, float high) {
+  values = values > low ? values : Floats{} + low;
+  return values < high ? values : Floats{} + high;
+}
+
+inline Integers truncate(Floats values) { return __builtin_convertvector(values, Integers); }
+
+}  // namespace
+
+void splat(std::span<const float> source, int width, const Mapping& mapping, float reach, std::span<float> target) {
+  const int height = static_cast<int>(source.size() / width);
+  // A border of one sample takes whatever lands outside.
+  const int stride = width + 2;
+  std::vector<float> bordered(static_cast<size_t>(stride) * (height + 2), kHole);
+  const auto index = [](Floats position, float offset, int size) {
+    return truncate(clamp(position + offset, 0.0F, static_cast<float>(size + 1)));
+  };
+  for (int y = 0; y < height; ++y) {
+    const float* samples = &source[static_cast<size_t>(y) * width];
+    for (int x = 0; x < width; x += kLanes) {
+      const int count = std::min(kLanes, width - x);
+      const Projected at = project(mapping, samples, x, y, count);
+      const Integers seen = (at.scale > 0.0F) & (at.inverse_depth >= 0.0F) & (at.inverse_depth < kLargestInverseDepth);
+      const Floats values = seen ? at.inverse_depth : Floats{} + kHole;
+      const Integers left = index(at.column, 2.0F - reach, width);
+      const Integers right = index(at.column, 1.0F + reach, width);
+      const Integers top = index(at.row, 2.0F - reach, height) * stride;
+      const Integers bottom = index(at.row, 1.0F + reach, height) * stride;
+      for (int lane = 0; lane < count; ++lane) {
+        const auto cover = [&](int row) {
+          float& first = bordered[row + left[lane]];
+          float& second = bordered[row + right[lane]];
+          const float value = values[lane];
+          const float nearer = std::max(second, value);
+          first = std::max(first, value);
+          second = nearer;
+        };
+        cover(top[lane]);
+        if (bottom[lane] != top[lane]) cover(bottom[lane]);
+      }
+    }
+  }
+  for (size_t y = 0; y < static_cast<size_t>(height); ++y) {
+    std::copy_n(&bordered[(y + 1) * stride + 1], width, &target[y * width]);
+  }
+}
+
+void locate(std::span<const float> inverse_depth, int width, const Mapping& mapping, std::span<int32_t> columns,
+            std::span<int32_t> rows) {
+  const auto round = [](Floats position) {
+    const Floats raised = clamp(position * float{1 << kPositionBits}, -kFarthestPosition, kFarthestPosition) + 0.5F;
+    const Integers whole = truncate(raised);
+    return whole + (__builtin_convertvector(whole, Floats) > raised);  // a true comparison is -1
+  };
+  const int height = static_cast<int>(inverse_depth.size() / width);
+  for (int y = 0; y < height; ++y) {
+    const size_t start = static_cast<size_t>(y) * width;
+    for (int x = 0; x < width; x += kLanes) {
+      const int count = std::min(kLanes, width - x);
+      const Projected at = project(mapping, &inverse_depth[start], x, y, count);
+      const Integers column = round(at.column);
+      const Integers row = round(at.row);
+      for (int lane = 0; lane < count; ++lane) {
+        columns[start + x + lane] = column[lane];
+        rows[start + x + lane] = row[lane];
+      }
+    }
+  }
+}
+
+}  // namespace mvpenc::warp

@@ -1,0 +1,134 @@
+"""View-synthesis prediction: a decoded view as another camera would see it. The decoder runs this, so it is bit-exact.
+
+Depth goes forwards into the target, where the nearest surface wins and holes take the background's depth. Each target
+sample then looks backwards for its place in the source, so texture is interpolated only once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mvpenc.clip import Format, Track, View
+from mvpenc.engine.warp import POSITION_BITS, Floats, Positions, locate, resample, splat
+from mvpenc.geometry.depth import is_metric, to_inverse_depth, to_values
+from mvpenc.geometry.holes import Filled, fill_from_background
+from mvpenc.geometry.projection import Grid, Shape, picture_format
+
+DISPARITY_BLOCK = 8
+LARGEST_DISPARITY = 32767  # in sixteenths of a sample
+# Over half a sample, which closes the cracks in a stretched surface and moves an object's soft edge with the object.
+REACH = 0.875
+# A longer run of holes is background that the source did not see.
+LONGEST_CRACK = 2
+
+
+@dataclass(frozen=True)
+class Warped:
+    texture: tuple[NDArray[np.int16], ...]  # the target's planes; none if no texture was given
+    depth: NDArray[Any] | None  # in the target's depth format, if it has one
+    disparity: NDArray[np.int32]  # (block rows, block columns, 2): x and y offset into the source, in sixteenths
+
+
+def can_warp(source: View, target: View) -> bool:
+    """Whether both views have perspective cameras, and the source has depth that gives distances."""
+    return (
+        source.depth is not None
+        and bool(source.cameras and target.cameras)
+        and all(camera.projection == "perspective" for camera in (*source.cameras, *target.cameras))
+        and all(is_metric(source.depth, camera) for camera in source.cameras)
+    )
+
+
+def warp_view(
+    source: View,
+    target: View,
+    frame: int,
+    depth: NDArray[Any],
+    texture: Sequence[NDArray[np.int16]] | None = None,
+    peak: int = 0,
+) -> Warped:
+    """Predict the target from the source's decoded `depth` values and `texture` planes, which go up to `peak`.
+
+    Without texture, the disparities are those between the two depth pictures, at their own sizes.
+    """
+    if source.depth is None or not can_warp(source, target):
+        raise ValueError(f"view {source.name} cannot be warped to view {target.name}")
+    source_format, target_format = picture_format(source), picture_format(target)
+    if texture is None:
+        source_format, target_format = source.depth.format, target.depth.format if target.depth else target_format
+
+    def carry_depth(track: Track, shape: Shape) -> tuple[Grid, Floats, Filled]:
+        # The source is sampled as densely as the target, so that a difference in size opens no cracks.
+        origin, grid = Grid.at(source, frame, shape), Grid.at(target, frame, shape)
+        mapping = origin.mapping_to(grid)
+        inverse_depth = splat(to_inverse_depth(depth, track, origin), mapping, REACH)
+        return grid, inverse_depth, fill_from_background(inverse_depth, moves_vertically(mapping, shape))
+
+    grid, inverse_depth, filled = carry_depth(source.depth, target_format.plane_shapes[0])
+    backwards = grid.mapping_to(Grid.at(source, frame, source_format.plane_shapes[0]))
+    disparity = _block_disparities(inverse_depth, backwards)
+    planes: tuple[NDArray[np.int16], ...] = ()
+    if texture is not None:
+        positions = locate(inverse_depth, backwards)
+        _extend_background(positions, filled)
+        planes = _sample_planes(texture, source_format, target_format, positions, peak)
+    if target.depth is None:
+        return Warped(planes, None, disparity)
+
+    if target.depth.format.plane_shapes[0] != grid.shape:
+        grid, inverse_depth, _ = carry_depth(source.depth, target.depth.format.plane_shapes[0])
+    track = target.depth
+    if not is_metric(track, grid.camera):  # the source's scale is the best guess
+        track = replace(track, meaning=source.depth.meaning)
+        depth_range = (source.camera_at(frame) or source.cameras[0]).depth_range
+        grid = replace(grid, camera=replace(grid.camera, depth_range=depth_range))
+    return Warped(planes, to_values(inverse_depth, track, grid), disparity)
+
+
+def moves_vertically(mapping: Floats, shape: Shape) -> bool:
+    """Whether parallax in the middle of the picture runs more along the columns than along the rows."""
+    across, down, forward = mapping[:, 3].tolist()
+    return bool(abs(down - forward * (shape[0] / 2)) > abs(across - forward * (shape[1] / 2)))
+
+
+def _extend_background(positions: Positions, filled: Filled) -> None:
+    """Make unseen background repeat its last seen sample. Its own position would show the object that hid it."""
+    unseen = filled.lengths > LONGEST_CRACK
+    holes, donors = filled.holes[unseen], filled.donors[unseen]
+    for coordinates in positions:
+        flat = coordinates.reshape(-1)
+        flat[holes] = flat[donors]
+
+
+def _sample_planes(
+    planes: Sequence[NDArray[np.int16]], source: Format, target: Format, positions: Positions, peak: int
+) -> tuple[NDArray[np.int16], ...]:
+    luma = resample(planes[0], positions, peak)
+    if len(planes) == 1 or target.layout == "gray":
+        return luma, *(np.full(shape, (peak + 1) // 2, np.int16) for shape in target.plane_shapes[1:])
+    step_x, step_y = (1 << shift for shift in target.chroma_shift)
+    chroma = Positions(
+        *(
+            (coordinates[::step_y, ::step_x] + shift) >> shift
+            for coordinates, shift in zip(positions, source.chroma_shift, strict=True)
+        )
+    )
+    return luma, *(resample(plane, chroma, peak) for plane in planes[1:])
+
+
+def _block_disparities(inverse_depth: Floats, mapping: Floats) -> NDArray[np.int32]:
+    """The offset of each block's middle sample."""
+    middle = DISPARITY_BLOCK // 2
+    rows, columns = (np.arange(0, size, DISPARITY_BLOCK) + middle for size in inverse_depth.shape)
+    by_block = mapping.copy()
+    with np.errstate(all="ignore"):
+        by_block[:, 2] += (mapping[:, 0] + mapping[:, 1]) * np.float32(middle)
+        by_block[:, :2] *= np.float32(DISPARITY_BLOCK)
+    found = locate(inverse_depth.take(rows, 0, mode="clip").take(columns, 1, mode="clip"), by_block)
+    offsets = found.columns - (columns << POSITION_BITS), found.rows - (rows[:, None] << POSITION_BITS)
+    return np.stack(offsets, axis=-1).clip(-LARGEST_DISPARITY, LARGEST_DISPARITY).astype(np.int32)
