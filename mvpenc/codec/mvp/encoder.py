@@ -18,7 +18,7 @@ from mvpenc.codec.mvp.survey import (
     vops_for_final_pictures,
     vops_for_preview,
 )
-from mvpenc.codec.mvp.syntax import MAX_STEP_SHIFT, Guide, Header, read_header, table_bits, write_header
+from mvpenc.codec.mvp.syntax import MAX_STEP_SHIFT, Guide, Header, place_stills, table_bits, write_header
 from mvpenc.codec.mvp.vops import VopEncoder, split_parts
 from mvpenc.codec.settings import Settings
 
@@ -61,8 +61,8 @@ def encode_planes(
         payloads = [coded.payload for coded in encoder.coded]
 
     data = write_header(header, base, guide_of(master)) + b"".join(payloads)
-    planes = Planes(base, read_header(data, base, guide_of(master)), history, master)
-    return data, planes
+    header.stills = place_stills(header.stills, len(data))
+    return data, Planes(base, header, history, master)
 
 
 def _vop_count(survey: Survey, weights: Integers, base: Base, settings: Settings, qp: float) -> int:
@@ -81,12 +81,14 @@ def _add_coefficients(header: Header, encoder: VopEncoder, master: Guide) -> Non
     finest = min(encoder.qp, 30) if encoder.settings.vop_bpp else encoder.qp  # a set rate leaves the quality open
     step = quantiser_step(finest, base.peak) * _COEFFICIENT_STEP * 2**COEFFICIENT_BITS
     header.vop_shift = min(max(round(math.log2(step)), 0), MAX_STEP_SHIFT)
+    for label in range(header.objects.count):
+        count = header.vop_counts[label] = next((part.count for part in encoder.parts if part.label == label), 0)
+        header.vop_tables |= {(label, component): Table((count, base.frames)) for component in range(len(base.means))}
     for part in encoder.parts:
         wanted = encoder.coefficients(part) * 2**COEFFICIENT_BITS
         guide = master.vops_for(part.label, part.component, base.frames)
         # Without anchors the scheme is the paper's, which never corrects eq. 14.
         bit_price = preview_lambda(base, encoder.qp) * 4**COEFFICIENT_BITS / part.frames.shape[1]
-        header.vop_counts[part.label] = part.count
         header.vop_tables[part.label, part.component] = _choose_table(
             wanted, 1 << header.vop_shift, guide, bit_price if base.anchors else None
         )

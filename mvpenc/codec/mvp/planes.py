@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mvpenc.codec.mvp.model import Base, Floats, Integers, Working
 from mvpenc.codec.mvp.multiplicative import RMS_BITS, root_mean_square
 from mvpenc.codec.mvp.syntax import Guide, Header, Still
-from mvpenc.codec.mvp.weights import WEIGHT_ONE, anchor_weights, blend, knot_shapes, nearest_anchors
+from mvpenc.codec.mvp.weights import WEIGHT_ONE, bent_weights, blend, knot_shapes, nearest_anchors, straight_weights
 
 COEFFICIENT_BITS = 4  # a coefficient is the RMS that its VOP adds to a frame, in 1/16 of a working level
 _GAIN_BITS = 16
@@ -108,15 +109,15 @@ class Planes:
         return gains
 
     @cached_property
-    def _labels(self) -> list[np.typing.NDArray[np.uint8]]:
+    def _labels(self) -> list[NDArray[np.uint8]]:
         return [self.header.objects.stretched(plane.shape) for plane in self.base.means]
 
     @cached_property
     def _weights(self) -> Integers:
         """(objects, 2, frames)"""
-        shapes = knot_shapes(self.base, self.header.weight_levels)
-        details = self.coefficients.details or [np.zeros((2, 0), np.int64)] * self.header.objects.count
-        return np.stack([anchor_weights(self.base, each, shapes) for each in details])
+        straight, shapes = straight_weights(self.base), knot_shapes(self.base, self.header.weight_levels)
+        bent = [bent_weights(straight, details, shapes) for details in self.coefficients.details]
+        return np.array(bent or [straight] * self.header.objects.count)
 
     @cached_property
     def _norms(self) -> dict[int, list[list[list[int]]]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,18 +11,17 @@ import numpy as np
 from mvpenc.codec.mvp.core import Table, estimated_tables, true_table
 from mvpenc.codec.mvp.model import Base, Floats, Integers, ObjectMap, Working, coding_noise, quantiser_step
 from mvpenc.codec.mvp.syntax import Guide, Header, table_bits
-from mvpenc.codec.mvp.weights import WEIGHT_ONE, anchor_weights, knot_shapes, nearest_anchors
+from mvpenc.codec.mvp.weights import WEIGHT_ONE, bent_weights, knot_shapes, nearest_anchors, straight_weights
 from mvpenc.codec.settings import MAX_VOPS
 
 _STRIP = 8  # samples side by side, which stand for a block
-_STRIPS = 320
+_STRIPS = 256
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # spreads the strips evenly, in step with no pattern of the picture
 
 # The weights improve the preview but hardly the final pictures, so they get few bits, and each must show.
 _WEIGHT_BITS_PER_FRAME = 3
 _DECIBELS_PER_BIT = 0.15  # the least gain in the preview's PSNR for one more bit per frame
-_WEIGHT_LEVELS = (1, 2, 3)
-_WEIGHT_SHIFTS = (5, 4)  # steps of 1/8 and 1/16
+_WEIGHT_CHOICES = ((1, 5), (2, 5), (3, 4))  # levels of knots, and log2 of the step in 1/256
 
 _PREVIEW_DISCOUNT = 16  # an error in the preview counts this much less than one in a final picture
 _TYPICAL_VOP_BPP = 0.25  # the paper's figure
@@ -55,26 +54,21 @@ def take_surveys(source: Sequence[Working], base: Base, objects: ObjectMap) -> l
     strips = np.arange(min(_STRIPS * objects.count, height * width // _STRIP))
     rows = strips * height // len(strips)
     columns = (strips * _GOLDEN_RATIO % 1 * (width // _STRIP)).astype(np.int64)
-
-    def sample(picture: Working) -> Floats:
-        strips: Floats = picture[0].reshape(height, -1, _STRIP)[rows, columns].astype(np.float32)
-        return strips
-
-    means = sample(base.means)
-    frames = np.stack([sample(picture) for picture in source]) - means
-    anchors = np.zeros((2, *frames.shape), np.float32)
-    if base.anchors:
-        sampled = {frame: sample(picture) - means for frame, picture in base.anchors.items()}
-        anchors = np.array([[sampled[frame] for frame in side] for side in nearest_anchors(base).tolist()])
     labels = objects.labels_at(rows, columns * _STRIP, shape)
-    return [
-        Survey(
-            frames[:, labels == label].reshape(base.frames, -1),
-            anchors[:, :, labels == label].reshape(2, base.frames, -1),
-            height * width / means.size,
-        )
-        for label in range(objects.count)
-    ]
+    places = rows * (width // _STRIP) + columns
+    anchor_frames = sorted(base.anchors)
+    pictures = [base.means, *source, *(base.anchors[frame] for frame in anchor_frames)]
+    surveys = []
+    for label in range(objects.count):
+        own = places[labels == label]
+        samples = np.array([picture[0].reshape(-1, _STRIP).take(own, axis=0).ravel() for picture in pictures])
+        frames, anchors = np.split((samples[1:] - samples[0]).astype(np.float32), [base.frames])
+        if base.anchors:
+            anchors = anchors[np.searchsorted(anchor_frames, nearest_anchors(base))]
+        else:
+            anchors = np.zeros((2, *frames.shape), np.float32)
+        surveys.append(Survey(frames, anchors, height * width / (len(strips) * _STRIP)))
+    return surveys
 
 
 class _WeightFit:
@@ -85,24 +79,17 @@ class _WeightFit:
         self._gram = (rows @ rows.transpose(0, 2, 1)).astype(np.float64)  # (frames, 3, 3)
 
     def error(self, weights: Integers) -> float:
-        mix = np.vstack([weights / WEIGHT_ONE, -np.ones(weights.shape[1])])
+        mix = np.full((3, weights.shape[1]), -1.0)
+        mix[:2] = weights / WEIGHT_ONE
         return max(float(np.einsum("it,tij,jt->", mix, self._gram, mix)), 0)
 
     def best_details(self, straight: Integers, shapes: Integers) -> Floats:
         gram, triangles = self._gram[:, :2, :2], shapes / WEIGHT_ONE
         slope = self._gram[:, :2, 2].T * WEIGHT_ONE - np.einsum("tij,jt->it", gram, straight)
-        normal = np.block([[triangles * gram[:, i, j] @ triangles.T for j in (0, 1)] for i in (0, 1)])
+        normal = np.einsum("kt,tij,lt->ikjl", triangles, gram, triangles).reshape(2 * len(shapes), -1)
         ridge = 1e-3 * normal.diagonal() + 1  # like anchors leave the split between their weights open
         details: Floats = np.linalg.solve(normal + np.diag(ridge), (slope @ triangles.T).ravel()).reshape(2, -1)
         return details
-
-
-def _weight_tables(wanted: Floats, step: int, master: Integers | None) -> Iterator[Table]:
-    yield Table((2, wanted.shape[1]))
-    if master is None:
-        yield true_table(wanted, step)
-    else:
-        yield from estimated_tables(wanted, step, master)
 
 
 def choose_weights(
@@ -112,7 +99,7 @@ def choose_weights(
     if not base.anchors:
         return Header(objects=objects), [np.zeros((2, base.frames), np.int64)] * objects.count
     fits = [_WeightFit(survey) for survey in surveys]
-    straight = anchor_weights(base, np.zeros((2, 0), np.int64), knot_shapes(base, 0))
+    straight = straight_weights(base)
     samples = sum(survey.frames.size for survey in surveys)
 
     def cost(label: int, weights: Integers, bits: int) -> float:
@@ -121,27 +108,29 @@ def choose_weights(
         return decibels * size / samples + _DECIBELS_PER_BIT * bits / base.frames
 
     best = Header(objects=objects), [straight] * objects.count
-    best_cost = sum(cost(label, straight, 0) for label in range(objects.count))
-    for levels in _WEIGHT_LEVELS:
+    straight_costs = [cost(label, straight, 0) for label in range(objects.count)]
+    best_cost = sum(straight_costs)
+    for levels, shift in _WEIGHT_CHOICES:
         shapes = knot_shapes(base, levels)
         guides = [master.details_for(label, len(shapes)) for label in range(objects.count)]
         if not len(shapes) or (any(each.any() for each in master.details) and all(each is None for each in guides)):
             continue  # a core needs the master's knots
-        wanted = [fit.best_details(straight, shapes) for fit in fits]
-        for shift in _WEIGHT_SHIFTS:
-            header, weights = Header(objects=objects, weight_levels=levels, weight_shift=shift), []
-            total = _DECIBELS_PER_BIT * 8 / base.frames  # the header's first byte
-            for label, guide in enumerate(guides):
-                options = []
-                for table in _weight_tables(wanted[label], 1 << shift, guide):
-                    if (bits := table_bits(table, differences=False)) <= _WEIGHT_BITS_PER_FRAME * base.frames:
-                        result = anchor_weights(base, table.coefficients(1 << shift, guide), shapes)
-                        options.append((cost(label, result, bits), table, result))
-                least, header.weight_tables[label], result = min(options, key=lambda option: option[0])
-                weights.append(result)
-                total += least
-            if total < best_cost:
-                best, best_cost = (header, weights), total
+        header, weights = Header(objects=objects, weight_levels=levels, weight_shift=shift), []
+        total = _DECIBELS_PER_BIT * 8 / base.frames  # the header's first byte
+        for label, guide in enumerate(guides):
+            options = [(straight_costs[label], Table((2, len(shapes))), straight)]
+            wanted, step = fits[label].best_details(straight, shapes), 1 << shift
+            for table in [true_table(wanted, step)] if guide is None else estimated_tables(wanted, step, guide):
+                if (bits := table_bits(table, differences=False)) <= _WEIGHT_BITS_PER_FRAME * base.frames:
+                    result = bent_weights(straight, table.coefficients(step, guide), shapes)
+                    options.append((cost(label, result, bits), table, result))
+            least, header.weight_tables[label], result = min(options, key=lambda option: option[0])
+            weights.append(result)
+            total += least
+        if total < best_cost:
+            best, best_cost = (header, weights), total
+        elif levels > 1:
+            break
     return best
 
 

@@ -103,16 +103,16 @@ def read_header(data: bytes, base: Base, master: Guide) -> Header:
     header = _header(bits, Header(), base, master)
     if bits.size + sum(still.size for still in header.stills) != len(data):
         raise StreamError("layer 2's parts do not add up to its size")
-    header.stills = _place_stills(header.stills, len(data))
+    header.stills = place_stills(header.stills, len(data))
     return header
 
 
 def list_stills(data: bytes, frames: int = MAX_GOP) -> list[Still]:
     """The still pictures within a track's planes, from the header alone."""
-    return _place_stills(_stills(BitReader(data), [], frames), len(data)) if data else []
+    return place_stills(_stills(BitReader(data), [], frames), len(data)) if data else []
 
 
-def _place_stills(stills: Sequence[Still], total_size: int) -> list[Still]:
+def place_stills(stills: Sequence[Still], total_size: int) -> list[Still]:
     offset = total_size - sum(still.size for still in stills)
     if offset < 0:
         raise StreamError("layer 2's pictures run past its end")

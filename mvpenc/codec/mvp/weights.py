@@ -16,6 +16,7 @@ from mvpenc.codec.mvp.model import Base, Integers, Working
 WEIGHT_BITS = 8
 WEIGHT_ONE = 1 << WEIGHT_BITS
 _WEIGHT_LIMIT = 4 * WEIGHT_ONE
+_BAND_SAMPLES = 30_000  # blended at a time, to stay in the cache
 
 
 class Knot(NamedTuple):
@@ -52,24 +53,35 @@ def nearest_anchors(base: Base) -> Integers:
     return anchors.take(places, mode="clip")
 
 
-def anchor_weights(base: Base, details: Integers, shapes: Integers) -> Integers:
-    """(2, frames): the weights of `nearest_anchors`, given details (2, knots) and their `knot_shapes`."""
+def straight_weights(base: Base) -> Integers:
+    """(2, frames): the weights of `nearest_anchors` before any detail."""
     earlier, later = nearest_anchors(base)
-    rise = np.where(later > earlier, (np.arange(base.frames) - earlier) * WEIGHT_ONE // (later - earlier).clip(1), 0)
-    bend = (details @ shapes + WEIGHT_ONE // 2) >> WEIGHT_BITS
-    weights: Integers = (np.stack([WEIGHT_ONE - rise, rise]) + bend).clip(-_WEIGHT_LIMIT, _WEIGHT_LIMIT)
-    return weights
+    rise = (np.arange(base.frames) - earlier) * WEIGHT_ONE // np.maximum(later - earlier, 1) * (later > earlier)
+    return np.array([WEIGHT_ONE - rise, rise])
+
+
+def bent_weights(straight: Integers, details: Integers, shapes: Integers) -> Integers:
+    """The weights with details (2, knots), given their `knot_shapes`."""
+    weights: Integers = straight + ((details @ shapes + WEIGHT_ONE // 2) >> WEIGHT_BITS)
+    return weights.clip(-_WEIGHT_LIMIT, _WEIGHT_LIMIT)
 
 
 def blend(base: Base, earlier: Working, later: Working, weights: list[Integers]) -> Working:
     """Means plus two weighted anchors. `weights` has one (2, rows, columns) array per plane, which may broadcast."""
     planes = []
     for means, first, second, weight in zip(base.means, earlier, later, weights, strict=True):
-        first_weight, second_weight = weight.astype(np.int32)
-        total = (first - means) * first_weight
-        total += (second - means) * second_weight
-        total += WEIGHT_ONE // 2
-        total >>= WEIGHT_BITS
-        total += means
-        planes.append(total.clip(0, base.peak, out=total).astype(np.int16))
+        plane = np.empty_like(means)
+        first_weight, second_weight = np.broadcast_to(weight.astype(np.int32), (2, *means.shape))
+        band = max(_BAND_SAMPLES // means.shape[1], 1)
+        for top in range(0, len(means), band):
+            rows = slice(top, top + band)
+            total, other = ((anchor[rows] - means[rows]).astype(np.int32) for anchor in (first, second))
+            total *= first_weight[rows]
+            other *= second_weight[rows]
+            total += other
+            total += WEIGHT_ONE // 2
+            total >>= WEIGHT_BITS
+            total += means[rows]
+            plane[rows] = total.clip(np.int32(0), np.int32(base.peak), out=total)
+        planes.append(plane)
     return tuple(planes)
