@@ -4,7 +4,7 @@ Inverse depth is a float32 (rows, columns) array in which a negative value is a 
 from (column, row, 1, inverse depth) in one picture to homogeneous (column, row, 1) in another.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,13 @@ class Positions(NamedTuple):
 
     columns: NDArray[np.int32]
     rows: NDArray[np.int32]
+
+
+def look_up(table: Floats, values: NDArray[Any]) -> Floats:
+    """`table[values]` for a plane of 16-bit values. Those past the table's end take its last entry."""
+    result = np.empty(values.shape, np.float32)
+    native.warp_look_up(table, np.ascontiguousarray(values, np.uint16), result)
+    return result
 
 
 def splat(inverse_depth: Floats, mapping: Floats, reach: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvpenc.clip import Camera, DepthMeaning, Track
-from mvpenc.engine.warp import HOLE, Floats
+from mvpenc.engine.warp import HOLE, Floats, look_up
 from mvpenc.geometry.projection import Grid, inverse, product
 
 
@@ -58,8 +58,8 @@ def to_inverse_depth(values: NDArray[Any], track: Track, grid: Grid) -> Floats:
     table = (1 / (line - start) if is_linear else line / (1 - start * line)).astype(np.float32)
     table[[value for value in (track.meaning or DepthMeaning()).invalid if 0 <= value < len(table)]] = np.nan
     if slope is None:
-        return _with_holes(table).take(values, mode="clip")
-    return _with_holes(table.take(values, mode="clip") * slope)
+        return look_up(_with_holes(table), values)
+    return _with_holes(look_up(table, values) * slope)
 
 
 def _with_holes(inverse_depth: Floats) -> Floats:

@@ -15,7 +15,6 @@ class Filled(NamedTuple):
 
     holes: NDArray[np.intp]
     donors: NDArray[np.intp]  # the background sample at the end of its run of holes
-    lengths: NDArray[np.intp]  # of that run
 
 
 def fill_from_background(inverse_depth: Floats, vertical: bool) -> Filled:
@@ -47,9 +46,9 @@ def _fill_runs(inverse_depth: Floats, vertical: bool) -> tuple[Filled, bool]:
     has_before, has_after = along[starts] > 0, along[starts] + lengths < length
     after_is_farther = flat.take(after, mode="clip") < flat.take(before, mode="clip")
     donors = np.where(has_after & (after_is_farther | ~has_before), after, before)
-    filled = Filled(holes, donors.repeat(lengths), lengths.repeat(lengths))
+    filled = Filled(holes, donors.repeat(lengths))
     complete = bool((lengths < length).all())
     if not complete:
-        filled = Filled(*(items[filled.lengths < length] for items in filled))
+        filled = Filled(*(items[(lengths < length).repeat(lengths)] for items in filled))
     flat[filled.holes] = flat[filled.donors]
     return filled, complete

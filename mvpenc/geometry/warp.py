@@ -6,8 +6,9 @@ sample then looks backwards for its place in the source, so texture is interpola
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,16 +23,19 @@ from mvpenc.geometry.projection import Grid, Shape, picture_format
 DISPARITY_BLOCK = 8
 LARGEST_DISPARITY = 32767  # in sixteenths of a sample
 # Over half a sample, which closes the cracks in a stretched surface and moves an object's soft edge with the object.
-REACH = 0.875
-# A longer run of holes is background that the source did not see.
-LONGEST_CRACK = 2
+REACH = 0.625
 
 
 @dataclass(frozen=True)
 class Warped:
     texture: tuple[NDArray[np.int16], ...]  # the target's planes; none if no texture was given
-    depth: NDArray[Any] | None  # in the target's depth format, if it has one
     disparity: NDArray[np.int32]  # (block rows, block columns, 2): x and y offset into the source, in sixteenths
+    _make_depth: Callable[[], NDArray[Any] | None]
+
+    @cached_property
+    def depth(self) -> NDArray[Any] | None:
+        """In the target's depth format, if it has one. Computed on first use."""
+        return self._make_depth()
 
 
 def can_warp(source: View, target: View) -> bool:
@@ -66,8 +70,12 @@ def warp_view(
         # The source is sampled as densely as the target, so that a difference in size opens no cracks.
         origin, grid = Grid.at(source, frame, shape), Grid.at(target, frame, shape)
         mapping = origin.mapping_to(grid)
-        inverse_depth = splat(to_inverse_depth(depth, track, origin), mapping, REACH)
-        return grid, inverse_depth, fill_from_background(inverse_depth, moves_vertically(mapping, shape))
+        vertical = moves_vertically(mapping, shape)
+        inverse_depth = to_inverse_depth(depth, track, origin)
+        if track.meaning and track.meaning.invalid:
+            fill_from_background(inverse_depth, vertical)
+        inverse_depth = splat(inverse_depth, mapping, REACH)
+        return grid, inverse_depth, fill_from_background(inverse_depth, vertical)
 
     grid, inverse_depth, filled = carry_depth(source.depth, target_format.plane_shapes[0])
     backwards = grid.mapping_to(Grid.at(source, frame, source_format.plane_shapes[0]))
@@ -77,17 +85,20 @@ def warp_view(
         positions = locate(inverse_depth, backwards)
         _extend_background(positions, filled)
         planes = _sample_planes(texture, source_format, target_format, positions, peak)
-    if target.depth is None:
-        return Warped(planes, None, disparity)
 
-    if target.depth.format.plane_shapes[0] != grid.shape:
-        grid, inverse_depth, _ = carry_depth(source.depth, target.depth.format.plane_shapes[0])
-    track = target.depth
-    if not is_metric(track, grid.camera):  # the source's scale is the best guess
-        track = replace(track, meaning=source.depth.meaning)
-        depth_range = (source.camera_at(frame) or source.cameras[0]).depth_range
-        grid = replace(grid, camera=replace(grid.camera, depth_range=depth_range))
-    return Warped(planes, to_values(inverse_depth, track, grid), disparity)
+    def target_depth(source_track: Track) -> NDArray[Any] | None:
+        track = target.depth
+        if track is None:
+            return None
+        shape = track.format.plane_shapes[0]
+        own_grid, seen = (grid, inverse_depth) if shape == grid.shape else carry_depth(source_track, shape)[:2]
+        if not is_metric(track, grid.camera):  # the source's scale is the best guess
+            track = replace(track, meaning=source_track.meaning)
+            depth_range = Grid.at(source, frame, shape).camera.depth_range
+            own_grid = replace(own_grid, camera=replace(grid.camera, depth_range=depth_range))
+        return to_values(seen, track, own_grid)
+
+    return Warped(planes, disparity, partial(target_depth, source.depth))
 
 
 def moves_vertically(mapping: Floats, shape: Shape) -> bool:
@@ -98,11 +109,9 @@ def moves_vertically(mapping: Floats, shape: Shape) -> bool:
 
 def _extend_background(positions: Positions, filled: Filled) -> None:
     """Make unseen background repeat its last seen sample. Its own position would show the object that hid it."""
-    unseen = filled.lengths > LONGEST_CRACK
-    holes, donors = filled.holes[unseen], filled.donors[unseen]
     for coordinates in positions:
         flat = coordinates.reshape(-1)
-        flat[holes] = flat[donors]
+        flat[filled.holes] = flat[filled.donors]
 
 
 def _sample_planes(

@@ -32,8 +32,8 @@ class Texture:
         self._scale = [(size - 1) / (high - low) for (low, high), size in zip(ranges, self._size, strict=True)]
         u, v = (np.linspace(*span, size, dtype=np.float32) for span, size in zip(ranges, self._size, strict=True))
         colours = np.zeros((len(v), len(u), 3), np.float32)
-        for across, down in ((-0.375, -0.125), (0.125, -0.375), (0.375, 0.125), (-0.125, 0.375)):
-            colours += pattern(u[None] + across / self._scale[0], v[:, None] + down / self._scale[1]).clip(0, 1) / 4
+        for offset in (-0.25, 0.25):  # of a texel, to soften hard edges
+            colours += pattern(u[None] + offset / self._scale[0], v[:, None] + offset / self._scale[1]).clip(0, 1) / 2
         self._texels = _TO_YCBCR @ colours.reshape(-1, 3).T
 
     def at(self, u: Array, v: Array) -> Array:

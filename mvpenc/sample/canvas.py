@@ -13,8 +13,10 @@ from mvpenc.sample.scene import Placed
 
 _TO_LIGHT = np.array([-0.42, -0.7, -0.58], np.float32)
 _AMBIENT, _DIFFUSE = 0.58, 0.52
-# One ray in each row and each column of an 8x8 grid over the sample, as (2, 8).
-_SUBSAMPLES = (np.array([range(8), (4, 1, 7, 3, 0, 6, 2, 5)], np.float32) - 3.5) / 8
+# Where the rays of one sample pass, as (2, rays): no two share a row or a column.
+_EDGE_RAYS = (np.array([range(8), (4, 1, 7, 3, 0, 6, 2, 5)], np.float32) - 3.5) / 8
+GRAZING_RAYS = (np.array([range(4), (1, 3, 0, 2)], np.float32) - 1.5) / 4
+_ONE_RAY = np.zeros((2, 1), np.float32)
 _STRIP_SAMPLES = 1 << 15  # drawn at once: bounds the memory, and stays in cache
 
 
@@ -32,8 +34,8 @@ class Canvas:
         for thing in sorted(things, key=lambda thing: -float(np.linalg.norm(thing.position - self.position))):
             self.draw(thing)
 
-    def draw(self, thing: Placed, smooth_all: bool = False) -> None:
-        """Samples at an edge, or all of them, average several rays."""
+    def draw(self, thing: Placed, inner_rays: Array = _ONE_RAY) -> None:
+        """Samples at an edge average many rays, and the others `inner_rays`."""
         corners = np.array(list(itertools.product(*thing.body.bounds.T))) @ thing.rotation + thing.position
         for rows, columns, pixels in self._strips(corners, margin=1):
             limit = self.depth[rows, columns]
@@ -43,14 +45,20 @@ class Canvas:
             # The margin lets a sample see its neighbours across the end of a strip.
             face = np.where(depth < np.pad(limit, 1, "edge"), hits.face.reshape(depth.shape), -1)
             middle, pixels = face[1:-1, 1:-1], pixels[:, 1:-1, 1:-1]
-            edge = np.full(middle.shape, smooth_all)
+            edge = np.zeros(middle.shape, bool)
             for neighbour in (face[:-2, 1:-1], face[2:, 1:-1], face[1:-1, :-2], face[1:-1, 2:]):
                 edge |= neighbour != middle
             window = self.colour[:, rows, columns]
-            for chosen, offsets in ((edge, _SUBSAMPLES), (~edge & (middle >= 0), np.zeros((2, 1), np.float32))):
-                rays = np.repeat(pixels[:, chosen][:, None], offsets.shape[1], 1)
-                rays[:2] += offsets[:, :, None]
-                window[:, chosen] = self._trace(thing, rays, limit[chosen], window[:, chosen])
+            for mask, offsets in ((edge, _EDGE_RAYS), (~edge & (middle >= 0), inner_rays)):
+                rays = np.stack(
+                    [
+                        coordinate[mask] + shifts[:, None]
+                        for coordinate, shifts in zip(pixels, (*offsets, 0 * offsets[0]), strict=True)
+                    ]
+                )
+                behind = np.stack([plane[mask] for plane in window])
+                for plane, colours in zip(window, self._trace(thing, rays, limit[mask], behind), strict=True):
+                    plane[mask] = colours
             np.minimum(limit, depth[1:-1, 1:-1], out=limit)
 
     def _trace(self, thing: Placed, pixels: Array, limit: Array, behind: Array) -> Array:

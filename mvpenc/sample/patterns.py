@@ -31,9 +31,13 @@ def _lattice() -> Array:
     return np.random.default_rng(1).random((256, 256), np.float32)
 
 
+def _cell(coordinate: Array) -> Array:
+    return np.floor(coordinate).astype(np.intp) & 255
+
+
 def _random(column: Array, row: Array) -> Array:
     """A fixed number in 0..1 for each unit cell."""
-    values: Array = _lattice()[np.floor(row).astype(np.int32) & 255, np.floor(column).astype(np.int32) & 255]
+    values: Array = _lattice().take((_cell(row) << 8) + _cell(column))
     return values
 
 
@@ -43,7 +47,11 @@ def _noise(u: Array, v: Array, octaves: int = 4) -> Array:
     for octave in range(octaves):
         x, y = u * 2.03**octave + 17 * octave, v * 2.03**octave
         across, down = (t * t * (3 - 2 * t) for t in (x - np.floor(x), y - np.floor(y)))
-        top, bottom = (_random(x, row) * (1 - across) + _random(x + 1, row) * across for row in (y, y + 1))
+        if x.shape[:1] == y.shape[1:] == (1,):  # on a grid, each lattice row is interpolated only once
+            lines = _lattice()[:, _cell(x[0])] * (1 - across) + _lattice()[:, _cell(x[0] + 1)] * across
+            top, bottom = (lines[_cell(row[:, 0])] for row in (y, y + 1))
+        else:
+            top, bottom = (_random(x, row) * (1 - across) + _random(x + 1, row) * across for row in (y, y + 1))
         total += (top + (bottom - top) * down - 0.5) * 0.62**octave
     return total
 
@@ -77,7 +85,7 @@ def floor(u: Array, v: Array) -> Array:
     radius, angle = np.hypot(x, y), np.arctan2(y, x)
     rings = radius * 5 + 0.35 * np.abs(angle * 36 / np.pi % 2 - 1) * (radius > 0.4)
     rug = _shade(
-        _over(_pick(rings), (0.2, 0.25, 0.4), np.float32(0.45) + 0 * u), 0.95 + 0.25 * _noise(u * 20, v * 12, 2)
+        0.55 * _pick(rings) + np.array((0.09, 0.11, 0.18), np.float32), 0.95 + 0.25 * _noise(u * 20, v * 12, 2)
     )
     return _over(planks(u, v), rug, radius < 1.42)
 
@@ -135,7 +143,7 @@ def crate(u: Array, v: Array) -> Array:
 
 def books(u: Array, v: Array) -> Array:
     shelf = np.floor(v / 0.4)
-    book = u * 13 + 1.2 * _noise(u * 6 + 0 * v, shelf * 5, 1)
+    book = u * 13 + 1.2 * _noise(u * 6, shelf * 5, 1)
     height = 1 - v / 0.4 % 1
     top = 0.62 + 0.3 * _random(book, shelf + 40)
     spine = _over(_pick(6 * _random(book, shelf)), (0.9, 0.82, 0.55), np.abs(top - height - 0.16) < 0.04)
@@ -153,7 +161,7 @@ def beach_ball(longitude: Array, latitude: Array) -> Array:
     """Like `planet`, this takes radians."""
     panel = longitude * 3 / np.pi
     dots = np.hypot((panel * 3 % 1 - 0.5) * np.cos(latitude), latitude * 2.9 % 1 - 0.5) < 0.2
-    ball = _over(_pick(panel + 0 * latitude), (0.98, 0.97, 0.94), 0.7 * dots + (np.abs(latitude) > 1.3))
+    ball = _over(_pick(panel), (0.98, 0.97, 0.94), 0.7 * dots + (np.abs(latitude) > 1.3))
     return _shade(ball, 1 + 0.12 * _noise(longitude * 9, latitude * 9, 2))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mvpenc.clip import Clip, DepthMeaning, Format, Frames, Picture, Storage, Track, TrackId, View
 from mvpenc.geometry.projection import Grid, inverse
-from mvpenc.sample.canvas import Canvas
+from mvpenc.sample.canvas import GRAZING_RAYS, Canvas
 from mvpenc.sample.patterns import Array
 from mvpenc.sample.scene import DEPTH_RANGE, Scene, focal_length, rig
 
@@ -77,7 +77,7 @@ class SampleSource:
                 np.zeros((3, *shape), np.float32),
                 np.full(shape, np.inf, np.float32),
             )
-            canvas.draw(self._scene.room, smooth_all=True)
+            canvas.draw(self._scene.room, GRAZING_RAYS)
             canvas.draw_all(self._scene.furniture)
             self._backdrops[view] = replace(canvas, colour=(canvas.colour * _BACKDROP_STEPS).astype(np.int16))
         return self._backdrops[view]
@@ -91,12 +91,17 @@ def _expose(colour: Array, view: int, frame: int) -> Picture:
     chroma = chroma[:, ::2] + chroma[:, 1::2]
     chroma = (chroma[:, :, ::2] + chroma[:, :, 1::2]) / 4
     planes = (colour[0], 16, LUMA_NOISE), (chroma[0], 128, CHROMA_NOISE), (chroma[1], 128, CHROMA_NOISE)
-    return tuple(
-        (plane * gain + random.standard_normal(plane.shape, np.float32) * noise + (black + 0.5))
-        .clip(0, 255)
-        .astype(np.uint8)
-        for plane, black, noise in planes
-    )
+    return tuple(_record(plane, gain, black, noise, random) for plane, black, noise in planes)
+
+
+def _record(plane: Array, gain: float, black: int, noise: float, random: np.random.Generator) -> Array:
+    # The difference of two uniform bytes is bell-shaped enough, and far quicker to draw than a normal variate.
+    first, second = random.integers(0, 256, (2, *plane.shape), np.uint8)
+    values: Array = np.subtract(first, second, dtype=np.float32)
+    values *= noise * math.sqrt(6) / 256
+    values += plane * gain
+    values += black + 0.5
+    return values.clip(0, 255, out=values).astype(np.uint8)
 
 
 def _depth_values(depth: Array) -> Array:

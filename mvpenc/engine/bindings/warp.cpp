@@ -17,6 +17,7 @@ namespace {
 template <typename T>
 using Dense = nb::ndarray<T, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using Strided = nb::ndarray<const int16_t, nb::ndim<2>, nb::device::cpu>;
+using Table = nb::ndarray<const float, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 using Matrix = nb::ndarray<const float, nb::shape<3, 4>, nb::c_contig, nb::device::cpu>;
 
 // Together these keep every index, with a border, within 32 bits.
@@ -47,6 +48,13 @@ warp::Mapping to_mapping(const Matrix& matrix) {
   return mapping;
 }
 
+void look_up(const Table& table, const Dense<const uint16_t>& values, const Dense<float>& result) {
+  check_shapes(values, result);
+  if (table.size() == 0) throw std::invalid_argument("the table is empty");
+  const nb::gil_scoped_release released;
+  warp::look_up({table.data(), table.size()}, samples(values), samples(result));
+}
+
 void splat(const Dense<const float>& source, const Matrix& matrix, float reach, const Dense<float>& target) {
   check_shapes(source, target);
   const nb::gil_scoped_release released;
@@ -75,6 +83,7 @@ void resample(const Strided& plane, const Dense<const int32_t>& columns, const D
 }  // namespace
 
 void bind_warp(nb::module_& module) {
+  module.def("warp_look_up", &look_up, "table"_a, "values"_a, "result"_a.noconvert());
   module.def("warp_splat", &splat, "source"_a, "mapping"_a, "reach"_a, "target"_a.noconvert());
   module.def("warp_locate", &locate, "inverse_depth"_a, "mapping"_a, "columns"_a.noconvert(), "rows"_a.noconvert());
   module.def("warp_resample", &resample, "plane"_a, "columns"_a, "rows"_a, "peak"_a, "result"_a.noconvert());

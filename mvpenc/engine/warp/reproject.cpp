@@ -1,6 +1,7 @@
 #include "warp/reproject.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cstddef>
 #include <vector>
 
@@ -19,6 +20,12 @@ using Integers = int32_t __attribute__((vector_size(4 * kLanes)));
 constexpr float kFarthestPosition = 1 << 22;  // in sixteenths; floats this large still hold halves
 constexpr float kLargestInverseDepth = 1e30F;
 
+inline Integers lane_numbers() {
+  Integers numbers{};
+  for (int lane = 0; lane < kLanes; ++lane) numbers[lane] = lane;
+  return numbers;
+}
+
 struct Projected {
   Floats column, row, inverse_depth;
   Floats scale;  // depth here over depth there: negative behind the other camera
@@ -27,14 +34,12 @@ struct Projected {
 // Projects `count` <= kLanes samples of a row, from column `x` on.
 inline Projected project(const Mapping& mapping, const float* samples, int x, int y, int count) {
   Floats inverse_depth{};
-  Integers lanes{};
-  for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
   if (count == kLanes) {
     __builtin_memcpy(&inverse_depth, samples + x, sizeof inverse_depth);
   } else {
     for (int lane = 0; lane < count; ++lane) inverse_depth[lane] = samples[x + lane];
   }
-  const Floats columns = __builtin_convertvector(lanes + x, Floats);
+  const Floats columns = __builtin_convertvector(lane_numbers() + x, Floats);
   const auto apply = [&](const std::array<float, 4>& m) {
     return (m[0] * columns + (m[1] * static_cast<float>(y) + m[2])) + m[3] * inverse_depth;
   };
@@ -50,7 +55,37 @@ inline Floats clamp(Floats values, float low, float high) {
 
 inline Integers truncate(Floats values) { return __builtin_convertvector(values, Integers); }
 
+inline void store(Integers values, int32_t* destination, int count) {
+  if (count == kLanes) {
+    __builtin_memcpy(destination, &values, sizeof values);
+  } else {
+    for (int lane = 0; lane < count; ++lane) destination[lane] = values[lane];
+  }
+}
+
+inline bool is_zero(Integers values) {
+  uint64_t bits = 0;
+  for (const uint64_t word : std::bit_cast<std::array<uint64_t, kLanes / 2>>(values)) bits |= word;
+  return bits == 0;
+}
+
+// Keeps the larger of each value and what is at its index.
+inline void cover(std::span<float> picture, Integers indices, Floats values, int count) {
+  if (count == kLanes && is_zero(indices - lane_numbers() - indices[0])) {
+    Floats present{};
+    __builtin_memcpy(&present, &picture[indices[0]], sizeof present);
+    present = values > present ? values : present;
+    __builtin_memcpy(&picture[indices[0]], &present, sizeof present);
+  } else {
+    for (int lane = 0; lane < count; ++lane) picture[indices[lane]] = std::max(picture[indices[lane]], +values[lane]);
+  }
+}
+
 }  // namespace
+
+void look_up(std::span<const float> table, std::span<const uint16_t> values, std::span<float> result) {
+  for (size_t i = 0; i < values.size(); ++i) result[i] = table[std::min<size_t>(values[i], table.size() - 1)];
+}
 
 void splat(std::span<const float> source, int width, const Mapping& mapping, float reach, std::span<float> target) {
   const int height = static_cast<int>(source.size() / width);
@@ -71,18 +106,12 @@ void splat(std::span<const float> source, int width, const Mapping& mapping, flo
       const Integers right = index(at.column, 1.0F + reach, width);
       const Integers top = index(at.row, 2.0F - reach, height) * stride;
       const Integers bottom = index(at.row, 1.0F + reach, height) * stride;
-      for (int lane = 0; lane < count; ++lane) {
-        const auto cover = [&](int row) {
-          float& first = bordered[row + left[lane]];
-          float& second = bordered[row + right[lane]];
-          const float value = values[lane];
-          const float nearer = std::max(second, value);
-          first = std::max(first, value);
-          second = nearer;
-        };
-        cover(top[lane]);
-        if (bottom[lane] != top[lane]) cover(bottom[lane]);
-      }
+      const auto cover_rows = [&](Integers rows) {
+        cover(bordered, rows + left, values, count);
+        if (!is_zero(right - left)) cover(bordered, rows + right, values, count);
+      };
+      cover_rows(top);
+      if (!is_zero(bottom - top)) cover_rows(bottom);
     }
   }
   for (size_t y = 0; y < static_cast<size_t>(height); ++y) {
@@ -105,10 +134,8 @@ void locate(std::span<const float> inverse_depth, int width, const Mapping& mapp
       const Projected at = project(mapping, &inverse_depth[start], x, y, count);
       const Integers column = round(at.column);
       const Integers row = round(at.row);
-      for (int lane = 0; lane < count; ++lane) {
-        columns[start + x + lane] = column[lane];
-        rows[start + x + lane] = row[lane];
-      }
+      store(column, &columns[start + x], count);
+      store(row, &rows[start + x], count);
     }
   }
 }

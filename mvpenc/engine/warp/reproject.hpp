@@ -16,6 +16,9 @@ inline constexpr float kHole = -1.0F;
 // Positions are in sixteenths of a sample.
 inline constexpr int kPositionBits = 4;
 
+// Each value's entry in a table that is not empty. Values past its end take the last.
+void look_up(std::span<const float> table, std::span<const uint16_t> values, std::span<float> result);
+
 // Carries `source` into `target`, where the nearest surface wins. A sample covers the target samples within `reach` of
 // where it lands, with 0.5 <= reach < 1. Both pictures are `width` wide and hold inverse depths.
 void splat(std::span<const float> source, int width, const Mapping& mapping, float reach, std::span<float> target);

@@ -18,8 +18,7 @@ constexpr int kFilterBits = 7;
 constexpr int kPhases = 1 << kPositionBits;
 using Filter = std::array<int16_t, kTaps>;
 
-// The Lanczos kernel of 4 lobes, rounded so that each phase sums to 128. The magnitudes sum to at most 220, so two
-// passes over any 16-bit samples fit in 32 bits.
+// The Lanczos kernel of 4 lobes, rounded so that each phase sums to 128.
 constexpr std::array<Filter, kPhases> kFilters = {{
     {0, 0, 0, 128, 0, 0, 0, 0},
     {0, 2, -7, 127, 8, -3, 1, 0},
@@ -39,66 +38,77 @@ constexpr std::array<Filter, kPhases> kFilters = {{
     {0, 1, -3, 8, 127, -7, 2, 0},
 }};
 
-// The sum of an 8x8 window, weighted by both filters.
+// Neighbouring samples mostly share a row position, so the vertical pass filters this many columns for several of them.
+constexpr int kSpan = 16;
+using Span = std::array<int16_t, kSpan>;
+
+inline int16_t descale(int32_t sum, int low, int high) {
+  return static_cast<int16_t>(std::clamp((sum + (1 << (kFilterBits - 1))) >> kFilterBits, low, high));
+}
+
 #if defined(__AVX2__)
-inline int32_t filter_window(const int16_t* window, std::ptrdiff_t stride, const Filter& across, const Filter& down) {
-  const auto load = [](const int16_t* samples) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(samples)); };
-  const auto rows = [&](int y) { return _mm256_set_m128i(load(window + (y + 4) * stride), load(window + y * stride)); };
-  // Each 32-bit word holds the weights of two rows: the upper half of the window in one lane, the lower in the other.
-  const __m256i pairs = _mm256_castsi128_si256(load(down.data()));
-  __m256i left = _mm256_setzero_si256();
-  __m256i right = _mm256_setzero_si256();
-  for (int pair = 0; pair < 2; ++pair) {
-    const __m256i words = _mm256_set_m128i(_mm_set1_epi32(pair + 2), _mm_set1_epi32(pair));
-    const __m256i weights = _mm256_permutevar8x32_epi32(pairs, words);
-    const __m256i first = rows(2 * pair);
-    const __m256i second = rows(2 * pair + 1);
-    left = _mm256_add_epi32(left, _mm256_madd_epi16(_mm256_unpacklo_epi16(first, second), weights));
-    right = _mm256_add_epi32(right, _mm256_madd_epi16(_mm256_unpackhi_epi16(first, second), weights));
+inline void filter_down(const int16_t* window, std::ptrdiff_t stride, const Filter& filter, Span& result) {
+  const auto row = [&](int y) { return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(window + y * stride)); };
+  __m256i low = _mm256_set1_epi32(1 << (kFilterBits - 1));
+  __m256i high = low;
+  for (int y = 0; y < kTaps; y += 2) {
+    const __m256i weights = _mm256_broadcastd_epi32(_mm_loadu_si32(&filter[y]));
+    low = _mm256_add_epi32(low, _mm256_madd_epi16(_mm256_unpacklo_epi16(row(y), row(y + 1)), weights));
+    high = _mm256_add_epi32(high, _mm256_madd_epi16(_mm256_unpackhi_epi16(row(y), row(y + 1)), weights));
   }
-  const __m256i sums =
-      _mm256_add_epi32(_mm256_blend_epi32(left, right, 0xF0), _mm256_permute2x128_si256(left, right, 0x21));
-  const __m256i products = _mm256_mullo_epi32(sums, _mm256_cvtepi16_epi32(load(across.data())));
-  __m128i total = _mm_add_epi32(_mm256_castsi256_si128(products), _mm256_extracti128_si256(products, 1));
-  total = _mm_add_epi32(total, _mm_shuffle_epi32(total, 0x4E));
-  return _mm_cvtsi128_si32(_mm_add_epi32(total, _mm_shuffle_epi32(total, 0xB1)));
+  _mm256_storeu_si256(reinterpret_cast<__m256i*>(result.data()),
+                      _mm256_packs_epi32(_mm256_srai_epi32(low, kFilterBits), _mm256_srai_epi32(high, kFilterBits)));
 }
 #else
-inline int32_t filter_window(const int16_t* window, std::ptrdiff_t stride, const Filter& across, const Filter& down) {
-  int32_t total = 0;
+inline void filter_down(const int16_t* window, std::ptrdiff_t stride, const Filter& filter, Span& result) {
+  std::array<int32_t, kSpan> sums{};
   for (int y = 0; y < kTaps; ++y) {
-    int32_t sum = 0;
-#pragma GCC unroll 1  // left as a loop, it becomes one vector dot product
-    for (int x = 0; x < kTaps; ++x) sum += window[y * stride + x] * across[x];
-    total += sum * down[y];
+#pragma GCC unroll 1  // left as a loop, it is vectorised
+    for (int x = 0; x < kSpan; ++x) sums[x] += window[y * stride + x] * filter[y];
   }
-  return total;
+  for (int x = 0; x < kSpan; ++x) result[x] = descale(sums[x], INT16_MIN, INT16_MAX);
 }
 #endif
 
-std::array<int16_t, size_t{kTaps} * kTaps> window_at_edge(const SourcePlane& plane, int left, int top) {
-  std::array<int16_t, size_t{kTaps} * kTaps> window{};
-  for (int y = 0; y < kTaps; ++y) {
-    const int16_t* row = plane.samples + std::clamp(top + y, 0, plane.height - 1) * plane.stride;
-    for (int x = 0; x < kTaps; ++x) window[y * kTaps + x] = row[std::clamp(left + x, 0, plane.width - 1)];
+inline int32_t filter_across(const int16_t* samples, const Filter& filter) {
+  int32_t sum = 0;
+#pragma GCC unroll 1  // left as a loop, it becomes one vector dot product
+  for (int x = 0; x < kTaps; ++x) sum += samples[x] * filter[x];
+  return sum;
+}
+
+// The vertical pass at the position `row`, from column `left` on.
+void filter_span(const SourcePlane& plane, int left, int32_t row, Span& result) {
+  const int top = (row >> kPositionBits) - kTapsBefore;
+  const Filter& filter = kFilters[row & (kPhases - 1)];
+  const bool columns_inside = left >= 0 && left + kSpan <= plane.width;
+  if (columns_inside && top >= 0 && top + kTaps <= plane.height) {
+    filter_down(plane.samples + top * plane.stride + left, plane.stride, filter, result);
+    return;
   }
-  return window;
+  std::array<int16_t, size_t{kTaps} * kSpan> window{};
+  for (int y = 0; y < kTaps; ++y) {
+    if (filter[y] == 0) continue;
+    const int16_t* line = plane.samples + std::clamp(top + y, 0, plane.height - 1) * plane.stride;
+    for (int x = 0; x < kSpan; ++x) window[y * kSpan + x] = line[std::clamp(left + x, 0, plane.width - 1)];
+  }
+  filter_down(window.data(), kSpan, filter, result);
 }
 
 }  // namespace
 
 void resample(const SourcePlane& plane, std::span<const int32_t> columns, std::span<const int32_t> rows, int peak,
               std::span<int16_t> result) {
-  for (size_t i = 0; i < result.size(); ++i) {
-    const int left = (columns[i] >> kPositionBits) - kTapsBefore;
-    const int top = (rows[i] >> kPositionBits) - kTapsBefore;
-    const Filter& across = kFilters[columns[i] & (kPhases - 1)];
-    const Filter& down = kFilters[rows[i] & (kPhases - 1)];
-    const bool inside = left >= 0 && top >= 0 && left + kTaps <= plane.width && top + kTaps <= plane.height;
-    const int32_t total = inside ? filter_window(plane.samples + top * plane.stride + left, plane.stride, across, down)
-                                 : filter_window(window_at_edge(plane, left, top).data(), kTaps, across, down);
-    const int32_t rounded = (total + (1 << (2 * kFilterBits - 1))) >> (2 * kFilterBits);
-    result[i] = static_cast<int16_t>(std::clamp(rounded, 0, peak));
+  alignas(sizeof(Span)) Span span{};
+  for (size_t i = 0; i < result.size();) {
+    const int32_t row = rows[i];
+    const int first = columns[i] >> kPositionBits;
+    filter_span(plane, first - kTapsBefore, row, span);
+    for (; i < result.size() && rows[i] == row; ++i) {
+      const auto offset = static_cast<unsigned>((columns[i] >> kPositionBits) - first);
+      if (offset > kSpan - kTaps) break;
+      result[i] = descale(filter_across(&span[offset], kFilters[columns[i] & (kPhases - 1)]), 0, peak);
+    }
   }
 }
 

@@ -14,6 +14,7 @@ struct SourcePlane {
 };
 
 // Interpolates `plane` at each position, given in sixteenths, and clips to 0..peak. The plane's edges repeat outwards.
+// The vertical pass comes first, and is rounded to 16 bits.
 void resample(const SourcePlane& plane, std::span<const int32_t> columns, std::span<const int32_t> rows, int peak,
               std::span<int16_t> result);
 
