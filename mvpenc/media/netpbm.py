@@ -1,0 +1,64 @@
+"""PGM, PPM and PFM pictures. Image libraries rescale those whose maximum is not 255 or 65535, so they are read here."""
+
+from __future__ import annotations
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvpenc.errors import InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_GAP = rb"(?:\s|#[^\n]*\n)+"
+_HEADER = re.compile(rb"P([2356fF])" + _GAP + rb"(\d{1,9})" + _GAP + rb"(\d{1,9})" + _GAP + rb"([-+.\deE]{1,32})\s")
+
+
+def read_netpbm(path: Path) -> tuple[NDArray[Any], int | None]:
+    """The samples as (rows, columns, channels), and the stated maximum, which floating-point pictures lack."""
+    data = path.read_bytes()
+    header = _HEADER.match(data)
+    if not header:
+        raise InputError(f"{path}: this is no PGM, PPM or PFM picture.")
+    kind, body = header[1], data[header.end() :]
+    shape = (int(header[3]), int(header[2]), 3 if kind in b"36F" else 1)
+    maximum = None if kind in b"fF" else int(header[4])
+    dtype: np.dtype[Any]
+    if maximum is None:
+        dtype = np.dtype("<f4" if float(header[4]) < 0 else ">f4")
+    elif 0 < maximum < 65536:
+        dtype = np.dtype("u1" if maximum < 256 else ">u2")
+    else:
+        raise InputError(f"{path}: its stated maximum, {maximum}, is not from 1 to 65535.")
+    if kind in b"23":
+        samples = np.array(re.sub(rb"#[^\n]*", b"", body).split(), np.int64)
+    else:
+        expected = math.prod(shape) * dtype.itemsize
+        if header[0].endswith(b"\r") and len(body) == expected + 1:
+            body = body[1:]
+        if len(body) < expected or body[expected:].strip():
+            raise InputError(
+                f"{path}: it has {len(body):,} bytes of samples, and {shape[1]}x{shape[0]} needs {expected:,}."
+            )
+        samples = np.frombuffer(body, dtype, math.prod(shape))
+    if maximum is None:
+        return samples.reshape(shape)[::-1].astype(np.float32), None
+    if samples.max(initial=0) > maximum:
+        raise InputError(f"{path}: it holds the value {samples.max()}, above its stated maximum of {maximum}.")
+    return samples.reshape(shape).astype(dtype.newbyteorder("=")), maximum
+
+
+def netpbm_bytes(samples: NDArray[Any], maximum: int) -> bytes:
+    """A file of `samples`, which are (rows, columns, channels). Floating-point ones make a PFM."""
+    rows, columns, channels = samples.shape
+    if samples.dtype.kind == "f":
+        return (
+            f"P{'f' if channels == 1 else 'F'}\n{columns} {rows}\n-1.0\n".encode()
+            + samples[::-1].astype("<f4").tobytes()
+        )
+    body = samples.clip(None, maximum).astype("u1" if maximum < 256 else ">u2")
+    return f"P{5 if channels == 1 else 6}\n{columns} {rows}\n{maximum}\n".encode() + body.tobytes()

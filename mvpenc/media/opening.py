@@ -1,0 +1,135 @@
+"""Chooses the reader for a track's files, and settles the size and format of raw ones."""
+
+from __future__ import annotations
+
+from pathlib import Path, PurePosixPath
+
+from mvpenc.clip import Clip, Kind, Track
+from mvpenc.errors import InputError
+from mvpenc.media import names, stereo, y4m
+from mvpenc.media.images import ImageReader
+from mvpenc.media.layout import FileLayout, TrackFiles
+from mvpenc.media.listing import is_pipe, media_type
+from mvpenc.media.options import InputOptions
+from mvpenc.media.pipe import PipeReader
+from mvpenc.media.pixel_formats import PixelFormat, pixel_format_named, planar, raw_format_of
+from mvpenc.media.raw import RawReader, guess_depth_format
+from mvpenc.media.reader import Reader
+from mvpenc.media.video import VideoReader
+
+
+class UnknownSizeError(InputError):
+    """Raw video whose size nothing gives."""
+
+
+class Opener:
+    """`like` is another version of the same clip, which fills in what names and options leave open."""
+
+    def __init__(self, layout: FileLayout, options: InputOptions, like: Clip | None) -> None:
+        self._root, self._options, self._like = layout.root, options, like
+        self.notes: list[str] = []
+        self._flag_format = pixel_format_named(options.pix_fmt) if options.pix_fmt else None
+        # A flag is for the files whose names say nothing. If there is none, it can only be meant to correct the names.
+        raw = [view.texture or view.depth for view in layout.views]
+        paths = [track.paths[0] for track in raw if track and media_type(track.paths[0]) in ("raw", None)]
+        self._size_corrects = all(self._size_named(path) for path in paths)
+        self._format_corrects = all(names.pixel_format_in_name(path) for path in paths)
+
+    def open(self, files: TrackFiles, kind: Kind, texture: Reader | None = None) -> Reader:
+        """`texture` is that of the same view, when depth is opened."""
+        path = files.paths[0]
+        if is_pipe(path):
+            return PipeReader(path, self._options.size, self._flag_format or planar("420", 8))
+        types = {media_type(file) for file in files.paths}
+        if types == {"image"}:
+            return ImageReader(files.paths, kind)
+        if len(files.paths) > 1 and types != {"raw"}:
+            raise InputError(
+                f"{path}: a view is one video file or a sequence of pictures, not {len(files.paths)} videos."
+            )
+        with path.open("rb") as file:
+            start = file.read(len(y4m.MAGIC))
+        if start == y4m.MAGIC or types == {"y4m"}:
+            return y4m.Y4mReader(path)
+        if types == {"raw"} or (types == {None} and (files.size or self._options.size or self._size_named(path))):
+            size = self._size(files, kind, texture)
+            reader = RawReader(files.paths, size, self._pixels(files, kind, size, texture))
+            reader.fps = names.rate_named(path)
+            return reader
+        try:
+            return VideoReader(path)
+        except InputError as error:
+            if types == {None}:
+                raise UnknownSizeError(f"{error} If it is raw video, give --size.") from error
+            raise
+
+    def counterpart(self, path: Path, kind: Kind) -> Track | None:
+        """The track of `like` that was stored under this file's name, or else its first of this kind."""
+        tracks = [track for track_id, track in self._like.tracks() if track_id.kind == kind] if self._like else []
+        stem = path.with_suffix("")
+        named = [
+            track
+            for track in tracks
+            if track.storage and track.storage.names and _ends_with(stem, PurePosixPath(track.storage.names[0]))
+        ]
+        return next(iter(named or tracks), None)
+
+    def _size_named(self, path: Path) -> tuple[int, int] | None:
+        return names.size_named(path.relative_to(self._root.parent))
+
+    def _size(self, files: TrackFiles, kind: Kind, texture: Reader | None) -> tuple[int, int]:
+        path, flag = files.paths[0], self._options.size
+        if files.size:
+            return files.size
+        named = self._size_named(path)
+        corrected = self._size_corrects and (texture is None or named == self._size_named(texture.path))
+        if flag and named and named != flag and corrected:
+            self.notes.append(f"--size overrides the {named[0]}x{named[1]} in the name of {path.name}.")
+            return flag
+        if named:
+            return named
+        if isinstance(texture, RawReader):
+            return texture.format.width, texture.format.height
+        if flag:
+            return flag
+        if other := self.counterpart(path, kind):
+            half = dict(other.storage.options).get(stereo.HALF_OPTION) if other.storage else None
+            whole = stereo.whole_format(other.format, half) if half else other.format
+            return whole.width, whole.height
+        raise UnknownSizeError(
+            f"{path}: raw video does not record its picture size, and its name gives none. Give --size WxH."
+        )
+
+    def _pixels(self, files: TrackFiles, kind: Kind, size: tuple[int, int], texture: Reader | None) -> PixelFormat:
+        path, flag = files.paths[0], self._flag_format
+        if files.pix_fmt:
+            return pixel_format_named(files.pix_fmt)
+        named = names.pixel_format_in_name(path)
+        if flag and texture is None and (not named or self._format_corrects):
+            if named and named != flag:
+                self.notes.append(f"--pix-fmt overrides the {named.name} in the name of {path.name}.")
+            return flag
+        if named:
+            return named
+        if not flag and (other := self.counterpart(path, kind)) and other.storage and other.storage.file_type == "yuv":
+            return raw_format_of(other, kind)
+        if kind == "texture":
+            self.notes.append(
+                "Raw files whose names give no format are read as 8-bit yuv420p; --pix-fmt names another."
+            )
+            return planar("420", 8)
+        beside_raw = isinstance(texture, RawReader) and texture.format.layout != "rgb"
+        expected = planar(texture.format.layout, texture.format.bit_depth) if texture and beside_raw else flag
+        frames = 1 if len(files.paths) > 1 else texture.count if texture else None
+        pixels = guess_depth_format(path, size, expected or planar("420", 8), frames)
+        other_reading = "yuv420p" if pixels.layout == "gray" else "gray"
+        self.notes.append(
+            f"Raw depth whose name gives no format is read as {pixels.name}, by its length and content. If it is "
+            f"{other_reading} or another, put that in its name{'' if texture else ', or give --pix-fmt'}."
+        )
+        return pixels
+
+
+def _ends_with(stem: Path, name: PurePosixPath) -> bool:
+    parts = (*name.parent.parts, name.stem)
+    return stem.parts[-len(parts) :] == parts
