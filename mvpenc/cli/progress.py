@@ -1,6 +1,7 @@
 """What a command says while it works. All of it goes to standard error."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -28,11 +29,12 @@ def progress_bar(
         return
     from tqdm import tqdm
 
+    lock = threading.Lock()
     layout = _BAR if total else _COUNTER
     with tqdm(desc=label, total=total, unit=unit, bar_format=layout, leave=False, smoothing=0, miniters=0) as bar:
 
         def advance(amount: float) -> None:
-            with bar.get_lock():
+            with lock:
                 bar.update(min(amount, total - bar.n) if total else amount)
 
         yield advance

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from mvpenc.clip import Kind
 
+LAYERS = 3
+
 
 class PacketId(NamedTuple):
     view: int

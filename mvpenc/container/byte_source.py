@@ -1,0 +1,43 @@
+"""Bytes by offset, from a file or from a pipe."""
+
+import os
+import threading
+from typing import IO
+
+_CHUNK = 1 << 20
+
+
+class ByteSource:
+    """Never allocates more than the file really holds, whatever count is asked for."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._lock = threading.Lock()
+        self._held = bytearray()  # of a pipe: what has been read from `_start` on
+        self._start = 0
+        self._origin = file.tell() if file.seekable() else 0
+        self.size = file.seek(0, os.SEEK_END) - self._origin if file.seekable() else None  # None for a pipe
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Fewer bytes only at the end."""
+        with self._lock:
+            if self.size is None:
+                return self._read_pipe(offset, count)
+            if offset >= self.size:
+                return b""
+            self._file.seek(self._origin + offset)
+            return self._file.read(min(count, self.size - offset))
+
+    def release(self, offset: int) -> None:
+        """Promise not to ask a pipe for anything before `offset` again."""
+        done = max(0, min(offset - self._start, len(self._held)))
+        del self._held[:done]
+        self._start += done
+
+    def _read_pipe(self, offset: int, count: int) -> bytes:
+        if offset < self._start:
+            raise ValueError("a pipe can be read only once, from front to back")
+        first = offset - self._start
+        while (lacking := first + count - len(self._held)) > 0 and (data := self._file.read(min(lacking, _CHUNK))):
+            self._held += data
+        return bytes(self._held[first : first + count])

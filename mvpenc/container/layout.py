@@ -1,0 +1,76 @@
+"""Where things lie in a stream: the framing of the header, of GOP records and of the index."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mvpenc.clip import Clip
+from mvpenc.container.limits import MAX_VIEWS
+from mvpenc.container.packets import LAYERS, PacketId
+from mvpenc.container.wire import BLOB, COUNT, Field, Many, Record
+
+MAGIC = b"\x8dMVP"
+VERSION = 1
+GOP_MARK = b"\xd3G"
+END_MARK = b"\xd3E"
+CHECKSUM_BYTES = 4
+RUN_BYTES = 16384  # small packets share a checksum up to this size, so skipping one wastes little
+SPARE_HEADER_RATIO = 1000  # a stream this many times as long as its header repeats the header at its end
+MAX_INDEX_WIDTH = 8
+
+
+class GopHead(NamedTuple):
+    number: int
+    first_frame: int
+    frames: int
+    plan: bytes
+    sizes: tuple[int, ...]  # in the order of packet_order(); those past the end, or of size 0, are absent
+
+
+GOP_HEAD = Record(
+    GopHead,
+    Field("number", COUNT, 0),
+    Field("first_frame", COUNT, 0),
+    Field("frames", COUNT, 1),
+    Field("plan", BLOB, b""),
+    Field("sizes", Many(COUNT, 2 * LAYERS * MAX_VIEWS, "packets"), ()),
+)
+
+
+class IndexEntry(NamedTuple):
+    offset: int
+    first_frame: int
+
+
+def packet_order(clip: Clip) -> list[PacketId]:
+    """Layer by layer, so that a preview reads only the front of each GOP."""
+    return [PacketId(*track, layer) for layer in range(1, LAYERS + 1) for track, _ in clip.tracks()]
+
+
+def checksum(data: bytes, previous: bytes = bytes(CHECKSUM_BYTES)) -> bytes:
+    """CRC-32, continued from an earlier checksum. That ties each GOP to its header, and each run to its place."""
+    return zlib.crc32(data, int.from_bytes(previous, "little")).to_bytes(CHECKSUM_BYTES, "little")
+
+
+def split_runs(head_bytes: int, sizes: Sequence[int]) -> list[range]:
+    """Which packets share each checksum. The first run also holds the record's mark and head."""
+    runs, first, length = [], 0, head_bytes
+    for index, size in enumerate(sizes):
+        if size and length + size > RUN_BYTES:
+            runs.append(range(first, index))
+            first, length = index, 0
+        length += size
+    return [*runs, range(first, len(sizes))]
+
+
+def end_record(opening: bytes, entries: Sequence[IndexEntry]) -> bytes:
+    """The spare header and the index. Every byte follows from the opening and the GOPs, so a reader can check each."""
+    last = entries[-1]
+    spare = opening if last.offset >= SPARE_HEADER_RATIO * len(opening) else b""
+    # The first GOP needs no entry: it follows the opening.
+    numbers = [*(number for entry in entries[1:] for number in entry), len(entries)]
+    width = (max(numbers).bit_length() + 7) // 8
+    data = END_MARK + spare + b"".join(number.to_bytes(width, "little") for number in numbers) + bytes([width])
+    return data + checksum(data, opening[-CHECKSUM_BYTES:])

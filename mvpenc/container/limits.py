@@ -1,0 +1,57 @@
+"""How much a stream may declare. The writer and the reader hold to the same limits."""
+
+from mvpenc.clip import Clip, Track, View
+from mvpenc.errors import StreamError, UnsupportedError
+
+MAX_SIDE = 16384  # samples
+MAX_VIEWS = 256
+MAX_FRAMES = 2**31 - 1
+MAX_GOP_FRAMES = 4096
+MAX_CAMERAS = 2**20  # of all views together; a moving camera counts once for each frame
+MAX_NAME = 4096  # characters
+MAX_NAMES = 2**22  # file names of all tracks together
+MAX_NAME_CHARACTERS = 2**28  # likewise
+MAX_HEADER_BYTES = 2**27
+MAX_GOP_HEAD_BYTES = 2**20
+
+
+def check_clip(clip: Clip) -> None:
+    """Refuse a clip that contradicts itself (StreamError) or is past a limit (UnsupportedError)."""
+    if not clip.views or clip.frames == 0 or clip.fps <= 0:
+        raise StreamError("there are no views, no frames or no frame rate")
+    if len({view.name for view in clip.views}) < len(clip.views):
+        raise StreamError("two views have the same name")
+    check_limit(len(clip.views), MAX_VIEWS, "views")
+    check_limit(clip.frames or 0, MAX_FRAMES, "frames")
+    check_limit(max(clip.fps.numerator, clip.fps.denominator), MAX_FRAMES, "units in the frame rate")
+    check_limit(sum(len(view.cameras) for view in clip.views), MAX_CAMERAS, "cameras")
+    for view in clip.views:
+        _check_view(view)
+
+
+def check_limit(count: int, limit: int, noun: str) -> None:
+    if count > limit:
+        raise UnsupportedError(f"{count:,} {noun} are past the limit of {limit:,}.")
+
+
+def _check_view(view: View) -> None:
+    check_limit(len(view.name), MAX_NAME, "characters in a view's name")
+    if not view.name or not (view.texture or view.depth):
+        raise StreamError("a view has no name or no pictures")
+    starts = [camera.first_frame for camera in view.cameras]
+    if starts != sorted(starts):
+        raise StreamError(f"the cameras of {view.name} are out of order")
+    if view.depth and view.depth.format.layout != "gray":
+        raise StreamError(f"the depth of {view.name} has more than one plane")
+    for track in filter(None, (view.texture, view.depth)):
+        _check_track(view.name, track)
+
+
+def _check_track(name: str, track: Track) -> None:
+    shape = track.format
+    if not shape.width or not shape.height or not 1 <= shape.bit_depth <= 16:
+        raise StreamError(f"{name} has pictures of {shape.width}x{shape.height} at {shape.bit_depth} bits")
+    if max(shape.width, shape.height) > MAX_SIDE:
+        raise UnsupportedError(f"{name} is {shape.width}x{shape.height}, past the limit of {MAX_SIDE}x{MAX_SIDE}.")
+    if track.meaning and any(value > shape.peak for value in track.meaning.invalid):
+        raise StreamError(f"{name} marks a depth value as invalid that {shape.bit_depth} bits cannot hold")

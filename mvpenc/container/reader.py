@@ -1,0 +1,243 @@
+"""Reads a stream, checking every byte that it uses."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+from mvpenc.container import layout, limits
+from mvpenc.container.byte_source import ByteSource
+from mvpenc.container.header import Header, unpack_header
+from mvpenc.container.layout import CHECKSUM_BYTES, END_MARK, GOP_HEAD, GOP_MARK, GopHead, IndexEntry
+from mvpenc.container.packets import CodedGop, PacketId
+from mvpenc.container.wire import MAX_VARINT_BYTES, Cursor
+from mvpenc.errors import StreamError, UnsupportedError
+
+
+class DamageError(StreamError):
+    """Bytes that are not as they were written. The first of them lies at `offset` or, within one checksum, after it."""
+
+    def __init__(self, name: str, part: str, offset: int, cause: str) -> None:
+        super().__init__(f"{name}: {part} is damaged at offset {offset}: {cause}.")
+        self.name, self.part, self.offset, self.cause = name, part, offset, cause
+
+    def __reduce__(self) -> tuple[type[DamageError], tuple[str, str, int, str]]:
+        return DamageError, (self.name, self.part, self.offset, self.cause)
+
+
+class Extent(NamedTuple):
+    offset: int
+    size: int
+
+
+class GopRecord(NamedTuple):
+    """What a GOP's head says, once its checksum has matched."""
+
+    number: int
+    first_frame: int
+    frames: int
+    plan: bytes
+    packets: Mapping[PacketId, Extent]
+    runs: tuple[Extent, ...]  # each is followed by its checksum
+
+    @property
+    def offset(self) -> int:
+        return self.runs[0].offset
+
+    @property
+    def end(self) -> int:
+        return sum(self.runs[-1]) + CHECKSUM_BYTES
+
+    @property
+    def end_frame(self) -> int:
+        return self.first_frame + self.frames
+
+
+class StreamReader:
+    """`name` is for messages. `header_offset` reads the spare header instead of the one in front."""
+
+    def __init__(self, source: ByteSource, name: str, header_offset: int = 0) -> None:
+        self.source = source
+        self.name = name
+        self.header_offset = header_offset
+        self.opening = self._read_opening()
+        self.header = self._parse_header()
+        self._order = layout.packet_order(self.header.clip)
+
+    def records(self, start: int = 0) -> Iterator[GopRecord]:
+        """The GOPs from the one that holds frame `start`. Reading from the first to the end also checks the index."""
+        record = self._seek(start) if start else None
+        sought = record is not None
+        record = record or self._following(None)
+        entries = []
+        while record:
+            entries.append(IndexEntry(record.offset, record.first_frame))
+            if record.end_frame > start:
+                yield record
+            self.source.release(record.end)
+            last, record = record, self._following(record)
+        if not sought:
+            self.check_end(last, entries)
+
+    def count_frames(self) -> int | None:
+        """None for a pipe whose writer did not know either."""
+        if self.header.clip.frames is not None or self.source.size is None:
+            return self.header.clip.frames
+        last = self._seek(limits.MAX_FRAMES)
+        return max(record.end_frame for record in self.records(last.first_frame if last else 0))
+
+    def load(self, record: GopRecord, wanted: Collection[PacketId] | None = None) -> CodedGop:
+        """Read and check the wanted packets, or all."""
+        starts = [run.offset for run in record.runs]
+        packets, held, data = {}, None, b""
+        for packet, extent in record.packets.items():
+            if wanted is None or packet in wanted:
+                run = record.runs[bisect.bisect(starts, extent.offset) - 1]
+                if run != held:
+                    held, data = run, self._read_run(run, f"GOP {record.number}", first=run == record.runs[0])
+                packets[packet] = data[extent.offset - run.offset :][: extent.size]
+        return CodedGop(record.frames, record.plan, packets)
+
+    def record_at(self, offset: int, part: str) -> GopRecord:
+        """The GOP that starts at `offset`. An error calls it `part`."""
+        front = self.source.read(offset, len(GOP_MARK) + MAX_VARINT_BYTES)
+        if len(front) < len(GOP_MARK) + MAX_VARINT_BYTES and not front.startswith(GOP_MARK):
+            raise DamageError(self.name, part, offset, "the stream is cut short")
+        if not front.startswith(GOP_MARK):
+            raise DamageError(self.name, part, offset, "its start mark is missing")
+        try:
+            length = len(GOP_MARK) + _record_length(front[len(GOP_MARK) :], limits.MAX_GOP_HEAD_BYTES)
+            head: GopHead = GOP_HEAD.read(Cursor(self.source.read(offset, length)[len(GOP_MARK) :]), None)
+        except (StreamError, UnsupportedError):
+            raise DamageError(self.name, part, offset, "its head is unreadable or cut short") from None
+        total = self.header.clip.frames or limits.MAX_FRAMES
+        fits = 0 < head.frames <= min(limits.MAX_GOP_FRAMES, total - head.first_frame)
+        if not fits or head.number > head.first_frame or len(head.sizes) > len(self._order):
+            raise DamageError(self.name, part, offset, "its head contradicts the stream's header")
+        record = self._lay_out(head, offset, length)
+        self._read_run(record.runs[0], part, first=True)
+        return record
+
+    def check_end(self, last: GopRecord, entries: list[IndexEntry]) -> None:
+        expected = layout.end_record(self.opening, entries)
+        found = self.source.read(last.end, len(expected) + 1)
+        if found == expected:
+            return
+        common = min(len(found), len(expected))
+        sound = next((index for index in range(common) if found[index] != expected[index]), common)
+        if sound < common:
+            cause = "it does not match the GOPs"
+        else:
+            cause = "the stream is cut short" if sound < len(expected) else "bytes follow the end of the stream"
+        raise DamageError(self.name, f"the index after GOP {last.number}", last.end + sound, cause)
+
+    def _following(self, previous: GopRecord | None) -> GopRecord | None:
+        offset, number, frame = len(self.opening), 0, 0
+        if previous:
+            offset, number, frame = previous.end, previous.number + 1, previous.end_frame
+            total = self.header.clip.frames
+            if frame == total or (total is None and self.source.read(offset, len(END_MARK)) == END_MARK):
+                return None
+        record = self.record_at(offset, f"GOP {number}")
+        if (record.number, record.first_frame) != (number, frame):
+            cause = f"GOP {record.number}, from frame {record.first_frame}, stands in its place"
+            raise DamageError(self.name, f"GOP {number}", offset, cause)
+        return record
+
+    def _lay_out(self, head: GopHead, offset: int, head_bytes: int) -> GopRecord:
+        packets, runs, position = {}, [], offset + head_bytes
+        for run in layout.split_runs(head_bytes, head.sizes):
+            for index in run:
+                if size := head.sizes[index]:
+                    packets[self._order[index]] = Extent(position, size)
+                    position += size
+            runs.append(Extent(offset, position - offset))
+            offset = position = position + CHECKSUM_BYTES
+        return GopRecord(head.number, head.first_frame, head.frames, head.plan, packets, tuple(runs))
+
+    def _read_run(self, run: Extent, part: str, *, first: bool) -> bytes:
+        before = self.opening if first else self.source.read(run.offset - CHECKSUM_BYTES, CHECKSUM_BYTES)
+        data = self.source.read(*run)
+        stored = self.source.read(sum(run), CHECKSUM_BYTES)
+        if len(stored) < CHECKSUM_BYTES:
+            cause = f"the stream ends within the {run.size + CHECKSUM_BYTES:,} bytes that it declares from there"
+            raise DamageError(self.name, part, run.offset, cause)
+        if stored != layout.checksum(data, before[-CHECKSUM_BYTES:]):
+            raise DamageError(self.name, part, run.offset, f"the checksum of the next {run.size:,} bytes is wrong")
+        return data
+
+    def _seek(self, frame: int) -> GopRecord | None:
+        """The last GOP that starts at or before `frame`, or None where the index cannot tell.
+
+        Only the entries used are read. They need no checksum here, as the GOP that they lead to has its own.
+        """
+        size = self.source.size
+        if size is None:
+            return None
+        tail = size - CHECKSUM_BYTES - 1
+        width = self.source.read(tail, 1)[0]
+        if not 1 <= width <= min(layout.MAX_INDEX_WIDTH, tail):
+            return None
+
+        def number_at(offset: int) -> int:
+            return int.from_bytes(self.source.read(offset, width), "little")
+
+        count = number_at(tail - width)
+        table = tail - width - 2 * width * count  # where GOP 0's entry would be
+        if count < 2 or table < 0:
+            return None
+
+        def first_frame(number: int) -> int:
+            return number_at(table + (2 * number + 1) * width) if number else 0
+
+        # GOPs of equal length are found at the first try, and others by bisection.
+        number = min(frame // max(first_frame(1), 1), count - 1)
+        if first_frame(number) > frame or (number + 1 < count and first_frame(number + 1) <= frame):
+            number = bisect.bisect(range(count), frame, key=first_frame) - 1
+        if number < 1:
+            return None
+        try:
+            record = self.record_at(number_at(table + 2 * number * width), f"GOP {number}")
+        except DamageError:
+            return None
+        return record if record.first_frame <= frame else None
+
+    def _read_opening(self) -> bytes:
+        prefix = len(layout.MAGIC) + 1
+        front = self.source.read(self.header_offset, prefix + MAX_VARINT_BYTES)
+        if not front.startswith(layout.MAGIC):
+            found = "it is empty" if not front else "the magic number is missing at offset 0"
+            raise StreamError(f"{self.name} is not a .mvp stream: {found}.")
+        if len(front) >= prefix and (version := front[prefix - 1]) != layout.VERSION:
+            raise UnsupportedError(
+                f"{self.name} needs a newer mvpenc, or is damaged at offset {prefix - 1}: "
+                f"its format version is {version}, and this one reads {layout.VERSION}."
+            )
+        try:
+            length = prefix + _record_length(front[prefix:], limits.MAX_HEADER_BYTES)
+        except StreamError:
+            raise DamageError(self.name, "the header", 0, "its length is unreadable or cut short") from None
+        opening = self.source.read(self.header_offset, length + CHECKSUM_BYTES)
+        if len(opening) < length + CHECKSUM_BYTES:
+            raise DamageError(self.name, "the header", 0, f"the stream ends within its {length:,} bytes")
+        if opening[length:] != layout.checksum(opening[:length]):
+            raise DamageError(self.name, "the header", 0, f"the checksum of its {length:,} bytes is wrong")
+        return opening
+
+    def _parse_header(self) -> Header:
+        try:
+            return unpack_header(self.opening[len(layout.MAGIC) + 1 : -CHECKSUM_BYTES])
+        except StreamError as error:
+            raise DamageError(self.name, "the header", 0, str(error)) from None
+        except UnsupportedError as error:
+            raise UnsupportedError(f"{self.name}: {error}") from None
+
+
+def _record_length(front: bytes, limit: int) -> int:
+    """The size of the record that starts with these bytes, with its length field."""
+    cursor = Cursor(front)
+    length = cursor.varint()
+    if length > limit:
+        raise StreamError("a record is too long")
+    return cursor.position + length

@@ -1,0 +1,97 @@
+"""Finds what is sound in a damaged file, without trusting its index."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mvpenc.container import layout
+from mvpenc.container.byte_source import ByteSource
+from mvpenc.container.layout import IndexEntry
+from mvpenc.container.reader import DamageError, GopRecord, StreamReader
+from mvpenc.errors import MvpError
+
+_CHUNK = 1 << 16
+
+
+class Survey(NamedTuple):
+    records: tuple[GopRecord, ...]  # the sound GOPs, in order
+    damage: tuple[DamageError, ...]
+    missing: tuple[range, ...]  # frames; where the header has no count, more may be missing at the end
+
+
+def open_damaged(source: ByteSource, name: str) -> StreamReader:
+    """A reader that falls back on the spare header, where the stream is long enough to have one."""
+    try:
+        return StreamReader(source, name)
+    except MvpError:
+        for offset in _find(source, layout.END_MARK + layout.MAGIC, 0):
+            try:
+                return StreamReader(source, name, offset + len(layout.END_MARK))
+            except MvpError:
+                continue
+        raise
+
+
+def survey(reader: StreamReader) -> Survey:
+    """Check every byte of a file."""
+    records: list[GopRecord] = []
+    damage, missing = [], []
+    if reader.header_offset:
+        damage.append(DamageError(reader.name, "the header", 0, "the spare one at the end is used"))
+    total = reader.header.clip.frames
+    offset, number, frame = len(reader.opening), 0, 0
+    while frame != total and not (total is None and records and _at_end(reader, offset)):
+        record: GopRecord | None
+        try:
+            record = _sound_record(reader, offset, number, frame)
+            if (record.number, record.first_frame) != (number, frame):
+                damage.append(DamageError(reader.name, f"GOP {number}", offset, "it is missing"))
+        except DamageError as error:
+            damage.append(error)
+            # Bytes lost from the header move the first GOP forward.
+            record = _resynchronise(reader, offset if records else 0, number, frame)
+        if record is None:
+            break
+        if record.first_frame > frame:
+            missing.append(range(frame, record.first_frame))
+        records.append(record)
+        offset, number, frame = record.end, record.number + 1, record.end_frame
+    if total is not None and frame < total:
+        missing.append(range(frame, total))
+    if not damage:
+        try:
+            reader.check_end(records[-1], [IndexEntry(record.offset, record.first_frame) for record in records])
+        except DamageError as error:
+            damage.append(error)
+    return Survey(tuple(records), tuple(damage), tuple(missing))
+
+
+def _at_end(reader: StreamReader, offset: int) -> bool:
+    """Whether the index starts here, and not a GOP whose mark has changed into the index's."""
+    if reader.source.read(offset, len(layout.END_MARK)) != layout.END_MARK:
+        return False
+    return _resynchronise(reader, offset, 0, 0) is None
+
+
+def _sound_record(reader: StreamReader, offset: int, number: int, frame: int) -> GopRecord:
+    record = reader.record_at(offset, f"GOP {number}")
+    if record.number < number or record.first_frame < frame:
+        raise DamageError(reader.name, f"GOP {number}", offset, f"GOP {record.number} stands in its place")
+    reader.load(record)
+    return record
+
+
+def _resynchronise(reader: StreamReader, start: int, number: int, frame: int) -> GopRecord | None:
+    for offset in _find(reader.source, layout.GOP_MARK, start):
+        try:
+            return _sound_record(reader, offset, number, frame)
+        except DamageError:
+            continue
+    return None
+
+
+def _find(source: ByteSource, mark: bytes, start: int) -> Iterator[int]:
+    while data := source.read(start, _CHUNK + len(mark) - 1):
+        position = -1
+        while (position := data.find(mark, position + 1)) >= 0:
+            yield start + position
+        start += _CHUNK

@@ -1,0 +1,84 @@
+"""Writes a stream from front to back, without seeking."""
+
+from collections.abc import Iterable
+from typing import IO
+
+from mvpenc.container import layout, limits
+from mvpenc.container.header import Header, pack_header, unpack_header
+from mvpenc.container.layout import GOP_HEAD, GopHead, IndexEntry
+from mvpenc.container.packets import CodedGop
+from mvpenc.container.reader import GopRecord
+from mvpenc.errors import InputError, StreamError
+
+
+def opening_bytes(header: Header) -> bytes:
+    """Magic number, version, header and checksum."""
+    try:
+        body = pack_header(header)
+        limits.check_limit(len(body), limits.MAX_HEADER_BYTES, "bytes of header")
+        unpack_header(body)  # what a reader would refuse is never written
+    except StreamError as error:
+        raise InputError(f"This clip cannot be stored: {error}.") from None
+    data = layout.MAGIC + bytes([layout.VERSION]) + body
+    return data + layout.checksum(data)
+
+
+class StreamWriter:
+    """Call `write` for each GOP, then `finish`.
+
+    `written` continues a stream: the file already holds the header and these GOPs, and stands at their end.
+    """
+
+    def __init__(self, file: IO[bytes], header: Header, written: Iterable[GopRecord] = ()) -> None:
+        self._file = file
+        self._clip = header.clip
+        self._order = layout.packet_order(header.clip)
+        self._opening = opening_bytes(header)
+        self._entries: list[IndexEntry] = []
+        self.size = self.frames = 0
+        for record in written:
+            self._entries.append(IndexEntry(record.offset, record.first_frame))
+            self.size, self.frames = record.end, record.end_frame
+        if not self._entries:
+            self._put(self._opening)
+
+    def overhead(self, first_frame: int) -> int:
+        """About how many bytes the container adds to a GOP. The first also bears the header and the end record."""
+        record = len(layout.GOP_MARK) + 4 + 2 * len(self._order) + layout.CHECKSUM_BYTES
+        if first_frame:
+            return record + 8  # its number, its first frame and its index entry
+        return record + len(self._opening) + len(layout.end_record(self._opening, [IndexEntry(0, 0)]))
+
+    def write(self, gop: CodedGop) -> None:
+        if not gop.packets.keys() <= set(self._order):
+            raise ValueError("a packet belongs to no track of the clip")
+        limits.check_limit(gop.frames, limits.MAX_GOP_FRAMES, "frames in a GOP")
+        limits.check_limit(self.frames + gop.frames, limits.MAX_FRAMES, "frames")
+        packets = [gop.packets.get(packet, b"") for packet in self._order]
+        while packets and not packets[-1]:
+            packets.pop()
+        sizes = tuple(map(len, packets))
+        head = GOP_HEAD.write(GopHead(len(self._entries), self.frames, gop.frames, gop.plan, sizes), None)
+        limits.check_limit(len(head), limits.MAX_GOP_HEAD_BYTES, "bytes in a GOP's head")
+        self._entries.append(IndexEntry(self.size, self.frames))
+        self.frames += gop.frames
+
+        lead, checksum = layout.GOP_MARK + head, self._opening[-layout.CHECKSUM_BYTES :]
+        for run in layout.split_runs(len(lead), sizes):
+            data = b"".join([lead, *packets[run.start : run.stop]])
+            lead, checksum = b"", layout.checksum(data, checksum)
+            self._put(data)
+            self._put(checksum)
+        self._file.flush()
+
+    def finish(self) -> None:
+        if not self.frames:
+            raise InputError("The input has no frames.")
+        if self._clip.frames not in (None, self.frames):
+            raise InputError(f"The input ended after {self.frames} of its {self._clip.frames} frames.")
+        self._put(layout.end_record(self._opening, self._entries))
+        self._file.flush()
+
+    def _put(self, data: bytes) -> None:
+        self._file.write(data)
+        self.size += len(data)
