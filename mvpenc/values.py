@@ -56,3 +56,31 @@ def depth_range(text: str) -> tuple[float, float]:
     if not 0 < abs(near) < abs(far):
         raise ValueError(f"{text!r} must give the near depth first, and it cannot be 0.")
     return near, far
+
+
+def whole_number(text: str) -> int:
+    if not re.fullmatch(r"\s*\+?\d{1,18}(\.0*)?\s*", text):
+        raise ValueError(f"{text!r} is no whole number from 0.")
+    return int(text.partition(".")[0])
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is no number.") from None
+
+
+def switch(text: str) -> bool:
+    word = text.strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"{text!r} is neither true nor false.")
+    return word in ("true", "yes", "on", "1")
+
+
+def byte_count(text: str) -> int:
+    """Bytes, from 512M or 8G. The units are powers of 1024."""
+    match = re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*([kmgt])i?b?\s*", text.lower())
+    if not match:
+        raise ValueError(f"{text!r} is no amount of memory such as 512M or 8G.")
+    return round(float(match[1]) * (1024 << 10 * "kmgt".index(match[2])))

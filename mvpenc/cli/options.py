@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from mvpenc import values
+from mvpenc.pipeline.machine import DEFAULT_MAX_MEMORY, usable_cores
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -39,10 +39,6 @@ DEPTH_RANGE = Parsed("NEAR,FAR", values.depth_range)
 PATH = click.Path(path_type=Path)
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     """One decorator for several options, which --help lists in this order."""
     return lambda command: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), command)
@@ -59,6 +55,20 @@ jobs_option = click.option(
     metavar="N",
     help="Threads. The result is the same for any number.  [default: the usable cores]",
 )
+max_memory_option = click.option(
+    "--max-memory",
+    type=Parsed("SIZE", values.byte_count),
+    default=DEFAULT_MAX_MEMORY,
+    help=f"Refuse a GOP that may take more memory than this.  [default: {DEFAULT_MAX_MEMORY >> 30}G]",
+)
+layers_option = click.option(
+    "--layers",
+    type=click.IntRange(1, 3),
+    default=3,
+    metavar="1|2|3",
+    help="1: block means. 2: object planes, a preview. 3: full quality.  [default: 3]",
+)
+depth_option = click.option("--depth/--no-depth", default=True, help="Take or leave depth.  [default: take it]")
 
 # Gives `views`, `start` and `frames`.
 part_options = stacked(

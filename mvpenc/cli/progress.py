@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from mvpenc.pipeline.watcher import UNWATCHED, Watcher
 from mvpenc.plain_text import printable
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} {unit}s [{elapsed}, {remaining} left]"
@@ -38,3 +39,10 @@ def progress_bar(
                 bar.update(min(amount, total - bar.n) if total else amount)
 
         yield advance
+
+
+@contextmanager
+def watching(label: str, frames: int | None, *, quiet: bool, verbose: bool) -> Iterator[Watcher]:
+    """A bar, notes unless `quiet`, and details if `verbose`."""
+    with progress_bar(label, frames, quiet=quiet) as advance:
+        yield Watcher(advance, UNWATCHED.note if quiet else say, say if verbose else UNWATCHED.detail)

@@ -1,0 +1,121 @@
+"""The functions of the public API. They print nothing, and raise MvpError or OSError for bad input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mvpenc import values
+from mvpenc.clip import Camera, DepthMeaning
+from mvpenc.codec.settings import Settings
+from mvpenc.errors import InputError
+from mvpenc.pipeline.machine import DEFAULT_MAX_MEMORY, usable_cores
+from mvpenc.pipeline.parts import Part
+from mvpenc.pipeline.stream import Stream
+from mvpenc.pipeline.watcher import UNWATCHED, Watcher
+
+if TYPE_CHECKING:
+    from mvpenc.media.options import InputOptions
+    from mvpenc.pipeline.arrays import Video
+    from mvpenc.pipeline.decoding import DecodeSummary
+    from mvpenc.pipeline.summary import EncodeSummary
+
+
+def encode(
+    inputs: str | Path | Sequence[str | Path],
+    output: str | Path,
+    settings: Settings | None = None,
+    *,
+    options: InputOptions | None = None,
+    jobs: int | None = None,
+    resume: bool = False,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> EncodeSummary:
+    """Encode a folder, or one file or folder for each view. `progress` is given the frames done since its last call."""
+    from mvpenc.media.options import InputOptions
+    from mvpenc.media.source import open_source
+    from mvpenc.pipeline.encoding import encode_source
+
+    with open_source([inputs] if isinstance(inputs, str | Path) else inputs, options or InputOptions()) as source:
+        return encode_source(
+            source,
+            output,
+            settings or Settings(),
+            jobs=jobs or usable_cores(),
+            resume=resume,
+            scheduler=scheduler,
+            watcher=_watcher(progress),
+        )
+
+
+def encode_arrays(
+    texture: Mapping[str, Video],
+    output: str | Path,
+    settings: Settings | None = None,
+    *,
+    depth: Mapping[str, Video] | None = None,
+    cameras: Mapping[str, Camera | Sequence[Camera]] | None = None,
+    fps: float | Fraction = 25,
+    bit_depth: int | None = None,
+    depth_meaning: DepthMeaning | None = None,
+    jobs: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> EncodeSummary:
+    """Encode frames from memory, by view name.
+
+    A frame is grey (rows, columns), RGB (rows, columns, 3), or a tuple of Y, U and V planes. uint16 texture needs
+    `bit_depth`. Without `depth_meaning`, uint8 depth is inverse, and uint16 depth is linear with 0 for no reading.
+    """
+    from mvpenc.pipeline.arrays import array_source
+    from mvpenc.pipeline.encoding import encode_source
+
+    try:
+        rate = values.frame_rate(str(fps))
+    except ValueError as error:
+        raise InputError(f"fps: {error}") from None
+    source = array_source(texture, depth or {}, cameras or {}, rate, bit_depth, depth_meaning)
+    return encode_source(source, output, settings or Settings(), jobs=jobs or usable_cores(), watcher=_watcher(progress))
+
+
+def open(
+    path: str | Path,
+    *,
+    layers: int = 3,
+    vops: int | None = None,
+    jobs: int | None = None,
+    max_memory: int = DEFAULT_MAX_MEMORY,
+) -> Stream:
+    """Open a stream, to read any view's frames as arrays."""
+    return Stream(path, layers=layers, vops=vops, jobs=jobs or usable_cores(), max_memory=max_memory)
+
+
+def decode(
+    path: str | Path,
+    output: str | Path,
+    *,
+    layers: int = 3,
+    vops: int | None = None,
+    views: Sequence[str | int] | None = None,
+    start: int = 0,
+    frames: int | None = None,
+    depth: bool = True,
+    format: str | None = None,
+    salvage: bool = False,
+    jobs: int | None = None,
+    max_memory: int = DEFAULT_MAX_MEMORY,
+    progress: Callable[[float], None] | None = None,
+) -> DecodeSummary:
+    """Decode a stream into a folder. The arguments are those of `mvpenc decode`."""
+    from mvpenc.pipeline.decoding import decode_stream, salvage_stream
+
+    threads = jobs or usable_cores()
+    with Stream(path, layers=layers, vops=vops, jobs=threads, max_memory=max_memory, damaged=salvage) as stream:
+        run = salvage_stream if salvage else decode_stream
+        return run(stream, output, Part(views, start, frames, depth), format, _watcher(progress))
+
+
+def _watcher(progress: Callable[[float], None] | None) -> Watcher:
+    return Watcher(progress) if progress else UNWATCHED

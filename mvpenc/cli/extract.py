@@ -1,0 +1,48 @@
+"""`mvpenc extract`."""
+
+import click
+
+from mvpenc.cli import options
+from mvpenc.cli.progress import say
+from mvpenc.plain_text import counted, frame_span, printable
+
+
+@click.command("extract", short_help="Copy some layers, views or GOPs to a new stream.")
+@click.argument("path", metavar="IN.mvp")
+@click.option("-o", "--output", required=True, metavar="OUT.mvp", help="The stream to write, or - for standard output.")
+@options.layers_option
+@options.part_options
+@options.depth_option
+@options.quiet_option
+def command(
+    path: str,
+    output: str,
+    layers: int,
+    views: tuple[str, ...] | None,
+    start: int,
+    frames: int | None,
+    depth: bool,
+    quiet: bool,
+) -> None:
+    """Copy some layers, views or GOPs to a new stream, without re-encoding.
+
+    --start and --frames keep every GOP that holds one of those frames.
+
+    \b
+    Example:
+      mvpenc extract capture.mvp -o preview.mvp --layers 2 --views v0
+    """
+    from mvpenc.pipeline.extraction import extract_stream
+    from mvpenc.pipeline.parts import Part
+    from mvpenc.pipeline.stream import Stream
+
+    with Stream(path) as stream:
+        summary = extract_stream(stream, output, Part(views, start, frames, depth), layers)
+    if quiet:
+        return
+    if summary.references:
+        say(f"Kept, but hidden, because the chosen views are predicted from them: {', '.join(summary.references)}.")
+    if summary.frames.start != start or frames not in (None, len(summary.frames)):
+        say(f"GOPs are copied whole, so the new stream holds {frame_span(summary.frames)}.")
+    line = f"{output}: {counted(summary.bytes, 'byte')}, {counted(len(summary.frames), 'frame')}"
+    click.echo(printable(line), err=output == "-")

@@ -1,0 +1,1 @@
+"""Looking inside a stream: summaries, listings and pictures."""

@@ -1,0 +1,134 @@
+"""What a stream holds, as far as it is sound."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from mvpenc.clip import Kind, TrackId
+from mvpenc.codec.reports import GopAnalysis, PictureInfo
+from mvpenc.container.packets import LAYERS, PacketId
+from mvpenc.container.reader import DamageError, GopRecord
+from mvpenc.container.salvage import survey
+from mvpenc.errors import InputError
+from mvpenc.pipeline.machine import check_memory
+from mvpenc.pipeline.parts import view_index
+from mvpenc.pipeline.stream import Stream
+
+
+class Focus(NamedTuple):
+    """What listings are limited to. None is no limit."""
+
+    view: int | None = None  # as the codec counts
+    kind: Kind | None = None
+    frame: int | None = None
+
+    def has_track(self, view: int, kind: Kind) -> bool:
+        return self.view in (None, view) and self.kind in (None, kind)
+
+    def has_gop(self, record: GopRecord) -> bool:
+        return self.frame is None or record.first_frame <= self.frame < record.end_frame
+
+    def has_picture(self, record: GopRecord, info: PictureInfo) -> bool:
+        return self.has_track(*info.track) and self.frame in (None, record.first_frame + info.frame)
+
+
+class Contents:
+    """Checks every byte of a stream. Track ids here are the codec's, which count hidden views too."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.header = stream.reader.header
+        self.clip = self.header.clip
+        self.size = stream.reader.source.size or 0
+        found = survey(stream.reader)
+        self.records = found.records
+        self.damage = list(found.damage)
+        self.missing = list(found.missing)
+        self.frames = self.clip.frames or max((record.end_frame for record in self.records), default=0)
+        self.shown = list(stream.coded_ids.values())
+        self._bytes = Counter[PacketId]()
+        for record in self.records:
+            self._bytes.update({packet: extent.size for packet, extent in record.packets.items()})
+        self._analysed: tuple[int, GopAnalysis] | None = None
+
+    def focus(self, view: str | None, kind: Kind | None, frame: int | None) -> Focus:
+        index = None
+        if view is not None:
+            name = self.stream.clip.views[view_index(self.stream.clip, view)].name
+            index = view_index(self.clip, name)
+        focus = Focus(index, kind, frame)
+        if not any(focus.has_track(*track) for track in self.shown):
+            raise InputError(f"{self.stream.name} has no {kind}{f' for {view}' if view else ''}.")
+        if frame is not None:
+            self.record_of(frame)
+        return focus
+
+    def view_name(self, view: int) -> str:
+        return self.clip.views[view].name
+
+    def layer_bytes(self, track: TrackId) -> list[int]:
+        return [self._bytes[PacketId(*track, layer)] for layer in range(1, LAYERS + 1)]
+
+    @property
+    def hidden_bytes(self) -> int:
+        return sum(sum(self.layer_bytes(track)) for track in self.header.hidden)
+
+    @property
+    def container_bytes(self) -> int:
+        """All that is not in a sound packet."""
+        return self.size - self._bytes.total()
+
+    @property
+    def bitrate(self) -> float:
+        return float(8 * self.size * self.clip.fps / max(self.frames, 1))
+
+    def record_of(self, frame: int) -> GopRecord:
+        record = next(filter(Focus(frame=frame).has_gop, self.records), None)
+        if record is None:
+            cause = "it lies in a damaged GOP" if frame < self.frames else f"there are {self.frames} frames"
+            raise InputError(f"{self.stream.name} has no frame {frame}: {cause}.")
+        return record
+
+    def pictures(self, focus: Focus) -> Iterator[tuple[GopRecord, list[PictureInfo]]]:
+        from mvpenc.codec.analysis import list_pictures
+
+        for record in filter(focus.has_gop, self.records):
+            with self._noting_damage(record), self.stream.blaming(record):
+                pictures = list_pictures(self.clip, self.stream.reader.load(record))
+                yield record, [info for info in pictures if focus.has_picture(record, info)]
+
+    def analyses(self, focus: Focus) -> Iterator[tuple[GopRecord, GopAnalysis]]:
+        for record in filter(focus.has_gop, self.records):
+            with self._noting_damage(record):
+                yield record, self.analyse(record)
+
+    def analyse(self, record: GopRecord) -> GopAnalysis:
+        from mvpenc.codec.analysis import analyse_gop
+
+        if self._analysed is None or self._analysed[0] != record.number:
+            self._analysed = None  # free one GOP before decoding the next
+            gop = self.stream.reader.load(record)
+            tracks = {TrackId(packet.view, packet.kind) for packet in gop.packets} | set(self.shown)
+            with self.stream.blaming(record):
+                check_memory(self.clip, tracks, record.frames, self.stream.max_memory)
+                self._analysed = record.number, analyse_gop(self.clip, record.first_frame, gop, jobs=self.stream.jobs)
+        return self._analysed[1]
+
+    def verify(self, advance: Callable[[float], None]) -> None:
+        """Decodes each GOP, which makes the codec compare its pictures with their hashes."""
+        for record in self.records:
+            with self._noting_damage(record):
+                self.stream.decode(record, range(record.frames), self.stream.coded_ids.keys())
+            advance(record.frames)
+
+    @contextmanager
+    def _noting_damage(self, record: GopRecord) -> Iterator[None]:
+        try:
+            yield
+        except DamageError as error:
+            if (frames := range(record.first_frame, record.end_frame)) not in self.missing:
+                self.damage = sorted([*self.damage, error], key=lambda damage: damage.offset)
+                self.missing = sorted([*self.missing, frames], key=lambda gap: gap.start)

@@ -1,0 +1,135 @@
+"""Pictures of a GOP's object planes and core tensor, and of bytes over time."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from mvpenc.clip import Picture, Track, TrackId
+from mvpenc.container.packets import LAYERS
+from mvpenc.errors import InputError
+from mvpenc.inspection.contents import Contents, Focus
+from mvpenc.plain_text import printable
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
+_LAYER_NAMES = ("layer 1: means", "layer 2: VOPs", "layer 3: residual")
+_COLUMNS = 4
+_MAX_LABELLED_CORE = 8
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib does not take for mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def track_title(contents: Contents, track: TrackId) -> str:
+    return literal(f"{contents.view_name(track.view)} {track.kind}")
+
+
+def show_brightness(axes: Axes, picture: Picture, track: Track) -> None:
+    """Texture at its own range, and depth stretched over the values in use."""
+    plane = np.mean(picture, axis=0) if track.format.layout == "rgb" else picture[0]
+    low, high = 0.0, float(track.format.peak)
+    if track.meaning and (valid := plane[~np.isin(plane, track.meaning.invalid)]).size:
+        low, high = float(valid.min()), float(valid.max()) + 1
+    axes.imshow(plane, cmap="gray", vmin=low, vmax=high, extent=(0, plane.shape[1], plane.shape[0], 0))
+
+
+def vop_figure(contents: Contents, track_id: TrackId, frame: int) -> Figure:
+    record, track = contents.record_of(frame), contents.clip.track(track_id)
+    vops = contents.analyse(record).vops.get(track_id, ())
+    if not vops:
+        raise InputError(f"GOP {record.number} has no VOPs for {contents.view_name(track_id.view)} {track_id.kind}.")
+    figure, panels = _grid(len(vops), track.format.height / track.format.width)
+    for number, (axes, vop) in enumerate(zip(panels, vops, strict=True), 1):
+        show_brightness(axes, vop, track)
+        axes.set_title(f"VOP {number}", fontsize=10)
+        axes.set_axis_off()
+    figure.suptitle(f"Object planes of {track_title(contents, track_id)}, GOP {record.number}")
+    return figure
+
+
+def core_figure(contents: Contents, focus: Focus) -> Figure:
+    record = contents.record_of(focus.frame or 0)
+    cores = {track: core for track, core in contents.analyse(record).cores.items() if focus.has_track(*track) and core.size}
+    if not cores:
+        raise InputError(f"GOP {record.number} has no core tensor here. Only secondary views with further VOPs have one.")
+    figure, panels = _grid(len(cores), 1)
+    limit = max(float(np.abs(core).max()) for core in cores.values()) or 1
+    for axes, (track, core) in zip(panels, cores.items(), strict=True):
+        rows, columns = core.shape
+        image = axes.imshow(core, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(0.5, columns + 0.5, rows + 0.5, 0.5))
+        axes.set(title=track_title(contents, track), xlabel="own VOP", ylabel="master's VOP")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        for (row, column), value in np.ndenumerate(core) if max(core.shape) <= _MAX_LABELLED_CORE else ():
+            ink = "white" if abs(value) > 0.6 * limit else "black"
+            axes.text(column + 1, row + 1, f"{value:.2f}", ha="center", va="center", color=ink, fontsize=8)
+    figure.colorbar(image, ax=panels, shrink=0.8)
+    figure.suptitle(f"Core tensor of GOP {record.number}: from the master's coefficients to each view's")
+    return figure
+
+
+def timeline_figure(contents: Contents, focus: Focus) -> Figure:
+    """Bytes that belong to no picture count at their GOP's first frame."""
+    sizes = [
+        (packet.view, packet.layer, record.first_frame, extent.size)
+        for record in contents.records
+        for packet, extent in record.packets.items()
+        if focus.has_track(packet.view, packet.kind)
+    ]
+    for record, pictures in contents.pictures(focus._replace(frame=None)):
+        for info in pictures:
+            sizes.append((info.track.view, info.layer, record.first_frame, -info.size))
+            sizes.append((info.track.view, info.layer, record.first_frame + info.frame, info.size))
+    if not sizes:
+        raise InputError(f"{contents.stream.name} has no sound packet to show.")
+    view, layer, frame, size = np.array(sizes).T
+    # Only frames that have bytes get a step of their own, so a gap of any length costs nothing.
+    edges = np.unique(np.concatenate([frame, frame + 1]))
+    step = np.searchsorted(edges, frame)
+
+    def series(chosen: NDArray[Any]) -> NDArray[Any]:
+        return np.bincount(step[chosen], size[chosen], len(edges) - 1)
+
+    views = np.unique(view).tolist()
+    own, others = (views, []) if len(views) <= len(PALETTE) else (views[: len(PALETTE) - 1], views[len(PALETTE) - 1 :])
+    by_view = [(literal(contents.view_name(index)), series(view == index)) for index in own]
+    by_view += [(f"{len(others)} more views", series(np.isin(view, others)))] if others else []
+    by_layer = [(_LAYER_NAMES[index], series(layer == index + 1)) for index in range(LAYERS)]
+
+    figure = Figure(figsize=(11, 6.5), layout="constrained")
+    upper, lower = figure.subplots(2, sharex=True)
+    for axes, parts in ((upper, by_layer), (lower, by_view)):
+        _stack(axes, edges - 0.5, parts)
+        for gap in contents.missing:
+            axes.axvspan(gap.start - 0.5, gap.stop - 0.5, color="red", alpha=0.15, linewidth=0)
+    lower.set_xlabel("frame" + (" (red: lost to damage)" if contents.missing else ""))
+    lower.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure.suptitle(f"Bytes over time in {literal(contents.stream.name)}")
+    return figure
+
+
+def _stack(axes: Axes, edges: NDArray[Any], parts: list[tuple[str, NDArray[Any]]]) -> None:
+    floor, steps = np.zeros(len(edges) - 1), []
+    for (_, heights), colour in zip(parts, PALETTE, strict=False):
+        steps.append(axes.stairs(floor + heights, edges, baseline=floor, fill=True, color=colour))
+        floor = floor + heights
+    labels = [f"{name} ({heights.sum():,.0f} bytes)" for name, heights in parts]
+    axes.legend(steps, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.set_ylabel("bytes")
+    axes.margins(x=0.01)
+
+
+def _grid(count: int, aspect: float) -> tuple[Figure, list[Axes]]:
+    columns = math.ceil(count / math.ceil(count / _COLUMNS))
+    rows, side = math.ceil(count / columns), max(3.6, 7.5 / columns)
+    figure = Figure(figsize=(side * columns, rows * (side * min(aspect, 2) + 0.3) + 0.4), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

@@ -1,0 +1,98 @@
+"""A row for each GOP, packet, picture or block. The keys are the column names and the JSON fields."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Callable
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+
+from mvpenc.clip import TrackId
+from mvpenc.codec.reports import MODES
+from mvpenc.container.packets import PacketId
+from mvpenc.inspection.contents import Contents, Focus
+from mvpenc.plain_text import csv_cell
+
+Row: TypeAlias = dict[str, Any]
+ModeShares: TypeAlias = dict[TrackId, dict[str, float]]
+
+_PICTURE_COLUMNS = ("gop", "view", "kind", "layer", "frame")
+_BLOCK_COLUMNS = ("x", "y", "width", "height", "mode", "qp", "bits", "ref0", "mv0_x", "mv0_y", "ref1", "mv1_x", "mv1_y")
+
+
+def gop_rows(contents: Contents, focus: Focus) -> list[Row]:
+    return [
+        {
+            "gop": record.number,
+            "first_frame": record.first_frame,
+            "frames": record.frames,
+            "offset": record.offset,
+            "size": record.end - record.offset,
+            "packets": len(record.packets),
+        }
+        for record in filter(focus.has_gop, contents.records)
+    ]
+
+
+def packet_rows(contents: Contents, focus: Focus) -> list[Row]:
+    return [
+        {"gop": record.number, "view": contents.view_name(view), "kind": kind, "layer": layer, **extent._asdict()}
+        for record in filter(focus.has_gop, contents.records)
+        for (view, kind, layer), extent in record.packets.items()
+        if focus.has_track(view, kind)
+    ]
+
+
+def picture_rows(contents: Contents, focus: Focus) -> list[Row]:
+    rows: list[Row] = [
+        {
+            "gop": record.number,
+            "view": contents.view_name(info.track.view),
+            "kind": info.track.kind,
+            "layer": info.layer,
+            "frame": record.first_frame + info.frame,
+            "offset": record.packets[PacketId(*info.track, info.layer)].offset + info.offset,
+            "size": info.size,
+            "type": info.type,
+            "qp": info.qp,
+            "references": list(info.references),
+        }
+        for record, pictures in contents.pictures(focus)
+        for info in pictures
+    ]
+    return sorted(rows, key=lambda row: row["offset"])
+
+
+def write_blocks(contents: Contents, focus: Focus, file: IO[str]) -> None:
+    """CSV. Positions are in luma samples, and vectors in 1/16 sample."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(_PICTURE_COLUMNS + _BLOCK_COLUMNS)
+    for record, analysis in contents.analyses(focus):
+        for block_map in analysis.block_maps:
+            if not focus.has_picture(record, info := block_map.info):
+                continue
+            view = csv_cell(contents.view_name(info.track.view))
+            picture = (record.number, view, info.track.kind, info.layer, record.first_frame + info.frame)
+            columns = {name: block_map.blocks[name].tolist() for name in _BLOCK_COLUMNS}
+            columns["mode"] = [MODES[mode] for mode in columns["mode"]]
+            columns["bits"] = [round(bits, 2) for bits in columns["bits"]]
+            for name in ("ref0", "ref1"):
+                columns[name] = [info.references[index] if index >= 0 else "" for index in columns[name]]
+            writer.writerows(picture + block for block in zip(*columns.values(), strict=True))
+
+
+def mode_shares(contents: Contents, advance: Callable[[float], None]) -> ModeShares:
+    """For each track, the share of samples that each mode predicts, over the pictures of layers 2 and 3."""
+    areas = {track: np.zeros(len(MODES)) for track, _ in contents.clip.tracks()}
+    for record, analysis in contents.analyses(Focus()):
+        for block_map in analysis.block_maps:
+            if block_map.info.layer > 1:
+                blocks, shape = block_map.blocks, contents.clip.track(block_map.info.track).format
+                columns = np.clip(shape.width - blocks["x"].astype(np.int64), 0, blocks["width"])
+                rows = np.clip(shape.height - blocks["y"].astype(np.int64), 0, blocks["height"])
+                areas[block_map.info.track] += np.bincount(blocks["mode"], columns * rows, len(MODES))
+        advance(record.frames)
+    return {
+        track: dict(zip(MODES, (area / max(area.sum(), 1)).tolist(), strict=True)) for track, area in areas.items()
+    }

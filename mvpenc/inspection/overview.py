@@ -1,0 +1,173 @@
+"""The summary of a stream, for people and as JSON."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from mvpenc.clip import Camera, Track, TrackId, View
+from mvpenc.codec.reports import MODES
+from mvpenc.container.layout import VERSION
+from mvpenc.container.packets import LAYERS
+from mvpenc.inspection.contents import Contents
+from mvpenc.inspection.listings import ModeShares, Row
+from mvpenc.plain_text import bit_rate_text, counted, frame_span, table
+
+_SCREEN_TRACKS = 16  # more rows than this are left to --verbose
+_SCREEN_CAMERAS = 4
+
+
+def overview_json(contents: Contents, modes: ModeShares | None) -> dict[str, Any]:
+    header, views = contents.header, contents.stream.clip.views
+    return {
+        "format_version": VERSION,
+        "bytes": contents.size,
+        "container_bytes": contents.container_bytes,
+        "hidden_bytes": contents.hidden_bytes,
+        "bitrate": contents.bitrate,
+        "frames": contents.frames,
+        "fps": str(contents.clip.fps),
+        "gop_count": len(contents.records),
+        "layers": header.layers,
+        "settings": _settings(contents),
+        "views": [view.name for view in views],
+        "cameras": {view.name: [_finite(asdict(camera)) for camera in view.cameras] for view in views},
+        "streams": [_stream_json(contents, track, modes) for track in contents.shown],
+        "damage": [{"part": damage.part, "offset": damage.offset, "cause": damage.cause} for damage in contents.damage],
+        "missing": [{"first_frame": gap.start, "frames": len(gap)} for gap in contents.missing],
+    }
+
+
+def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: bool) -> list[str]:
+    clip = contents.stream.clip
+    length = f"{counted(contents.frames, 'frame')} at {float(clip.fps):.5g} fps"
+    settings = ", ".join(f"{name} {value}" for name, value in _settings(contents).items())
+    lines = [
+        f"{contents.stream.name}: {counted(contents.size, 'byte')}, {bit_rate_text(contents.bitrate)}, format {VERSION}",
+        f"{counted(len(clip.views), 'view')}, {length}, {counted(len(contents.records), 'GOP')}",
+        f"Settings: {settings}",
+    ]
+    if contents.header.layers < LAYERS:
+        lines.append(f"Extracted: the layers above {contents.header.layers} were dropped")
+    tracks = contents.shown if verbose else contents.shown[:_SCREEN_TRACKS]
+    lines += [*_depth_lines(contents), *_camera_lines(clip.views, verbose), "", *_byte_table(contents, tracks)]
+    if modes:
+        rows = [(*_label(contents, track), *(f"{modes[track][mode]:.1%}" for mode in MODES)) for track in tracks]
+        lines += ["", *table([("view", "kind", *MODES), *rows], "<<" + ">" * len(MODES))]
+    if contents.damage:
+        lines += ["", *(f"Damage: {damage.part} at offset {damage.offset}: {damage.cause}" for damage in contents.damage)]
+        lines += [f"Missing: {frame_span(gap)}" for gap in contents.missing]
+    return lines
+
+
+def listing_lines(rows: Sequence[Row]) -> list[str]:
+    if not rows:
+        return ["(none)"]
+    alignment = "".join(">" if isinstance(cell, int) else "<" for cell in rows[0].values())
+    cells = ([" ".join(cell) if isinstance(cell, list) else str(cell) for cell in row.values()] for row in rows)
+    return table([list(rows[0]), *cells], alignment)
+
+
+def _settings(contents: Contents) -> dict[str, str]:
+    header = contents.header
+    return {"preset": header.preset} | ({} if header.qp is None else {"qp": f"{header.qp:g}"}) | dict(header.settings)
+
+
+def _stream_json(contents: Contents, track_id: TrackId, modes: ModeShares | None) -> dict[str, Any]:
+    track, layers = contents.clip.track(track_id), contents.layer_bytes(track_id)
+    entry = {"view": contents.view_name(track_id.view), "kind": track_id.kind, "bytes": sum(layers), "layer_bytes": layers}
+    if modes:
+        entry["modes"] = modes[track_id]
+    entry["format"] = asdict(track.format)
+    if track.meaning:
+        entry["depth"] = _finite(asdict(track.meaning))
+    if track.storage and (names := track.storage.names):
+        entry["files"] = {"type": track.storage.file_type, "first": names[0], "count": len(names)}
+    return entry
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so it is spelled out."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_finite(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _label(contents: Contents, track: TrackId) -> tuple[str, str]:
+    return contents.view_name(track.view), track.kind
+
+
+def _byte_table(contents: Contents, tracks: Sequence[TrackId]) -> list[str]:
+    def row(label: Sequence[str], group: Sequence[TrackId]) -> list[object]:
+        layers = [sum(column) for column in zip(*map(contents.layer_bytes, group), strict=True)]
+        return [*label, *layers, sum(layers), f"{sum(layers) / contents.size:.1%}"]
+
+    def plain(label: str, size: int) -> list[object]:
+        return [label, "", "", *[""] * LAYERS, size, f"{size / contents.size:.1%}"]
+
+    rows: list[Sequence[object]] = [("view", "kind", "format", "layer 1", "layer 2", "layer 3", "bytes", "share")]
+    rows += [row((*_label(contents, track), _format_text(contents.clip.track(track))), [track]) for track in tracks]
+    if rest := contents.shown[len(tracks) :]:
+        rows.append(row((f"{len(rest)} more", "", "(-v lists them)"), rest))
+    if len(contents.shown) > 1:
+        rows.append(row(("all", "", ""), contents.shown))
+    if contents.hidden_bytes:
+        rows.append(row(("hidden", "", "(kept as references)"), list(contents.header.hidden)))
+    rows.append(plain("other" if contents.damage else "headers", contents.container_bytes))
+    return table(rows, "<<<>>>>>")
+
+
+def _format_text(track: Track) -> str:
+    shape = track.format
+    layout = {"gray": "grey", "rgb": "RGB"}.get(shape.layout, ":".join(shape.layout))
+    words = [f"{shape.width}x{shape.height}", layout, f"{shape.bit_depth}-bit"]
+    if shape.layout not in ("gray", "rgb"):
+        words += ["full-range"] * shape.full_range + [shape.matrix] * (shape.matrix != "unspecified")
+    return " ".join(words)
+
+
+def _depth_lines(contents: Contents) -> list[str]:
+    views = defaultdict(list)
+    for track in contents.shown:
+        if meaning := contents.clip.track(track).meaning:
+            views[meaning].append(contents.view_name(track.view))
+    lines = []
+    for meaning, names in views.items():
+        words: list[str] = [meaning.coding]
+        if meaning.coding != "inverse":
+            words.append(f"value * {meaning.scale:g}" + (f" + {meaning.offset:g}" if meaning.offset else ""))
+        if meaning.invalid:
+            words.append(f"no reading at {' and '.join(map(str, meaning.invalid))}")
+        lines.append(f"Depth{' of ' + ', '.join(names) if len(views) > 1 else ''}: {', '.join(words)}")
+    return lines
+
+
+def _camera_lines(views: Sequence[View], verbose: bool) -> list[str]:
+    calibrated = [view for view in views if view.cameras]
+    if not calibrated:
+        return ["Cameras: none"]
+    if len(calibrated) > _SCREEN_CAMERAS and not verbose:
+        return [f"Cameras: for {len(calibrated)} of {len(views)} views (-v lists them)"]
+    return [f"Camera {view.name}: {_camera_text(view.cameras)}" for view in calibrated]
+
+
+def _camera_text(cameras: Sequence[Camera]) -> str:
+    def point(numbers: Sequence[float]) -> str:
+        return f"({', '.join(f'{number + 0:.5g}' for number in numbers)})"
+
+    first = cameras[0]
+    words = [f"at {point(first.position)}"]
+    if first.projection == "perspective":
+        words += [f"focal {first.focal[0]:.5g}", f"centre {point(first.principal_point)}"]
+    else:
+        words.append(first.projection)
+    if first.depth_range:
+        words.append("depth {:.5g} to {:.5g}".format(*first.depth_range))
+    if len(cameras) > 1:
+        words.append(f"then {counted(len(cameras) - 1, 'change')}")
+    return ", ".join(words)

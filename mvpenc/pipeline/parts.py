@@ -1,0 +1,81 @@
+"""Choosing part of a clip: some of its views, some of its frames."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from mvpenc.clip import Clip, Track, TrackId, View
+from mvpenc.errors import InputError
+
+
+class Part(NamedTuple):
+    """Which views and frames to take from a stream."""
+
+    views: Sequence[str | int] | None = None
+    start: int = 0
+    frames: int | None = None
+    depth: bool = True
+
+
+def view_index(clip: Clip, view: str | int) -> int:
+    """A view's position, from its name or else from a position."""
+    names = [view.name for view in clip.views]
+    if view in names:
+        return names.index(str(view))
+    if str(view) in map(str, range(len(names))):
+        return int(view)
+    raise InputError(f"There is no view {view!r}. The views are {', '.join(names)}.")
+
+
+def choose_tracks(clip: Clip, views: Sequence[str | int] | None, *, depth: bool = True) -> list[TrackId]:
+    chosen = range(len(clip.views)) if views is None else {view_index(clip, view) for view in views}
+    tracks = [track for track, _ in clip.tracks() if track.view in chosen and (depth or track.kind != "depth")]
+    if not tracks:
+        raise InputError("Nothing is left to choose: these views have no texture.")
+    return tracks
+
+
+def check_frames(total: int | None, start: int, count: int | None) -> None:
+    if start < 0 or (count is not None and count < 1):
+        raise InputError(f"start is {start} and frames is {count}, but they must be at least 0 and 1.")
+    if total is not None and start + (count or 1) > total:
+        raise InputError(f"There is no frame {start + (count or 1) - 1}: the stream has frames 0 to {total - 1}.")
+
+
+def keep_tracks(clip: Clip, tracks: Collection[TrackId]) -> tuple[Clip, dict[TrackId, TrackId]]:
+    """The clip with only these tracks, and for each of its tracks the one that it was."""
+    kept = sorted({track.view for track in tracks})
+    views = tuple(
+        replace(
+            clip.views[index],
+            texture=clip.views[index].texture if (index, "texture") in tracks else None,
+            depth=clip.views[index].depth if (index, "depth") in tracks else None,
+        )
+        for index in kept
+    )
+    part = replace(clip, views=views)
+    return part, {track: TrackId(kept[track.view], track.kind) for track, _ in part.tracks()}
+
+
+def keep_frames(clip: Clip, start: int, count: int | None) -> Clip:
+    """The clip from frame `start`, which becomes frame 0. Each frame keeps its camera and its file name."""
+    if not start and count in (None, clip.frames):
+        return clip
+    if count is None and clip.frames is not None:
+        count = clip.frames - start
+    return replace(clip, views=tuple(_trim_view(view, start, count) for view in clip.views), frames=count)
+
+
+def _trim_view(view: View, start: int, count: int | None) -> View:
+    def trim(track: Track | None) -> Track | None:
+        if track is None or track.storage is None or len(track.storage.names) <= 1:
+            return track
+        return replace(track, storage=replace(track.storage, names=track.storage.names[start:][:count]))
+
+    opening = view.camera_at(start)
+    later = (camera for camera in view.cameras if camera.first_frame > start)
+    cameras = [replace(camera, first_frame=camera.first_frame - start) for camera in later]
+    cameras = [camera for camera in cameras if count is None or camera.first_frame < count]
+    if opening:
+        cameras.insert(0, replace(opening, first_frame=0))
+    return View(view.name, trim(view.texture), trim(view.depth), tuple(cameras))
