@@ -77,7 +77,9 @@ def encode_arrays(
     except ValueError as error:
         raise InputError(f"fps: {error}") from None
     source = array_source(texture, depth or {}, cameras or {}, rate, bit_depth, depth_meaning)
-    return encode_source(source, output, settings or Settings(), jobs=jobs or usable_cores(), watcher=_watcher(progress))
+    return encode_source(
+        source, output, settings or Settings(), jobs=jobs or usable_cores(), watcher=_watcher(progress)
+    )
 
 
 def open(

@@ -1,7 +1,9 @@
 """Values as people type them, on the command line or in a config file. Each function raises ValueError."""
 
 import re
+from collections.abc import Callable
 from fractions import Fraction
+from pathlib import Path
 
 
 def size(text: str) -> tuple[int, int]:
@@ -84,3 +86,20 @@ def byte_count(text: str) -> int:
     if not match:
         raise ValueError(f"{text!r} is no amount of memory such as 512M or 8G.")
     return round(float(match[1]) * (1024 << 10 * "kmgt".index(match[2])))
+
+
+# The fields of InputOptions: each is a flag and a config key.
+READING_KEYS: dict[str, Callable[[str], object]] = {
+    "size": size,
+    "pix_fmt": str,
+    "fps": frame_rate,
+    "cameras": Path,
+    "depth_range": depth_range,
+    "depth_coding": str,
+    "stereo": str,
+    "numbers": str,
+    "depth": switch,
+    "views": names,
+    "start": whole_number,
+    "frames": whole_number,
+}

@@ -98,7 +98,9 @@ def command(
         contents = Contents(stream)
         focus = contents.focus(view, kind, frame)
         count_modes = as_json if modes is None else modes
-        with progress_bar("Decoding", contents.frames * (verify + count_modes), quiet=quiet or not (verify or count_modes)) as advance:
+        with progress_bar(
+            "Decoding", contents.frames * (verify + count_modes), quiet=quiet or not (verify or count_modes)
+        ) as advance:
             if verify:
                 contents.verify(advance)
             shares = listings.mode_shares(contents, advance) if count_modes else None

@@ -77,14 +77,17 @@ part_options = stacked(
     click.option("--frames", type=click.IntRange(1), metavar="N", help="Number of frames.  [default: to the end]"),
 )
 
-_INPUT_FIELDS = ("size", "pix_fmt", "fps", "cameras", "depth_range", "stereo", "depth", "views", "start", "frames")
 _input_flags = stacked(
     click.option("--size", type=SIZE, help="Picture size of raw files whose names do not give it."),
     click.option("--pix-fmt", metavar="F", help="Pixel format of raw files, as ffmpeg names it: yuv420p10le."),
     click.option("--fps", type=FRAME_RATE, help="Frame rate: 25, 29.97 or 30000/1001."),
     click.option("--cameras", type=PATH, metavar="FILE", help="Camera file: MIV JSON, MSR, VSRS, HTM or KITTI."),
     click.option("--depth-range", type=DEPTH_RANGE, help="Nearest and farthest depth, where the cameras have none."),
-    click.option("--stereo", metavar="PACKING", help="Split each picture into two views: side-by-side or top-bottom."),
+    click.option(
+        "--depth-coding", type=click.Choice(["inverse", "linear", "disparity"]), help="What depth values mean."
+    ),
+    click.option("--stereo", type=click.Choice(["side-by-side", "top-bottom"]), help="Each picture holds two views."),
+    click.option("--numbers", type=click.Choice(["views", "frames"]), help="What the number in image names counts."),
     click.option("--depth/--no-depth", default=None, help="Read or ignore depth.  [default: read it]"),
     part_options,
 )
@@ -98,7 +101,7 @@ def input_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gather(**arguments: Any) -> None:
-        flags = {name: arguments.pop(name) for name in _INPUT_FIELDS}
+        flags = {name: arguments.pop(name) for name in values.READING_KEYS}
         command(reading={name: value for name, value in flags.items() if value is not None}, **arguments)
 
     return _input_flags(gather)

@@ -58,9 +58,13 @@ def vop_figure(contents: Contents, track_id: TrackId, frame: int) -> Figure:
 
 def core_figure(contents: Contents, focus: Focus) -> Figure:
     record = contents.record_of(focus.frame or 0)
-    cores = {track: core for track, core in contents.analyse(record).cores.items() if focus.has_track(*track) and core.size}
+    cores = {
+        track: core for track, core in contents.analyse(record).cores.items() if focus.has_track(*track) and core.size
+    }
     if not cores:
-        raise InputError(f"GOP {record.number} has no core tensor here. Only secondary views with further VOPs have one.")
+        raise InputError(
+            f"GOP {record.number} has no core tensor here. Only secondary views with further VOPs have one."
+        )
     figure, panels = _grid(len(cores), 1)
     limit = max(float(np.abs(core).max()) for core in cores.values()) or 1
     for axes, (track, core) in zip(panels, cores.items(), strict=True):
@@ -94,10 +98,9 @@ def timeline_figure(contents: Contents, focus: Focus) -> Figure:
     view, layer, frame, size = np.array(sizes).T
     # Only frames that have bytes get a step of their own, so a gap of any length costs nothing.
     edges = np.unique(np.concatenate([frame, frame + 1]))
-    step = np.searchsorted(edges, frame)
 
     def series(chosen: NDArray[Any]) -> NDArray[Any]:
-        return np.bincount(step[chosen], size[chosen], len(edges) - 1)
+        return np.bincount(np.searchsorted(edges, frame[chosen]), size[chosen], len(edges) - 1)
 
     views = np.unique(view).tolist()
     own, others = (views, []) if len(views) <= len(PALETTE) else (views[: len(PALETTE) - 1], views[len(PALETTE) - 1 :])

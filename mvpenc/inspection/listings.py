@@ -93,6 +93,4 @@ def mode_shares(contents: Contents, advance: Callable[[float], None]) -> ModeSha
                 rows = np.clip(shape.height - blocks["y"].astype(np.int64), 0, blocks["height"])
                 areas[block_map.info.track] += np.bincount(blocks["mode"], columns * rows, len(MODES))
         advance(record.frames)
-    return {
-        track: dict(zip(MODES, (area / max(area.sum(), 1)).tolist(), strict=True)) for track, area in areas.items()
-    }
+    return {track: dict(zip(MODES, (area / max(area.sum(), 1)).tolist(), strict=True)) for track, area in areas.items()}

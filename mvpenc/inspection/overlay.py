@@ -37,7 +37,9 @@ def overlay_figure(contents: Contents, track_id: TrackId, frame: int, style: str
     maps = [found for found in contents.analyse(record).block_maps if focus.has_picture(record, found.info)]
     block_map = max(maps, key=lambda found: found.info.layer, default=None)
     if block_map is None or block_map.info.layer == 1:
-        raise InputError(f"Frame {frame} has no coded picture of its own in this stream. --pictures lists those that do.")
+        raise InputError(
+            f"Frame {frame} has no coded picture of its own in this stream. --pictures lists those that do."
+        )
     shown = next(shown for shown, coded in stream.coded_ids.items() if coded == track_id)
     local = frame - record.first_frame
     picture = stream.decode(record, range(local, local + 1), [shown])[shown][0]
@@ -107,6 +109,8 @@ def _draw_bits(axes: Axes, block_map: BlockMap) -> None:
     blocks = block_map.blocks
     density = np.maximum(blocks["bits"] / (blocks["width"].astype(float) * blocks["height"]), 1e-3)
     scale = LogNorm(1e-3, max(float(density.max(initial=0)), 0.1))
-    patches = _outlines(blocks, array=density, cmap="inferno", norm=scale, alpha=0.6, edgecolors="black", linewidths=0.3)
+    patches = _outlines(
+        blocks, array=density, cmap="inferno", norm=scale, alpha=0.6, edgecolors="black", linewidths=0.3
+    )
     axes.add_collection(patches)
     axes.figure.colorbar(patches, ax=axes, label="bits per sample", shrink=0.8)

@@ -46,7 +46,7 @@ def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: boo
     length = f"{counted(contents.frames, 'frame')} at {float(clip.fps):.5g} fps"
     settings = ", ".join(f"{name} {value}" for name, value in _settings(contents).items())
     lines = [
-        f"{contents.stream.name}: {counted(contents.size, 'byte')}, {bit_rate_text(contents.bitrate)}, format {VERSION}",
+        f"{contents.stream.name}: {counted(contents.size, 'byte')}, {bit_rate_text(contents.bitrate)}",
         f"{counted(len(clip.views), 'view')}, {length}, {counted(len(contents.records), 'GOP')}",
         f"Settings: {settings}",
     ]
@@ -58,7 +58,10 @@ def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: boo
         rows = [(*_label(contents, track), *(f"{modes[track][mode]:.1%}" for mode in MODES)) for track in tracks]
         lines += ["", *table([("view", "kind", *MODES), *rows], "<<" + ">" * len(MODES))]
     if contents.damage:
-        lines += ["", *(f"Damage: {damage.part} at offset {damage.offset}: {damage.cause}" for damage in contents.damage)]
+        lines += [
+            "",
+            *(f"Damage: {damage.part} at offset {damage.offset}: {damage.cause}" for damage in contents.damage),
+        ]
         lines += [f"Missing: {frame_span(gap)}" for gap in contents.missing]
     return lines
 
@@ -78,7 +81,12 @@ def _settings(contents: Contents) -> dict[str, str]:
 
 def _stream_json(contents: Contents, track_id: TrackId, modes: ModeShares | None) -> dict[str, Any]:
     track, layers = contents.clip.track(track_id), contents.layer_bytes(track_id)
-    entry = {"view": contents.view_name(track_id.view), "kind": track_id.kind, "bytes": sum(layers), "layer_bytes": layers}
+    entry = {
+        "view": contents.view_name(track_id.view),
+        "kind": track_id.kind,
+        "bytes": sum(layers),
+        "layer_bytes": layers,
+    }
     if modes:
         entry["modes"] = modes[track_id]
     entry["format"] = asdict(track.format)

@@ -53,19 +53,7 @@ SETTING_KEYS = {
     "enable": Key(values.names, "TOOL", "Switch a coding tool on, whatever the preset. May be repeated."),
     "disable": Key(values.names, "TOOL", "Switch a coding tool off. May be repeated."),
 }
-READING_KEYS: dict[str, Callable[[str], object]] = {
-    "size": values.size,
-    "pix_fmt": str,
-    "fps": values.frame_rate,
-    "cameras": Path,
-    "depth_range": values.depth_range,
-    "stereo": str,
-    "depth": values.switch,
-    "views": values.names,
-    "start": values.whole_number,
-    "frames": values.whole_number,
-}
-_PARSERS = {name: key.parse for name, key in SETTING_KEYS.items()} | READING_KEYS
+_PARSERS = {name: key.parse for name, key in SETTING_KEYS.items()} | values.READING_KEYS
 _RIVALS = (("qp", "bitrate", "lossless"), ("depth_qp", "depth_max_error"))  # each group sets one thing
 
 
