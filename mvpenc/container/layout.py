@@ -14,7 +14,7 @@ from mvpenc.container.wire import BLOB, COUNT, Field, Many, Record
 MAGIC = b"\x8dMVP"
 VERSION = 1
 GOP_MARK = b"\xd3G"
-END_MARK = b"\xd3E"
+END_MARK = b"\xacE"  # differs from GOP_MARK in both bytes, so that no single change turns one into the other
 CHECKSUM_BYTES = 4
 RUN_BYTES = 16384  # small packets share a checksum up to this size, so skipping one wastes little
 SPARE_HEADER_RATIO = 1000  # a stream this many times as long as its header repeats the header at its end
