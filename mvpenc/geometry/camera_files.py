@@ -14,6 +14,7 @@ from mvpenc.errors import InputError
 from mvpenc.geometry.calibration import Calibration, CalibrationError, NamedCamera, check_camera
 from mvpenc.geometry.camera_text import choose_parser, split_lines
 from mvpenc.geometry.miv import cameras_as_json, parse_miv
+from mvpenc.geometry.projection import resized
 from mvpenc.text_files import read_text
 
 __all__ = ["CameraFile", "cameras_as_json", "is_camera_file", "read_cameras"]
@@ -135,10 +136,7 @@ def _fit(entry: NamedCamera, size: tuple[int, int], depth_range: tuple[float, fl
         camera = replace(camera, principal_point=(column, row), depth_range=depth_range or camera.depth_range)
         check_camera(entry.name, camera)
         if entry.size and _is_rescaled(entry.size, size):
-            across, down = size[0] / entry.size[0], size[1] / entry.size[1]
-            focal = camera.focal[0] * across, camera.focal[1] * down
-            camera = replace(camera, focal=focal, principal_point=(column * across, row * down))
-            camera = replace(camera, skew=camera.skew * across)
+            camera = resized(camera, entry.size, size)
         cameras.append(_with_positive_depth(camera))
     return tuple(cameras)
 

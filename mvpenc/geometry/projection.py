@@ -6,7 +6,7 @@ the engine takes as samples that land nowhere.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -40,6 +40,17 @@ def picture_format(view: View) -> Format:
     return track.format
 
 
+def resized(camera: Camera, size: tuple[int, int], to: tuple[int, int]) -> Camera:
+    """The same camera after its picture is scaled from one (width, height) to another."""
+    across, down = to[0] / size[0], to[1] / size[1]
+    return replace(
+        camera,
+        focal=(camera.focal[0] * across, camera.focal[1] * down),
+        principal_point=(camera.principal_point[0] * across, camera.principal_point[1] * down),
+        skew=camera.skew * across,
+    )
+
+
 @dataclass(frozen=True)
 class Grid:
     """A camera's picture divided into `shape` samples, the first of which is at (0, 0)."""
@@ -50,10 +61,10 @@ class Grid:
 
     @classmethod
     def of(cls, camera: Camera, picture: Format, shape: Shape) -> Grid:
-        across, down = shape[1] / picture.width, shape[0] / picture.height
+        sized = resized(camera, (picture.width, picture.height), shape[::-1])
         intrinsics = [
-            [camera.focal[0] * across, camera.skew * across, camera.principal_point[0] * across - 0.5],
-            [0.0, camera.focal[1] * down, camera.principal_point[1] * down - 0.5],
+            [sized.focal[0], sized.skew, sized.principal_point[0] - 0.5],
+            [0.0, sized.focal[1], sized.principal_point[1] - 0.5],
             [0.0, 0.0, 1.0],
         ]
         with np.errstate(all="ignore"):
@@ -68,3 +79,14 @@ class Grid:
         with np.errstate(all="ignore"):
             baseline = np.subtract(self.camera.position, other.camera.position)[:, None]
             return product(other.from_world, np.hstack([inverse(self.from_world), baseline])).astype(np.float32)
+
+
+def parallax(mapping: NDArray[np.float32], shape: Shape) -> tuple[float, float]:
+    """How far the middle of the picture moves, across and down, per unit of inverse depth."""
+    across, down, forward = mapping[:, 3].tolist()
+    return across - forward * (shape[1] / 2), down - forward * (shape[0] / 2)
+
+
+def moves_vertically(mapping: NDArray[np.float32], shape: Shape) -> bool:
+    across, down = parallax(mapping, shape)
+    return abs(down) > abs(across)

@@ -18,7 +18,7 @@ from mvpenc.clip import Format, Track, View
 from mvpenc.engine.warp import POSITION_BITS, Floats, Positions, locate, resample, splat
 from mvpenc.geometry.depth import is_metric, to_inverse_depth, to_values
 from mvpenc.geometry.holes import Filled, fill_from_background
-from mvpenc.geometry.projection import Grid, Shape, picture_format
+from mvpenc.geometry.projection import Grid, Shape, moves_vertically, picture_format
 
 DISPARITY_BLOCK = 8
 LARGEST_DISPARITY = 32767  # in sixteenths of a sample
@@ -99,12 +99,6 @@ def warp_view(
         return to_values(seen, track, own_grid)
 
     return Warped(planes, disparity, partial(target_depth, source.depth))
-
-
-def moves_vertically(mapping: Floats, shape: Shape) -> bool:
-    """Whether parallax in the middle of the picture runs more along the columns than along the rows."""
-    across, down, forward = mapping[:, 3].tolist()
-    return bool(abs(down - forward * (shape[0] / 2)) > abs(across - forward * (shape[1] / 2)))
 
 
 def _extend_background(positions: Positions, filled: Filled) -> None:

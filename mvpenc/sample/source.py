@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from mvpenc.clip import Clip, DepthMeaning, Format, Frames, Picture, Storage, Track, TrackId, View
+from mvpenc.clip import Clip, DepthMeaning, Format, Frames, Kind, Picture, Storage, Track, TrackId, View
 from mvpenc.geometry.projection import Grid, inverse
 from mvpenc.sample.canvas import GRAZING_RAYS, Canvas
 from mvpenc.sample.patterns import Array
@@ -24,7 +25,7 @@ _BACKDROP_STEPS = 64  # per grey level, in the stored backdrops
 class SampleSource:
     """Any frame can be read in any order, and is always the same."""
 
-    def __init__(self, views: int = 3, frames: int = 17, size: tuple[int, int] = (480, 270)) -> None:
+    def __init__(self, views: int = 3, frames: int = 17, size: tuple[int, int] = (480, 270), *, jobs: int = 1) -> None:
         width, height = size
         self._format = Format(width, height, "420", matrix="bt709")
 
@@ -44,30 +45,34 @@ class SampleSource:
             frames,
             Fraction(25),
         )
-        self._frames = frames
+        self._frames, self._jobs = frames, jobs
         self._backdrops: dict[int, Canvas] = {}
 
     def read(self, start: int, count: int, tracks: Iterable[TrackId] | None = None) -> Frames:
         """Up to `count` frames from `start` on, of the given tracks or all of them."""
-        wanted = [track_id for track_id, _ in self.clip.tracks()] if tracks is None else tracks
-        pictures: dict[TrackId, list[Picture]] = {track_id: [] for track_id in wanted}
-        for view in sorted({track_id.view for track_id in pictures}):
-            for frame in range(start, min(start + count, self._frames)):
-                backdrop = self._backdrop(view)
-                colour = backdrop.colour * np.float32(1 / _BACKDROP_STEPS)
-                canvas = replace(backdrop, colour=colour, depth=backdrop.depth.copy())
-                canvas.draw_all(self._scene.moving(float(frame / self.clip.fps)))
-                if (track_id := TrackId(view, "texture")) in pictures:
-                    pictures[track_id].append(_expose(canvas.colour, view, frame))
-                if (track_id := TrackId(view, "depth")) in pictures:
-                    pictures[track_id].append((_depth_values(canvas.depth),))
+        wanted = [track_id for track_id, _ in self.clip.tracks()] if tracks is None else list(tracks)
+        views = list({track_id.view for track_id in wanted})
+        frames = range(start, min(start + count, self._frames))
+        with ThreadPoolExecutor(self._jobs) as pool:
+            drawn = dict(zip(views, pool.map(partial(self._film, self._scene, frames), views), strict=True))
+        return {track_id: drawn[track_id.view][track_id.kind] for track_id in wanted}
+
+    def _film(self, scene: Scene, frames: range, view: int) -> dict[Kind, list[Picture]]:
+        pictures: dict[Kind, list[Picture]] = {"texture": [], "depth": []}
+        for frame in frames:
+            backdrop = self._backdrop(scene, view)
+            colour = backdrop.colour * np.float32(1 / _BACKDROP_STEPS)
+            canvas = replace(backdrop, colour=colour, depth=backdrop.depth.copy())
+            canvas.draw_all(scene.moving(float(frame / self.clip.fps)))
+            pictures["texture"].append(_expose(canvas.colour, view, frame))
+            pictures["depth"].append((_depth_values(canvas.depth),))
         return pictures
 
     @cached_property
     def _scene(self) -> Scene:
         return Scene(focal_length(self._format.width, self._format.height))
 
-    def _backdrop(self, view: int) -> Canvas:
+    def _backdrop(self, scene: Scene, view: int) -> Canvas:
         """Everything that stands still, drawn once per view."""
         if view not in self._backdrops:
             camera, shape = self.clip.views[view].cameras[0], self._format.plane_shapes[0]
@@ -77,8 +82,8 @@ class SampleSource:
                 np.zeros((3, *shape), np.float32),
                 np.full(shape, np.inf, np.float32),
             )
-            canvas.draw(self._scene.room, GRAZING_RAYS)
-            canvas.draw_all(self._scene.furniture)
+            canvas.draw(scene.room, GRAZING_RAYS)
+            canvas.draw_all(scene.furniture)
             self._backdrops[view] = replace(canvas, colour=(canvas.colour * _BACKDROP_STEPS).astype(np.int16))
         return self._backdrops[view]
 

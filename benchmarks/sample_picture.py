@@ -1,0 +1,49 @@
+"""Draw the README's picture from the synthetic sample: a camera's view, its depth, and a rendered viewpoint.
+
+python benchmarks/sample_picture.py docs/images/sample.png
+"""
+
+from pathlib import Path
+
+import click
+import numpy as np
+from PIL import Image, ImageDraw
+
+from mvpenc.cli.options import PATH
+from mvpenc.clip import TrackId
+from mvpenc.geometry.rendering import Renderer
+from mvpenc.media.colour import convert, in_layout
+from mvpenc.sample.source import SampleSource
+
+WIDTH, HEIGHT = 400, 270
+GAP, CAPTION = 6, 24
+
+
+@click.command(help=__doc__)
+@click.argument("output", type=PATH)
+def main(output: Path) -> None:
+    source = SampleSource(views=7, frames=1, size=(WIDTH, HEIGHT))
+    renderer = Renderer(source.clip, ("v0", "v6"), views=("v0", "v6"))
+    (rendered,) = renderer.render([renderer.shot(0, 0.5)], source.read)
+    frames = source.read(0, 1, [TrackId(0, "texture"), TrackId(0, "depth")])
+    (seen,), ((depth,),) = frames.values()
+    rgb = in_layout(renderer.format, "rgb")
+    panels = {
+        "Left camera": np.dstack(convert(seen, renderer.format, rgb)),
+        "Its depth": depth,
+        "Rendered halfway to the right camera": np.dstack(convert(rendered, renderer.format, rgb)),
+    }
+    sheet = Image.new("RGB", (3 * WIDTH + 2 * GAP, HEIGHT + CAPTION), "white")
+    for index, (caption, panel) in enumerate(panels.items()):
+        left = index * (WIDTH + GAP)
+        sheet.paste(Image.fromarray(panel), (left, 0))
+        ImageDraw.Draw(sheet).text((left + WIDTH / 2, HEIGHT + CAPTION / 2), caption, "black", anchor="mm", font_size=15)
+    # A palette keeps the file small. The depth's greys and the captions' get entries of their own.
+    colours = Image.fromarray(np.hstack([panel for panel in panels.values() if panel.ndim == 3])).quantize(208, kmeans=1)
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(colours.getpalette()[: 3 * 208] + np.linspace(0, 255, 48).astype(int).repeat(3).tolist())
+    sheet.quantize(palette=palette, dither=Image.Dither.NONE).save(output, optimize=True)
+
+
+if __name__ == "__main__":
+    main()

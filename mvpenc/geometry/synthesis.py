@@ -1,0 +1,132 @@
+"""Rendering the picture of a camera that does not exist from the views around it. Made for the eye: not bit-exact.
+
+The references' depth is merged into one map for the new camera. Each sample then blends the references that see it.
+Differences in depth are judged by the parallax they cause, in samples, so no threshold depends on a scene's units.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from mvpenc.clip import Camera, Format, Picture, View
+from mvpenc.engine.warp import POSITION_BITS, Floats, locate, resample, splat
+from mvpenc.geometry.depth import to_inverse_depth
+from mvpenc.geometry.holes import fill_from_background
+from mvpenc.geometry.projection import Grid, moves_vertically, parallax, picture_format
+from mvpenc.geometry.warp import REACH
+
+EDGE_STEP = 1.0  # samples of parallax that separate two surfaces
+EDGE_BLUR = 0.7  # standard deviations, in samples
+HOLE_BLUR = 2.0
+HALO_TRUST = 0.25  # for background beside an outline, which may carry some of the colour in front
+HIDDEN_TRUST = 1e-4
+WORKING_PEAK = 1 << 14  # leaves the interpolation filter room to overshoot in 16 bits
+
+
+@dataclass(frozen=True)
+class Reference:
+    """One frame of a view that has texture, depth and a camera."""
+
+    view: View
+    frame: int
+    texture: Picture
+    depth: NDArray[Any]
+    weight: float
+
+
+def synthesise(camera: Camera, picture: Format, references: Sequence[Reference]) -> Picture:
+    """The picture at `camera`. The references share its layout and bit depth, but may have any size."""
+    grid = Grid.of(camera, picture, picture.plane_shapes[0])
+    sources = [_Source(reference, grid) for reference in references]
+    nearest = min(sources, key=lambda source: source.parallax)
+    if picture_format(nearest.reference.view) == picture and np.allclose(nearest.forwards, np.eye(3, 4), atol=1e-6):
+        return nearest.reference.texture
+
+    inverse_depth = np.maximum.reduce([splat(source.inverse_depth, source.forwards, REACH) for source in sources])
+    inverse_depth = _median_of_three(inverse_depth.T).T.copy() if nearest.vertical else _median_of_three(inverse_depth)
+    holes = inverse_depth < 0
+    filled = fill_from_background(inverse_depth, nearest.vertical)
+
+    total = np.zeros((len(picture.plane_shapes), *grid.shape), np.float32)
+    weights = np.zeros(grid.shape, np.float32)
+    for source in sources:
+        planes, weight = source.seen_from(grid, inverse_depth)
+        total += planes * weight
+        weights += weight
+    planes = total / weights
+
+    flat = planes.reshape(len(planes), -1)
+    flat[:, filled.holes] = flat[:, filled.donors]
+    edges = ndimage.morphological_gradient(inverse_depth, 3) * nearest.parallax > EDGE_STEP
+    for mask, blur in ((holes, HOLE_BLUR), (edges, EDGE_BLUR)):
+        if mask.any():
+            np.copyto(planes, ndimage.gaussian_filter(planes, (0, blur, blur), truncate=2.5), where=mask)
+    return _to_picture(planes, picture)
+
+
+def _median_of_three(plane: Floats) -> Floats:
+    """Along the rows. This closes cracks, and removes the background that shows through them."""
+    padded = np.pad(plane, [(0, 0), (1, 1)], "edge")
+    left, right = padded[:, :-2], padded[:, 2:]
+    return plane.clip(np.minimum(left, right), np.maximum(left, right))
+
+
+class _Source:
+    """A reference, prepared for one new camera."""
+
+    def __init__(self, reference: Reference, target: Grid) -> None:
+        assert reference.view.depth is not None
+        self.reference = reference
+        self._grid = Grid.at(reference.view, reference.frame, target.shape)
+        self.forwards = self._grid.mapping_to(target)
+        self.parallax = math.hypot(*parallax(self.forwards, target.shape))
+        self.vertical = moves_vertically(self.forwards, target.shape)
+        measured = to_inverse_depth(reference.depth, reference.view.depth, self._grid)
+        fill_from_background(measured, self.vertical)
+        # The samples on an outline mix both surfaces, and belong with the nearer one.
+        grown = ndimage.maximum_filter(measured, (3, 1) if self.vertical else (1, 3))
+        self.inverse_depth: Floats = np.where((grown - measured) * self.parallax > EDGE_STEP, grown, measured)
+
+    def seen_from(self, target: Grid, inverse_depth: Floats) -> tuple[Floats, Floats]:
+        """This view's (planes, rows, columns) colours at the target's samples, and how much each is to be trusted."""
+        view, height, width = self.reference.view, *target.shape
+        backwards = target.mapping_to(self._grid)
+        half = 1 << (POSITION_BITS - 1)
+        columns, rows = ((coordinates + half) >> POSITION_BITS for coordinates in locate(inverse_depth, backwards))
+        inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
+        index = rows.clip(0, height - 1) * width + columns.clip(0, width - 1)
+        across, down, constant, forward = backwards[2]
+        scale = across * np.arange(width, dtype=np.float32) + down * np.arange(height, dtype=np.float32)[:, None]
+        expected = inverse_depth / np.maximum(scale + constant + forward * inverse_depth, 1e-6)
+        hidden, halo = (
+            (found.take(index) - expected) * self.parallax > EDGE_STEP
+            for found in (self.inverse_depth, ndimage.maximum_filter(self.inverse_depth, 3))
+        )
+        trust = np.where(halo, np.float32(HALO_TRUST), np.float32(1))
+        trust[hidden | ~inside] = HIDDEN_TRUST
+
+        texture, gain = self.reference.texture, np.float32(WORKING_PEAK / (picture_format(view).peak + 1))
+        positions = {
+            shape: locate(inverse_depth, target.mapping_to(Grid.at(view, self.reference.frame, shape)))
+            for shape in {plane.shape for plane in texture}
+        }
+        planes = [resample((plane * gain).astype(np.int16), positions[plane.shape], WORKING_PEAK) for plane in texture]
+        return np.array(planes, np.float32), trust * np.float32(self.reference.weight)
+
+
+def _to_picture(planes: Floats, picture: Format) -> Picture:
+    result = []
+    for plane, (rows, columns) in zip(planes, picture.plane_shapes, strict=True):
+        if plane.shape != (rows, columns):
+            across, down = (1 << shift for shift in picture.chroma_shift)
+            plane = np.pad(plane, [(0, rows * down - plane.shape[0]), (0, columns * across - plane.shape[1])], "edge")
+            plane = np.mean([plane[y::down, x::across] for y in range(down) for x in range(across)], axis=0)
+        result.append(np.rint(plane * ((picture.peak + 1) / WORKING_PEAK)).clip(0, picture.peak).astype(picture.dtype))
+    return tuple(result)
