@@ -37,9 +37,13 @@ def main(output: Path) -> None:
     for index, (caption, panel) in enumerate(panels.items()):
         left = index * (WIDTH + GAP)
         sheet.paste(Image.fromarray(panel), (left, 0))
-        ImageDraw.Draw(sheet).text((left + WIDTH / 2, HEIGHT + CAPTION / 2), caption, "black", anchor="mm", font_size=15)
+        ImageDraw.Draw(sheet).text(
+            (left + WIDTH / 2, HEIGHT + CAPTION / 2), caption, "black", anchor="mm", font_size=15
+        )
     # A palette keeps the file small. The depth's greys and the captions' get entries of their own.
-    colours = Image.fromarray(np.hstack([panel for panel in panels.values() if panel.ndim == 3])).quantize(208, kmeans=1)
+    colours = Image.fromarray(np.hstack([panel for panel in panels.values() if panel.ndim == 3])).quantize(
+        208, kmeans=1
+    )
     palette = Image.new("P", (1, 1))
     palette.putpalette(colours.getpalette()[: 3 * 208] + np.linspace(0, 255, 48).astype(int).repeat(3).tolist())
     sheet.quantize(palette=palette, dither=Image.Dither.NONE).save(output, optimize=True)

@@ -106,7 +106,9 @@ def command(
 def _open(inputs: Sequence[Path], reading: dict[str, Any], jobs: int) -> tuple[Source | Stream, dict[str, Any]]:
     """The input, and the flags that it has not applied itself."""
     first = inputs[0]
-    if len(inputs) == 1 and (str(first) == "-" or (first.exists() and not first.is_dir() and first.suffix.lower() != ".toml")):
+    if len(inputs) == 1 and (
+        str(first) == "-" or (first.exists() and not first.is_dir() and first.suffix.lower() != ".toml")
+    ):
         if unfit := sorted(reading.keys() - _STREAM_FLAGS):
             raise click.UsageError(f"--{unfit[0].replace('_', '-')} is for source files; a stream describes itself.")
         from mvpenc.pipeline.stream import Stream

@@ -60,7 +60,9 @@ def frame_rate(value: float | str) -> Fraction:
         rate = Fraction(0)
     if not Fraction(1, 1000) <= rate <= 1_000_000:
         raise CalibrationError(f"the frame rate is {value!r}; expected a positive number")
+    if isinstance(value, str) and "/" in value:
+        return rate
     ntsc = Fraction(round(rate * Fraction(1001, 1000)) * 1000, 1001)
     if rate.denominator > 1 and abs(rate - ntsc) < rate / 20000:
         return ntsc
-    return rate if isinstance(value, str) and "/" in value else rate.limit_denominator(1001)
+    return rate.limit_denominator(1001)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from mvpenc.clip import Camera, Clip, Format, Frames, Picture, TrackId, View
 from mvpenc.errors import InputError
+from mvpenc.geometry.calibration import CalibrationError, check_camera
 from mvpenc.geometry.projection import picture_format, resized
 from mvpenc.geometry.synthesis import Reference, synthesise
 from mvpenc.geometry.viewpoints import along, between, choose_references, rig_order
@@ -46,6 +47,7 @@ class Renderer:
                 raise InputError(f"A sweep needs two views with cameras, and only {placed[0].name} has one.")
             self.route = [placed[index] for index in rig_order([view.cameras[0] for view in placed])]
         self._ends = ends
+        _check_cameras([*self.route, *(clip.views[index] for index in usable)])
 
         # Only views whose samples mean the same can be blended.
         formats = {index: picture_format(clip.views[index]) for index in usable}
@@ -59,7 +61,10 @@ class Renderer:
 
     def shot(self, frame: int, fraction: float) -> Shot:
         """The picture from `fraction` of the way along the route."""
-        cameras = [resized(view.camera_at(frame) or view.cameras[0], _size(picture_format(view)), _size(self.format)) for view in self.route]
+        cameras = [
+            resized(view.camera_at(frame) or view.cameras[0], _size(picture_format(view)), _size(self.format))
+            for view in self.route
+        ]
         camera = between(cameras[0], cameras[1], fraction) if self._ends else along(cameras, fraction)
         candidates = [self._clip.views[index] for index in self._usable]
         weights = choose_references(camera, [view.camera_at(frame) or view.cameras[0] for view in candidates])
@@ -101,6 +106,16 @@ def _index_of(clip: Clip, name: str) -> int:
         advice = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(name, names, 1))
         raise InputError(f"There is no view named {name}; the views are {', '.join(names)}.{advice}")
     return names.index(name)
+
+
+def _check_cameras(views: Sequence[View]) -> None:
+    """Camera files are checked as they are read, but a stream or a caller may hold any numbers."""
+    try:
+        for view in views:
+            for camera in view.cameras:
+                check_camera(view.name, camera)
+    except CalibrationError as error:
+        raise InputError(f"Nothing can be rendered: {error}.") from None
 
 
 def _has_perspective_camera(view: View) -> bool:

@@ -64,7 +64,7 @@ def synthesise(camera: Camera, picture: Format, references: Sequence[Reference])
 
     flat = planes.reshape(len(planes), -1)
     flat[:, filled.holes] = flat[:, filled.donors]
-    edges = ndimage.morphological_gradient(inverse_depth, 3) * nearest.parallax > EDGE_STEP
+    edges = ndimage.morphological_gradient(inverse_depth, (3, 3)) * nearest.parallax > EDGE_STEP
     for mask, blur in ((holes, HOLE_BLUR), (edges, EDGE_BLUR)):
         if mask.any():
             np.copyto(planes, ndimage.gaussian_filter(planes, (0, blur, blur), truncate=2.5), where=mask)

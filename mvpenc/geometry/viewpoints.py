@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mvpenc.clip import Camera
+from mvpenc.errors import InputError
 
 
 def between(first: Camera, second: Camera, fraction: float) -> Camera:
@@ -19,6 +20,8 @@ def between(first: Camera, second: Camera, fraction: float) -> Camera:
         return [a + (b - a) * fraction for a, b in zip(start, end, strict=True)]
 
     start, end = (np.reshape(camera.rotation, (3, 3)) for camera in (first, second))
+    if np.linalg.det(start) * np.linalg.det(end) < 0:
+        raise InputError("One camera is a mirror image of the other, so there is no place between them.")
     turn = Rotation.from_matrix(end @ start.T).as_rotvec()
     rotation = Rotation.from_rotvec(turn * fraction).as_matrix() @ start
     focal_x, focal_y, skew = mix((*first.focal, first.skew), (*second.focal, second.skew))

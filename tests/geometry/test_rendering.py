@@ -30,7 +30,9 @@ def psnr(first, second):
     return 10 * np.log10(255**2 / np.mean((first.astype(float) - second) ** 2))
 
 
-@pytest.mark.parametrize(("ends", "fraction", "left_out", "least"), [(("v0", "v2"), 0.5, 1, 31), (("v0", "v1"), 2, 2, 27)])
+@pytest.mark.parametrize(
+    ("ends", "fraction", "left_out", "least"), [(("v0", "v2"), 0.5, 1, 31), (("v0", "v1"), 2, 2, 27)]
+)
 def test_a_view_that_is_left_out_is_rendered_from_the_others(ends, fraction, left_out, least):
     for rendered, actual in zip(render(ends, fraction, ends), texture(left_out), strict=True):
         assert psnr(rendered, actual) > least
@@ -65,6 +67,7 @@ def test_references_lie_on_both_sides_where_they_can():
         ({"cameras": ()}, "--cameras"),
         ({"cameras": (at(0),)}, "--depth-range"),
         ({"cameras": (replace(at(0), projection="equirectangular"),)}, "equirectangular"),
+        ({"cameras": (replace(at(np.nan), depth_range=(1, 2)),)}, "not finite"),
         ({"name": "other"}, "no view named v0"),
     ],
 )
