@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
-    from mvpenc.api import decode, encode, encode_arrays, open, psnr
+    from mvpenc.api import decode, encode, encode_arrays, open
     from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Track, TrackId, View
     from mvpenc.codec.settings import Settings
     from mvpenc.errors import InputError, MvpError, StreamError, UnsupportedError
@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from mvpenc.pipeline.decoding import DecodeSummary
     from mvpenc.pipeline.stream import Stream
     from mvpenc.pipeline.summary import EncodeSummary
+    from mvpenc.quality.comparison import Comparison, psnr
 
 _HOMES = {
-    "api": ("decode", "encode", "encode_arrays", "open", "psnr"),
+    "api": ("decode", "encode", "encode_arrays", "open"),
     "clip": ("Camera", "Clip", "DepthMeaning", "Format", "Track", "TrackId", "View"),
     "codec.settings": ("Settings",),
     "errors": ("InputError", "MvpError", "StreamError", "UnsupportedError"),
@@ -24,11 +25,12 @@ _HOMES = {
     "pipeline.decoding": ("DecodeSummary",),
     "pipeline.stream": ("Stream",),
     "pipeline.summary": ("EncodeSummary",),
+    "quality.comparison": ("Comparison", "psnr"),
 }
 
 __all__ = [
-    "Camera", "Clip", "DecodeSummary", "DepthMeaning", "EncodeSummary", "Format", "InputError", "InputOptions",
-    "MvpError", "Settings", "Stream", "StreamError", "Track", "TrackId", "UnsupportedError", "View",
+    "Camera", "Clip", "Comparison", "DecodeSummary", "DepthMeaning", "EncodeSummary", "Format", "InputError",
+    "InputOptions", "MvpError", "Settings", "Stream", "StreamError", "Track", "TrackId", "UnsupportedError", "View",
     "decode", "encode", "encode_arrays", "open", "psnr",
 ]  # fmt: skip
 

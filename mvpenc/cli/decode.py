@@ -68,5 +68,5 @@ def command(
     for gap in summary.missing:
         say(f"Missing: {frame_span(gap)}, {'left out' if gap.start >= start + summary.frames else 'written blank'}.")
     if not quiet:
-        size = f"{counted(len(summary.clip.views), 'view')}, {counted(summary.frames, 'frame')}"
+        size = f"{counted(len(summary.views), 'view')}, {counted(summary.frames, 'frame')}"
         click.echo(printable(f"{output}: {size} in {time.perf_counter() - started:.1f} s"), err=output == "-")

@@ -80,7 +80,7 @@ class _StoredHeader(NamedTuple):
 # Strings that take one byte: file types, pixel formats, name templates, view names, and settings.
 WORDS = (
     *("", "yuv", "y4m", "png", "tiff", "pgm", "npy", "pfm", "yuv420p", "yuv420p10le", "yuv420p16le"),
-    *("%v_%k_%s_%p.%t", "%v_%s_%p.%t", "%v_%k.%t", "%v.%t", "%v/", "%v/%k/", ".%t", "left", "right"),
+    *("%v_%k_%s_%p.%t", "%v_%k_%s_%c.%t", "%v_%s_%p.%t", "%v_%k.%t", "%v.%t", "%v/", ".%t", "view0", "cam0"),
     *("fast", "slow", "true", "false", "0", "bitrate", "lossless", "depth_qp", "depth_max_error", "gop"),
     *("subgroup", "vops", "objects", "master", "lrma", "inter_view", "vsp", "enable", "disable", "align"),
 )

@@ -31,9 +31,16 @@ class NamePattern(NamedTuple):
 def placeholders(view: str, kind: Kind, shape: Format, file_type: str, pixel_format: str) -> dict[str, str]:
     """What a template's placeholders stand for in one track."""
     planes = {"gray": "gray", "rgb": "gbrp"}.get(shape.layout, f"yuv{shape.layout}p")
-    implied = planes + (f"{shape.bit_depth}le" if shape.bit_depth > 8 else "")
-    size = f"{shape.width}x{shape.height}"
-    return {"%v": view, "%k": kind, "%s": size, "%p": pixel_format or implied, "%t": file_type, "%%": "%"}
+    bits = f"{shape.bit_depth}le" if shape.bit_depth > 8 else ""
+    return {
+        "%v": view,
+        "%k": kind,
+        "%s": f"{shape.width}x{shape.height}",
+        "%c": f"yuv420p{bits}",  # raw depth usually lies in the luma of such a file
+        "%p": pixel_format or planes + bits,
+        "%t": file_type,
+        "%%": "%",
+    }
 
 
 def find_pattern(names: Sequence[str], words: Mapping[str, str]) -> NamePattern:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from mvpenc import values
 from mvpenc.codec.settings import PRESETS, Settings
 from mvpenc.errors import InputError
+from mvpenc.media.options import InputOptions
 from mvpenc.text_files import read_text
 
 
@@ -72,6 +73,7 @@ def read_config(path: Path) -> Config:
     try:
         config = parse_keys(table)
         make_settings(config.settings)
+        InputOptions(**config.reading)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if "cameras" in config.reading:

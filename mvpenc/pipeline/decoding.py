@@ -15,7 +15,7 @@ from mvpenc.container.salvage import survey
 from mvpenc.errors import InputError, StreamError
 from mvpenc.media.sink import open_sink
 from mvpenc.pipeline.machine import check_memory
-from mvpenc.pipeline.parts import Part, check_frames, choose_tracks, keep_frames, keep_tracks
+from mvpenc.pipeline.parts import Part, check_frames, choose_tracks, keep_tracks
 from mvpenc.pipeline.stream import Stream
 from mvpenc.pipeline.watcher import UNWATCHED, Watcher
 
@@ -23,8 +23,9 @@ MAX_BLANK_FRAMES = 100_000  # in one gap; a forged frame number must not fill th
 
 
 class DecodeSummary(NamedTuple):
-    clip: Clip  # what was written
-    frames: int
+    views: tuple[str, ...]
+    frames: int  # written
+    paths: tuple[Path, ...]
     missing: tuple[range, ...] = ()  # after a salvage: the stream's frames that could not be recovered
     damage: tuple[str, ...] = ()  # and where the damage lies, one line each
 
@@ -33,16 +34,16 @@ def decode_stream(
     stream: Stream, destination: str | Path, part: Part, file_format: str | None = None, watcher: Watcher = UNWATCHED
 ) -> DecodeSummary:
     check_frames(stream.clip.frames, part.start, part.frames)
-    clip, origins = _output_clip(stream, part)
+    clip, origins = _chosen(stream, part)
     written = 0
-    with open_sink(clip, destination, file_format, protect=stream.paths) as sink:
+    with open_sink(clip, destination, file_format, first_frame=part.start, protect=stream.paths) as sink:
         for record, frames in stream.spans(part.start, part.frames):
             sink.write(_renamed(stream.decode(record, frames, origins.values(), watcher.share(len(frames))), origins))
             written += len(frames)
             watcher.detail(f"GOP {record.number}: {len(frames)} frames from {record.first_frame + frames.start}")
         if written < (part.frames or 1):
             raise InputError(f"{stream.name} ends before frame {part.start + written}.")
-    return DecodeSummary(clip, written)
+    return DecodeSummary(tuple(view.name for view in clip.views), written, tuple(sink.paths))
 
 
 def salvage_stream(
@@ -58,9 +59,9 @@ def salvage_stream(
     if not records:
         raise StreamError(f"No sound GOP holds these frames. {damage[0]}")
     end = min(stop, records[-1].end_frame)
-    clip, origins = _output_clip(stream, part._replace(frames=end - part.start))
+    clip, origins = _chosen(stream, part)
     missing, position = list[range](), part.start
-    with open_sink(clip, destination, file_format, protect=stream.paths) as sink:
+    with open_sink(clip, destination, file_format, first_frame=part.start, protect=stream.paths) as sink:
 
         def fill(gap: range) -> None:
             missing.append(gap)
@@ -84,12 +85,12 @@ def salvage_stream(
             raise StreamError(f"No GOP could be decoded. {damage[0]}")
         fill(range(position, end))
     missing[-1] = range(position, stop)
-    return DecodeSummary(clip, end - part.start, tuple(filter(None, missing)), tuple(damage))
+    views = tuple(view.name for view in clip.views)
+    return DecodeSummary(views, end - part.start, tuple(sink.paths), tuple(filter(None, missing)), tuple(damage))
 
 
-def _output_clip(stream: Stream, part: Part) -> tuple[Clip, dict[TrackId, TrackId]]:
-    clip, origins = keep_tracks(stream.clip, choose_tracks(stream.clip, part.views, depth=part.depth))
-    return keep_frames(clip, part.start, part.frames), origins
+def _chosen(stream: Stream, part: Part) -> tuple[Clip, dict[TrackId, TrackId]]:
+    return keep_tracks(stream.clip, choose_tracks(stream.clip, part.views, depth=part.depth))
 
 
 def _renamed(pictures: Frames, origins: dict[TrackId, TrackId]) -> Frames:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mvpenc.clip import Clip, Track, TrackId, View
 from mvpenc.errors import InputError
+from mvpenc.media.cameras import cameras_from
 
 
 class Part(NamedTuple):
@@ -72,10 +73,4 @@ def _trim_view(view: View, start: int, count: int | None) -> View:
             return track
         return replace(track, storage=replace(track.storage, names=track.storage.names[start:][:count]))
 
-    opening = view.camera_at(start)
-    later = (camera for camera in view.cameras if camera.first_frame > start)
-    cameras = [replace(camera, first_frame=camera.first_frame - start) for camera in later]
-    cameras = [camera for camera in cameras if count is None or camera.first_frame < count]
-    if opening:
-        cameras.insert(0, replace(opening, first_frame=0))
-    return View(view.name, trim(view.texture), trim(view.depth), tuple(cameras))
+    return View(view.name, trim(view.texture), trim(view.depth), cameras_from(view.cameras, start, count))
