@@ -1,6 +1,7 @@
 """Finds what is sound in a damaged file, without trusting its index."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from mvpenc.container import layout
@@ -10,6 +11,7 @@ from mvpenc.container.reader import DamageError, GopRecord, StreamReader
 from mvpenc.errors import MvpError
 
 _CHUNK = 1 << 16
+_SPARE_HEADER_TRIES = 16  # six bytes rarely match by chance, and each try may read a long way
 
 
 class Survey(NamedTuple):
@@ -23,7 +25,7 @@ def open_damaged(source: ByteSource, name: str) -> StreamReader:
     try:
         return StreamReader(source, name)
     except MvpError:
-        for offset in _find(source, layout.END_MARK + layout.MAGIC, 0):
+        for offset in islice(_find(source, layout.END_MARK + layout.MAGIC, 0), _SPARE_HEADER_TRIES):
             try:
                 return StreamReader(source, name, offset + len(layout.END_MARK))
             except MvpError:
