@@ -150,4 +150,5 @@ def _draw(contents: Contents, focus: Focus, paths: dict[str, Path], style: str) 
     }
     for path, figure in [(path, makers[name]()) for name, path in paths.items()]:
         with atomic_file(path, contents.stream.paths) as temporary:
-            figure.savefig(temporary, format=path.suffix[1:] if path.suffix in (".svg", ".pdf") else "png")
+            file_type = path.suffix[1:] if path.suffix in (".svg", ".pdf") else "png"
+            figure.savefig(temporary, format=file_type, bbox_inches="tight")

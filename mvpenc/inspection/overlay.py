@@ -46,9 +46,9 @@ def overlay_figure(contents: Contents, track_id: TrackId, frame: int, style: str
 
     width, height = track.format.width, track.format.height
     scale = _PICTURE_INCHES / max(width, height)
-    size = (max(width * scale, 5) + 2.2, max(height * scale, 2) + 0.9)
-    figure = Figure(figsize=size, dpi=min(max(100, 1.5 / scale), 400), layout="constrained")
-    axes = figure.add_subplot()
+    size = (max(width * scale, 1), max(height * scale, 1))
+    figure = Figure(figsize=size, dpi=min(max(100, 1.5 / scale), 400))
+    axes = figure.add_axes((0, 0, 1, 1))
     show_brightness(axes, picture, track)
     draw = {"partition": _draw_partition, "modes": _draw_modes, "vectors": _draw_vectors, "bits": _draw_bits}[style]
     draw(axes, block_map)
@@ -71,7 +71,7 @@ def _legend(axes: Axes, title: str, entries: list[tuple[str, str]]) -> None:
 
 
 def _draw_partition(axes: Axes, block_map: BlockMap) -> None:
-    for colour, thickness in (("black", 1.3), ("#ffe600", 0.6)):
+    for colour, thickness in (("black", 1.8), ("#ffe600", 0.9)):
         axes.add_collection(_outlines(block_map.blocks, facecolors="none", edgecolors=colour, linewidths=thickness))
     _legend(axes, "partition", [("#ffe600", f"{len(block_map.blocks):,} blocks")])
 
@@ -98,7 +98,7 @@ def _draw_vectors(axes: Axes, block_map: BlockMap) -> None:
             across, down = blocks[f"mv{side}_x"] / _VECTOR_UNIT, blocks[f"mv{side}_y"] / _VECTOR_UNIT
             axes.scatter(x, y, s=14 if side == "0" else 4, color=colour, linewidths=0)
             if len(blocks):
-                axes.quiver(x, y, across, down, color=colour, angles="xy", scale_units="xy", scale=1, width=0.002)
+                axes.quiver(x, y, across, down, color=colour, angles="xy", scale_units="xy", scale=1, width=0.0025)
             used += len(blocks)
         if used:
             entries.append((colour, f"{literal(label)} ({used:,})"))
@@ -113,4 +113,4 @@ def _draw_bits(axes: Axes, block_map: BlockMap) -> None:
         blocks, array=density, cmap="inferno", norm=scale, alpha=0.6, edgecolors="black", linewidths=0.3
     )
     axes.add_collection(patches)
-    axes.figure.colorbar(patches, ax=axes, label="bits per sample", shrink=0.8)
+    axes.figure.colorbar(patches, cax=axes.inset_axes((1.02, 0.1, 0.025, 0.8)), label="bits per sample")
