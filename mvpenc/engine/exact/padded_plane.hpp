@@ -1,0 +1,26 @@
+// A plane with a border, so that every neighbour of every sample can be read without a test.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace mvpenc::exact {
+
+template <typename T>
+class PaddedPlane {
+ public:
+  static constexpr int kBorder = 3;
+
+  PaddedPlane(int width, int height)
+      : stride_(width + 2 * kBorder), samples_(static_cast<size_t>(stride_) * (height + 2 * kBorder)) {}
+
+  [[nodiscard]] ptrdiff_t stride() const { return stride_; }
+  [[nodiscard]] T* at(int x, int y) { return samples_.data() + (y + kBorder) * stride_ + x + kBorder; }
+  [[nodiscard]] const T* at(int x, int y) const { return samples_.data() + (y + kBorder) * stride_ + x + kBorder; }
+
+ private:
+  ptrdiff_t stride_;
+  std::vector<T> samples_;
+};
+
+}  // namespace mvpenc::exact
