@@ -209,20 +209,22 @@ class PlaneDecoder:
         return NEAREST[inner.index(side)]
 
     def taps(self, x, y, level, moved, anchor):
-        def relative(read, *offsets):
-            return [read(offset) - read(anchor) for offset in offsets]
+        def steps(read, *pairs):
+            return [read(first) - read(second) for first, second in pairs]
 
+        above = (NWW, NW), (NW, N), (N, anchor), (NE, N)
+        earlier_miss = clamp(reader(self.old_misses, x, y)(HERE), -16, 16)
         rows = [
-            relative(level, NWW, NW, N, NE),
-            relative(level, NNW, NN, NNE, (2, -2)),
-            [*relative(level, W, WW, NEE), clamp(reader(self.old_misses, x, y)(HERE), -16, 16) / 16],
-            relative(moved, NW, N, NE, NEE),
-            relative(moved, WW, W, HERE, E),
-            relative(moved, (-1, 1), S, (1, 1), (2, 1)),
+            steps(level, *above),
+            steps(level, (NNW, NW), (NN, N), (NNE, NE), ((2, -2), NEE)),
+            [*steps(level, (W, anchor), (WW, W), (NEE, NE)), earlier_miss / 16],
+            steps(moved, *above),
+            steps(moved, (WW, W), (W, NW), (HERE, anchor), (E, HERE)),
+            steps(moved, ((-1, 1), W), (S, HERE), ((1, 1), E), ((2, 1), (2, 0))),
         ]
         if self.guide:
             miss, second = reader(self.guide.misses, x, y), reader((self.guide.guide or self.guide).misses, x, y)
-            rows.append(relative(reader(self.guide.levels, x, y), HERE, N, NW, NE))
+            rows.append(steps(reader(self.guide.levels, x, y), (HERE, anchor), *above[1:]))
             rows.append([miss(HERE) / 8, second(HERE) / 8, miss(E) / 8, miss(S) / 8])
         return np.array(rows, F)
 

@@ -12,7 +12,8 @@ namespace mvpenc::exact {
 
 using Quad = float __attribute__((vector_size(16)));
 
-// The neighbours that predict a sample, each less its own plane's level at the anchor.
+// What predicts a sample's step from its anchor, a neighbour. The taps are steps between adjacent samples, which are less
+// correlated than the samples themselves, so the weights settle sooner.
 class Taps {
  public:
   static constexpr int kQuads = 8;
@@ -20,20 +21,22 @@ class Taps {
   Taps(const Surroundings& around, ptrdiff_t anchor) : count_(around.guide != nullptr ? kQuads : kOwnQuads) {
     const ptrdiff_t stride = around.stride;
     const uint16_t* here = around.here;
-    const int level = here[anchor];
-    quads_[0] = to_floats(four(here - stride - 2) - level);
-    quads_[1] = to_floats(four(here - 2 * stride - 1) - level);
-    quads_[2] = to_floats(Integers{here[-1] - level, here[-2] - level, here[2 - stride] - level,
-                                   std::clamp<int>(*around.earlier_misses, -16, 16)}) *
-                Quad{1, 1, 1, 0.0625F};
-    const int moved = around.moved[anchor];
-    quads_[3] = to_floats(four(around.moved - stride - 1) - moved);
-    quads_[4] = to_floats(four(around.moved - 2) - moved);
-    quads_[5] = to_floats(four(around.moved + stride - 1) - moved);
+    const auto row_above = [&](const uint16_t* at) {
+      const uint16_t* up = at - stride;
+      return to_floats(four(up - 2) - Integers{up[-1], up[0], at[anchor], up[0]});
+    };
+    quads_[0] = row_above(here);
+    quads_[1] = to_floats(four(here - 2 * stride - 1) - four(here - stride - 1));
+    quads_[2] = to_floats(Integers{here[-1] - here[anchor], here[-2] - here[-1], here[2 - stride] - here[1 - stride],
+                                   std::clamp<int>(*around.earlier_misses, -16, 16)}) * Quad{1, 1, 1, 0.0625F};
+    const uint16_t* moved = around.moved;
+    quads_[3] = row_above(moved);
+    quads_[4] = to_floats(four(moved - 2) - Integers{moved[-1], moved[-1 - stride], moved[anchor], moved[0]});
+    quads_[5] = to_floats(four(moved + stride - 1) - four(moved - 1));
     if (around.guide == nullptr) return;
     const uint16_t* guide = around.guide;
-    quads_[6] =
-        to_floats(Integers{guide[0], guide[-stride], guide[-stride - 1], guide[1 - stride]} - int{guide[anchor]});
+    quads_[6] = row_above(guide);
+    quads_[6][0] = static_cast<float>(guide[0] - guide[anchor]);
     quads_[7] = to_floats(Integers{*around.guide_misses, *around.second_guide_misses, around.guide_misses[1],
                                    around.guide_misses[stride]}) *
                 0.125F;
