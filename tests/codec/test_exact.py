@@ -106,9 +106,10 @@ def test_values_that_never_occur_cost_almost_nothing():
 
 
 def test_colour_planes_predict_each_other():
-    green = texture() // 2
-    data, _ = encode_exact([(green + 9, green, green + 30)], Format(128, 128, "rgb"))
-    assert len(data) < 1.5 * size_of([green], 8)
+    green, format = texture() // 2, Format(128, 128, "rgb")
+    related, _ = encode_exact([(green + 9, green, green + 30)], format)
+    unrelated, _ = encode_exact([(green.T + 9, green, green[::-1] + 30)], format)
+    assert len(related) < 0.75 * len(unrelated)
 
 
 def test_declaring_holes_saves_bytes():

@@ -12,8 +12,8 @@ namespace mvpenc::exact {
 
 using Quad = float __attribute__((vector_size(16)));
 
-// What predicts a sample's step from its anchor, a neighbour. The taps are steps between adjacent samples, which are less
-// correlated than the samples themselves, so the weights settle sooner.
+// What predicts a sample's step from its anchor, a neighbour. The taps are steps between adjacent samples, which are
+// less correlated than the samples themselves, so the weights settle sooner.
 class Taps {
  public:
   static constexpr int kQuads = 8;
@@ -28,7 +28,8 @@ class Taps {
     quads_[0] = row_above(here);
     quads_[1] = to_floats(four(here - 2 * stride - 1) - four(here - stride - 1));
     quads_[2] = to_floats(Integers{here[-1] - here[anchor], here[-2] - here[-1], here[2 - stride] - here[1 - stride],
-                                   std::clamp<int>(*around.earlier_misses, -16, 16)}) * Quad{1, 1, 1, 0.0625F};
+                                   std::clamp<int>(*around.earlier_misses, -16, 16)}) *
+                Quad{1, 1, 1, 0.0625F};
     const uint16_t* moved = around.moved;
     quads_[3] = row_above(moved);
     quads_[4] = to_floats(four(moved - 2) - Integers{moved[-1], moved[-1 - stride], moved[anchor], moved[0]});
