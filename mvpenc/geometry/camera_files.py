@@ -31,6 +31,7 @@ class CameraFile:
     fps: Fraction | None
     invalid_depth: tuple[bool, ...]  # whether a depth value of 0 means "no reading"
     meanings: tuple[DepthMeaning | None, ...]  # where the file states one in full
+    names: tuple[str, ...]  # of the cameras in the file; empty for a view with none
     notes: tuple[str, ...]
 
 
@@ -74,6 +75,7 @@ def read_cameras(
         fps=calibration.fps,
         invalid_depth=tuple(bool(entry and entry.invalid_depth) for entry in entries),
         meanings=tuple(entry.meaning if entry else None for entry in entries),
+        names=tuple(entry.name if entry else "" for entry in entries),
         notes=(f"{path.name}: {calibration.kind} cameras{rule}", *_remarks(entries, view_names, sizes)),
     )
 

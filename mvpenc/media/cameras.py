@@ -89,10 +89,20 @@ def _read(
     names = [camera if isinstance(camera := views[index].camera, str) else views[index].name for index in indices]
     file = read_cameras(path, names, [sizes[index] for index in indices], options.depth_range)
     for place, index in enumerate(indices):
+        if isinstance(views[index].camera, str) and not _is_called(file.names[place], names[place]):
+            raise InputError(f"{path}: there is no camera {names[place]!r}, which view {views[index].name} names.")
         found.views[index] = ViewCameras(file.cameras[place], file.invalid_depth[place], file.meanings[place])
     found.fps = found.fps or file.fps
     found.paths.append(path)
     found.notes += file.notes
+
+
+def _is_called(camera_name: str, wanted: str) -> bool:
+    """By its name, or by the number that ends it."""
+    number = re.search(r"\d+$", camera_name)
+    return camera_name.casefold() == wanted.casefold() or bool(
+        number and wanted.isdecimal() and int(number[0]) == int(wanted)
+    )
 
 
 def cameras_from(cameras: Sequence[Camera], start: int, frames: int | None) -> tuple[Camera, ...]:

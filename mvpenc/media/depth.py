@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mvpenc.clip import DepthMeaning, Format, Picture
+from mvpenc.clip import DepthMeaning, Format, Picture, Track
 from mvpenc.errors import InputError
 from mvpenc.media.images import ImageReader
 from mvpenc.media.options import DepthCoding
@@ -124,6 +124,11 @@ class DepthReader(Reader):
             f"steps of {self._steps.scale:.3g}. Zero, NaN and infinity mean no reading, and stay as they are."
         )
         return self._steps
+
+
+def is_quantised(track: Track) -> bool:
+    """Whether the track's values are codes for floating-point ones."""
+    return track.storage is not None and track.storage.pixel_format.startswith("float")
 
 
 def _no_readings(values: NDArray[Any]) -> dict[int, NDArray[np.bool_]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
@@ -25,7 +26,7 @@ _USE_A_LIST = "A view list (see docs/inputs.md) can say otherwise."
 def find_views(listing: Listing, numbers: str | None) -> FileLayout:
     notes: list[str] = []
     files = _without_other_pictures(_named_files(listing), listing, notes)
-    listed = all(file.path in listing.inputs for file in files)
+    listed = {file.path for file in files} <= set(listing.inputs)
     depth_files = [file for file in files if names.kind_named(file.tokens) == "depth"]
     textures = _series([file for file in files if names.kind_named(file.tokens) != "depth"], numbers, listed, notes)
     if textures and not numbers:
@@ -54,8 +55,12 @@ def find_views(listing: Listing, numbers: str | None) -> FileLayout:
 
 def views_stored_as(clip: Clip, listing: Listing) -> FileLayout | None:
     """The views of `clip`, if the pictures in the listing are exactly the files that it names."""
-    by_name = {path.relative_to(listing.root).as_posix(): path for path in listing.media}
-    by_stem = {name.rpartition(".")[0]: path for name, path in by_name.items()}
+    by_name = {
+        path.relative_to(listing.root).as_posix(): path
+        for path in (*listing.others, *listing.media)
+        if path.is_relative_to(listing.root)
+    }
+    by_stem = {name.rpartition(".")[0]: path for name, path in by_name.items()} | by_name
     files = {}
     for track_id, track in clip.tracks():
         stored = track.storage.names if track.storage else ()
@@ -63,13 +68,15 @@ def views_stored_as(clip: Clip, listing: Listing) -> FileLayout | None:
         if not stored or len(paths) < len(stored):
             return None
         files[track_id] = TrackFiles(tuple(paths))
-    if sorted(path for track in files.values() for path in track.paths) != sorted(listing.media):
+    used = [path for track in files.values() for path in track.paths]
+    distinct = set(used)
+    if len(distinct) < len(used) or not distinct.issuperset(listing.media):
         return None
     views = [
         ViewFiles(view.name, files.get(TrackId(index, "texture")), files.get(TrackId(index, "depth")))
         for index, view in enumerate(clip.views)
     ]
-    return FileLayout(listing.root, views, listing.others)
+    return FileLayout(listing.root, views, tuple(path for path in listing.others if path not in distinct))
 
 
 def _named_files(listing: Listing) -> list[NamedFile]:
@@ -130,19 +137,23 @@ def _without_strays(
 
     if all(is_still(series) for series in textures or depths):
         return textures, depths
-    moving = [_words(series) for series in textures + depths if not is_still(series)]
+    moving = {_name_pattern(series) for series in textures + depths if not is_still(series)}
     strays = [
         series
         for series in textures + depths
         if is_still(series)
         and series.files.paths[0] not in listing.inputs
-        and not (series.numbered or _words(series) in moving)
+        and not (series.numbered or _name_pattern(series) in moving)
     ]
     if strays:
         shown = ", ".join(series.files.paths[0].name for series in strays[:3])
         notes.append(f"Ignored {counted(len(strays), 'lone picture')} beside the moving views: {shown}.")
     textures, depths = ([series for series in alike if series not in strays] for alike in (textures, depths))
     return textures, depths
+
+
+def _name_pattern(series: Series) -> str:
+    return re.sub(r"\d+", "#", series.files.paths[0].name)
 
 
 def _words(series: Series) -> list[str]:

@@ -62,6 +62,8 @@ class Ffmpeg:
         """The messages so far. Raises InputError if any of them reports a failure."""
         self._log.seek(0)
         messages = self._log.read().decode(errors="replace")
+        if "Reconfiguring filter graph because video parameters changed" in messages:  # ffmpeg would rescale
+            raise InputError(f"{self._failure}: the picture size or format changes within the video.")
         if failure := _FAILURE.search(messages):
             raise InputError(f"{self._failure}: {failure[1].strip().rstrip('.')}.")
         return messages

@@ -57,7 +57,7 @@ class Token:
     """A word or a number in a path."""
 
     text: str
-    gap: str  # the characters before it; "/" at the start of a folder or file name
+    gap: str  # the character before it; "/" at the start of a folder or file name
     level: int  # 0 in the file's own name, 1 in that of its folder, and so on
     number: int | Fraction | None = None  # a date is seconds since 1970
 
@@ -80,7 +80,7 @@ def tokenise(path: PurePath, *, raw: bool = False) -> tuple[Token, ...]:
             text = _SIZE.sub("", text)
         end = 0
         for match in _TOKEN.finditer(text):
-            tokens.append(Token(match[0], text[end : match.start()] if end else "/", level, _number(match)))
+            tokens.append(Token(match[0], text[end : match.start()][-1:] if end else "/", level, _number(match)))
             end = match.end()
     return tuple(tokens)
 

@@ -32,6 +32,7 @@ class Opener:
         # A flag is for the files whose names say nothing. If there is none, it can only be meant to correct the names.
         raw = [view.texture or view.depth for view in layout.views]
         paths = [track.paths[0] for track in raw if track and media_type(track.paths[0]) in ("raw", None)]
+        paths = [path for path in paths if not is_pipe(path)]
         self._size_corrects = all(self._size_named(path) for path in paths)
         self._format_corrects = all(names.pixel_format_in_name(path) for path in paths)
 
@@ -51,7 +52,7 @@ class Opener:
             start = file.read(len(y4m.MAGIC))
         if start == y4m.MAGIC or types == {"y4m"}:
             return y4m.Y4mReader(path)
-        if types == {"raw"} or (types == {None} and (files.size or self._options.size or self._size_named(path))):
+        if types == {"raw"} or (types == {None} and self._is_described_as_raw(files, kind)):
             size = self._size(files, kind, texture)
             reader = RawReader(files.paths, size, self._pixels(files, kind, size, texture))
             reader.fps = names.rate_named(path)
@@ -73,6 +74,11 @@ class Opener:
             if track.storage and track.storage.names and _ends_with(stem, PurePosixPath(track.storage.names[0]))
         ]
         return next(iter(named or tracks), None)
+
+    def _is_described_as_raw(self, files: TrackFiles, kind: Kind) -> bool:
+        other = self.counterpart(files.paths[0], kind)
+        raw_elsewhere = other and other.storage and other.storage.file_type == "yuv"
+        return bool(files.size or self._options.size or self._size_named(files.paths[0]) or raw_elsewhere)
 
     def _size_named(self, path: Path) -> tuple[int, int] | None:
         return names.size_named(path.relative_to(self._root.parent))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,6 +15,7 @@ from mvpenc.media.names import FRAME_WORDS, VIEW_WORDS, Token
 
 LONG_NUMBER = 4  # digits; no rig has so many cameras
 _STEREO_WORDS = ("im", "disp")  # with one digit, as stereo benchmarks name their views
+_GRID_WORDS = ("row", "col", "column")
 _FEW_LISTED = 8  # files; more, on a command line, come from a wildcard over frames
 _LARGEST_STRIDE = 30  # between the numbers of frames that were thinned out; larger steps are times
 _UNIX_TIMES = range(10**9 // 2, 4 * 10**9)  # 1985 to 2096
@@ -53,13 +54,17 @@ class _Numbers:
     def names_view(self, field: int) -> bool:
         if self.label(field) in _STEREO_WORDS:
             return self.digits[field] == 1 and not self.tokens[field].gap
-        return self.label(field) in VIEW_WORDS and self.digits[field] < LONG_NUMBER
+        in_grid = self.label(field) in _GRID_WORDS and any(token.word == "row" for token in self.tokens)
+        return (in_grid or self.label(field) in VIEW_WORDS) and self.digits[field] < LONG_NUMBER
 
     def names_frame(self, field: int) -> bool:
         return self.label(field) in FRAME_WORDS
 
-    def frame_field(self, numbers: str | None, listed: bool) -> tuple[int | None, bool]:
-        """The field that counts frames, if any, and whether the names leave that in doubt."""
+    def frame_field(self, numbers: str | None, listed: bool, accompanied: bool) -> tuple[int | None, bool]:
+        """The field that counts frames, if any, and whether the names leave that in doubt.
+
+        `accompanied` says that the folders hold pictures under other names as well.
+        """
         unlabelled = [field for field in self.fields if not self.names_view(field)]
         in_name = [field for field in unlabelled if self.tokens[field].level == 0]
         counters = [field for field in in_name if field in self.varying]
@@ -81,7 +86,7 @@ class _Numbers:
         folders = [field for field in unlabelled if field in self.varying]
         if folders and not in_name:
             field = folders[-1]
-            views_inside = any(self.tokens[other].level == 0 for other in self.varying)
+            views_inside = accompanied or any(self.tokens[other].level == 0 for other in self.varying)
             by_frame = views_inside or self.digits[field] >= LONG_NUMBER
             if len({file.given for file in self.files}) == 1:
                 return field if by_frame else None, not by_frame
@@ -117,10 +122,11 @@ def find_series(files: Sequence[NamedFile], numbers: str | None, listed: bool, n
     shapes = defaultdict(list)
     for file in files:
         shapes[tuple((token.word, token.level) for token in file.tokens)].append(file)
+    shapes_in = Counter(alike[0].path.parent for alike in shapes.values())
     found = []
     for alike in shapes.values():
         fields = _Numbers(alike)
-        frame, doubt = fields.frame_field(numbers, listed)
+        frame, doubt = fields.frame_field(numbers, listed, shapes_in[alike[0].path.parent] > 1)
         if doubt and len(shapes) == 1:
             taken, other = ("views", "frames") if frame is None else ("frames", "views")
             example = " and ".join("/".join(file.path.parts[-2:]) for file in alike[:2])

@@ -68,10 +68,6 @@ class Sink(ABC):
                 route.writer.write(stereo.join_halves(first, second[0], route.half) if second else first)
             self._frame += 1
 
-    def skip(self, count: int) -> None:
-        """Passes over frames that are missing, so that later picture files keep their own names."""
-        self._frame += count
-
     def finish(self) -> None:
         if not self._routes:
             raise InputError(f"{self._destination}: there are no frames to write.")

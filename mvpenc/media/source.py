@@ -33,20 +33,25 @@ class Source:
     """A clip whose pictures are in files. It can be pickled, unless it reads a pipe."""
 
     def __init__(
-        self, clip: Clip, feeds: Mapping[TrackId, Feed], start: int, notes: Sequence[str], paths: Sequence[Path]
+        self,
+        clip: Clip,
+        feeds: Mapping[TrackId, Feed],
+        options: InputOptions,
+        notes: Sequence[str],
+        paths: Sequence[Path],
     ) -> None:
         self.clip = clip
         self.notes = tuple(notes)  # what was found, assumed and ignored, a line each
         self.paths = tuple(paths)  # every file of the input
-        self._feeds, self._start = feeds, start
+        self._feeds, self._start, self._limit = feeds, options.start, clip.frames or options.frames
         self._lock = threading.Lock()
 
     def read(self, start: int, count: int, tracks: Iterable[TrackId] | None = None) -> Frames:
         """Up to `count` frames from `start`, of all tracks or those given. There are fewer at the end of the clip."""
         if start < 0 or count < 0:
             raise InputError(f"Cannot read {count} frames from frame {start}: neither may be negative.")
-        if self.clip.frames is not None:
-            count = max(0, min(count, self.clip.frames - start))
+        if self._limit is not None:
+            count = max(0, min(count, self._limit - start))
         feeds = self._feeds if tracks is None else {track_id: self._feeds[track_id] for track_id in tracks}
         with self._lock:
             readers = dict.fromkeys(feed.reader for feed in feeds.values())
@@ -59,10 +64,10 @@ class Source:
 
     def _check_pipes(self, runs: Mapping[Reader, list[Picture]], start: int, count: int) -> None:
         """A pipe shows its length only when it ends."""
-        longest = count if self.clip.frames is not None else max(map(len, runs.values()), default=0)
+        longest = max(map(len, runs.values()), default=0)
         for reader, run in runs.items():
             if len(run) < longest or (count and not start and not run):
-                needed = self.clip.frames or start + max(longest, 1)
+                needed = start + max(longest, 1)
                 raise InputError(
                     f"{reader.path}: it ended after {counted(start + len(run), 'frame')}, and at least {needed} are "
                     f"needed{f' from frame {self._start}' if self._start else ''}."
@@ -124,7 +129,7 @@ def open_source(
     notes += describe_ignored([path for path in layout.others if path not in mentioned], layout.root)
     files = [path for view in views for track in (view.texture, view.depth) if track for path in track.paths]
     every_file = dict.fromkeys(path for path in (*files, *cameras.paths, *read_too) if not is_pipe(path))
-    return Source(clip, feeds, options.start, list(dict.fromkeys(notes)), list(every_file))
+    return Source(clip, feeds, options, list(dict.fromkeys(notes)), list(every_file))
 
 
 def _find_layout(
@@ -215,7 +220,7 @@ def _count_frames(feeds: Sequence[Feed], options: InputOptions) -> int | None:
             raise InputError(feed.files.gap.message)
     lengths = {feed.reader.path: feed.reader.count for feed in feeds if feed.reader.count is not None}
     if not lengths:
-        return options.frames
+        return None
     shortest, longest = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
     available = lengths[shortest]
     if options.start >= available:

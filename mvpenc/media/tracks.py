@@ -9,7 +9,7 @@ from mvpenc.clip import DepthMeaning, Format, Storage, Track, View
 from mvpenc.errors import InputError
 from mvpenc.media import names, stereo
 from mvpenc.media.cameras import ViewCameras, cameras_from
-from mvpenc.media.depth import DepthReader
+from mvpenc.media.depth import DepthReader, is_quantised
 from mvpenc.media.layout import TrackFiles, ViewFiles
 from mvpenc.media.opening import Opener
 from mvpenc.media.options import InputOptions
@@ -50,9 +50,16 @@ class TrackBuilder:
             stored: tuple[str, ...] = (f"{'stereo' if feed.half else view_name}.{reader.file_type}",)
         else:
             paths = paths[self._window.start : self._window.stop] if len(paths) > 1 else paths
-            stored = tuple(stored_name(path.relative_to(self._root), reader.file_type) for path in paths)
+            stored = tuple(self._stored_name(path, reader.file_type) for path in paths)
         options = (*reader.options, (stereo.HALF_OPTION, feed.half)) if feed.half else reader.options
         return Track(feed.format, Storage(reader.file_type, stored, reader.pixel_format, options))
+
+    def _stored_name(self, path: Path, file_type: str) -> str:
+        """7.jpg comes back as 7.png, or as 7.jpg.png if there is a 7.png already."""
+        relative = path.relative_to(self._root)
+        name = stored_name(relative, file_type)
+        taken = name != relative.as_posix() and (self._root / name).exists()
+        return relative.as_posix() + Path(name).suffix if taken else name
 
     def _meaning(self, feed: Feed, view: ViewFiles, found: ViewCameras) -> DepthMeaning:
         """What the user says comes first, then the camera file, the file's name, and what is usual for its format."""
@@ -72,11 +79,8 @@ class TrackBuilder:
                 raise InputError(
                     f"{reader.path}: depth_scale and depth_invalid are for integer depth, and this is not."
                 )
-            other_version = self._opener.counterpart(reader.path, "depth")
-            quantised = other_version and other_version.storage and "float" in other_version.storage.pixel_format
-            return reader.quantise_over(
-                self._window, coding, other_version.meaning if other_version and quantised else None
-            )
+            like = self._opener.counterpart(reader.path, "depth")
+            return reader.quantise_over(self._window, coding, like.meaning if like and is_quantised(like) else None)
         meaning = found.meaning if found.meaning and found.meaning.coding == coding else reader.integer_meaning(coding)
         if found.invalid_depth:
             meaning = replace(meaning, invalid=tuple(sorted({0, *meaning.invalid})))

@@ -45,6 +45,7 @@ class VideoReader(Reader):
         super().__init__(path)
         self._decoder: ffmpeg.Ffmpeg | None = None
         self._next = 0
+        self._sought = False
         self._index = _list_frames(path, ["-c", "copy"])
         _, report = ffmpeg.run(
             [*ffmpeg.input_arguments(path), "-vf", "showinfo=checksum=0", "-frames:v", "1", "-f", "null", "-"], path
@@ -64,10 +65,8 @@ class VideoReader(Reader):
         # A packet may be one field of an interlaced frame, or a VP8 frame that is never shown.
         regular = self._index.regular and first[4] == "P" and "Video: vp8" not in report
         self._seeks = regular and bool(re.search(r"Input #0, (mov|matroska)", report))
-        if not regular:
-            self._index = _list_frames(path, [])
-        self.count = len(self._index.times)
-        self.fps = self._frame_rate(shown)
+        self.count = len((self._index if regular else _list_frames(path, _renumbered("null"))).times)
+        self.fps = self._frame_rate(shown, regular)
         if "rotation of" in report:
             self.notes.append(f"{path.name} asks players to rotate it; it is read as it is stored.")
 
@@ -86,16 +85,26 @@ class VideoReader(Reader):
             return PIXEL_FORMATS["yuvj444p"] if "j" in name else planar("444", 8)
         raise InputError(f"{self.path}: its pixel format, {name}, is not one that mvpenc can code without loss.")
 
-    def _frame_rate(self, shown: str) -> Fraction | None:
+    def _frame_rate(self, shown: str, regular: bool) -> Fraction | None:
         times, tick = self._index.times, self._index.tick
         steps = np.diff(times)
-        if len(steps) and steps.min() > 0 and steps.max() > 1.5 * steps.min() + 1:
+        if regular and len(steps) and steps.max() > 1.5 * steps.min() + 1:
             self.notes.append(f"{self.path.name} has a variable frame rate; each frame is read once, at the mean rate.")
             return (len(steps) / ((times[-1] - times[0]) * tick)).limit_denominator(1001) or None
         stated = re.search(r"frame_rate: ([1-9]\d*/[1-9]\d*)", shown)
         return Fraction(stated[1]) if stated else None
 
     def read(self, start: int, count: int) -> list[Picture]:
+        try:
+            return self._decode(start, count)
+        except InputError:
+            if not self._sought:
+                raise
+        # A decoder that enters an open GOP may report faults in a sound file. Decoding from the start tells.
+        self._seeks = False
+        return self._decode(start, count)
+
+    def _decode(self, start: int, count: int) -> list[Picture]:
         if self._decoder is None or start < self._next or (self._seeks and start > self._next + _SHORT_SKIP):
             self._start_at(start)
         assert self._decoder
@@ -110,8 +119,7 @@ class VideoReader(Reader):
                 if self._next >= start:
                     pictures.append(self._pixels.unpack(np.frombuffer(data, np.uint8).copy(), self.format))
                 self._next += 1
-            if "Reconfiguring filter graph" in (messages := self._decoder.check()) and "video parameters" in messages:
-                raise InputError(f"{self.path}: the picture size or format changes within the video.")
+            self._decoder.check()
             if self._next == self.count:
                 if self._decoder.read(1):
                     raise InputError(f"{self.path}: it decodes to more than the {self.count} frames that it lists.")
@@ -134,8 +142,8 @@ class VideoReader(Reader):
             if key > 0:
                 seconds = float(self._index.key_times[key] * self._index.tick)
                 seek = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", f"{seconds:.6f}"]
-        # Frames are numbered afresh, as the output refuses timestamps that repeat.
-        output = ["-vf", f"{trim},settb=1,setpts=N", "-enc_time_base", "1", "-pix_fmt", self._pixels.name]
+        self._sought = bool(seek)
+        output = [*_renumbered(trim), "-pix_fmt", self._pixels.name]
         self._decoder = ffmpeg.Ffmpeg(
             [*seek, *ffmpeg.input_arguments(self.path), *output, "-f", "rawvideo", "-"], self.path
         )
@@ -148,6 +156,11 @@ class VideoReader(Reader):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_decoder": None}
+
+
+def _renumbered(video_filter: str) -> list[str]:
+    """A filter, after which frames are numbered afresh, as ffmpeg's outputs refuse timestamps that repeat."""
+    return ["-vf", f"{video_filter},settb=1,setpts=N", "-enc_time_base", "1"]
 
 
 def _list_frames(path: Path, codec: list[str]) -> _Index:

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mvpenc.clip import Clip, Kind, Picture, TrackId
+from mvpenc.clip import Clip, Kind, Picture, Track, TrackId
 from mvpenc.container.layout import MAGIC
 from mvpenc.errors import InputError
 from mvpenc.media import stereo
+from mvpenc.media.depth import is_quantised
 from mvpenc.media.opening import UnknownSizeError
 from mvpenc.media.options import InputOptions
 from mvpenc.media.reader import counted
@@ -153,8 +154,7 @@ def psnr(
         if first.length is not None and second.length is not None and first.length != second.length:
             shared = min(first.length, second.length)
             raise _unequal(first, second, counted(first.length, "frame"), second.length, shared)
-        tracks = [first.clip.track(pair.reference) for pair in pairs]
-        errors = [TrackErrors(track.format, track.meaning.invalid if track.meaning else ()) for track in tracks]
+        errors = [_no_errors(first.clip.track(pair.reference), second.clip.track(pair.test)) for pair in pairs]
         advance = stack.enter_context(progress(first.length or second.length) if progress else nullcontext(None))
         runs = first.frames([pair.reference for pair in pairs]), second.frames([pair.test for pair in pairs])
         for done, (expected, actual) in enumerate(itertools.zip_longest(*runs)):
@@ -175,6 +175,13 @@ def psnr(
     paths = (*first.pictures.paths, *second.pictures.paths)
     found = tuple(f"{side.name}: {line}" for side in (first, second) for line in side.pictures.notes)
     return Comparison(errors[0].frames, streams, tuple(notes), paths, found)
+
+
+def _no_errors(reference: Track, test: Track) -> TrackErrors:
+    invalid = set(reference.meaning.invalid if reference.meaning else ())
+    if test.meaning and is_quantised(test):  # each side lists only the kinds of missing reading that it holds
+        invalid.update(test.meaning.invalid)
+    return TrackErrors(reference.format, tuple(sorted(invalid)))
 
 
 def _unequal(first: _Side, second: _Side, first_has: str, second_has: int | str, shared: int) -> InputError:

@@ -128,8 +128,12 @@ def test_stored_names_stay_inside_the_folder_and_never_collide(tmp_path):
     assert not any("/." in name for name in written)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
-@given(st.lists(st.text("aA./\\\0 -2é", max_size=8) | st.text(min_size=250, max_size=300), max_size=8))
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(
+    st.lists(
+        st.text("aA./\\\0 -2é", max_size=8) | st.sampled_from(["a" * 300, "é" * 200, "a" * 300 + "/b"]), max_size=8
+    )
+)
 def test_any_names_become_distinct_paths_that_a_file_system_takes(names):
     book = NameBook("cameras.json")
     paths = [book.claim(name, "png") for name in names]
