@@ -1,5 +1,6 @@
 """What a command says while it works. All of it goes to standard error."""
 
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -32,7 +33,20 @@ def progress_bar(
 
     lock = threading.Lock()
     layout = _BAR if total else _COUNTER
-    with tqdm(desc=label, total=total, unit=unit, bar_format=layout, leave=False, smoothing=0, miniters=0) as bar:
+    # Some terminals report no size, and tqdm would then draw nothing.
+    columns, rows = os.get_terminal_size(sys.stderr.fileno())
+    bar = tqdm(
+        desc=label,
+        total=total,
+        unit=unit,
+        bar_format=layout,
+        ncols=(columns or 80) - 1,
+        nrows=rows or 24,
+        leave=False,
+        smoothing=0,
+        miniters=0,
+    )
+    with bar:
 
         def advance(amount: float) -> None:
             with lock:

@@ -228,10 +228,8 @@ def _store(view: View, kind: Kind, track: Track | None) -> _StoredTrack | None:
 
 
 def _restore(view: _StoredView, kind: Kind, track: _StoredTrack | None) -> Track | None:
-    if track is None:
-        return None
-    if (storage := track.storage) is None:
-        return Track(track.format, None, track.meaning)
+    if track is None or (storage := track.storage) is None:
+        return track and Track(track.format, None, track.meaning)
     words = placeholders(view.name, kind, track.format, storage.file_type, storage.pixel_format)
     names = spell_out(storage.names, words)
     return Track(track.format, Storage(storage.file_type, names, storage.pixel_format, storage.options), track.meaning)
