@@ -17,13 +17,14 @@ from mvpenc.sample.source import SampleSource
 
 WIDTH, HEIGHT = 400, 270
 GAP, CAPTION = 6, 24
+GREYS = 86
 
 
 @click.command(help=__doc__)
 @click.argument("output", type=PATH)
 def main(output: Path) -> None:
-    source = SampleSource(views=7, frames=1, size=(WIDTH, HEIGHT))
-    renderer = Renderer(source.clip, ("v0", "v6"), views=("v0", "v6"))
+    source = SampleSource(views=5, frames=1, size=(WIDTH, HEIGHT))
+    renderer = Renderer(source.clip, ("v0", "v4"), views=("v0", "v4"))
     (rendered,) = renderer.render([renderer.shot(0, 0.5)], source.read)
     frames = source.read(0, 1, [TrackId(0, "texture"), TrackId(0, "depth")])
     (seen,), ((depth,),) = frames.values()
@@ -40,13 +41,14 @@ def main(output: Path) -> None:
         ImageDraw.Draw(sheet).text(
             (left + WIDTH / 2, HEIGHT + CAPTION / 2), caption, "black", anchor="mm", font_size=15
         )
-    # A palette keeps the file small. The depth's greys and the captions' get entries of their own.
-    colours = Image.fromarray(np.hstack([panel for panel in panels.values() if panel.ndim == 3])).quantize(
-        208, kmeans=1
-    )
-    palette = Image.new("P", (1, 1))
-    palette.putpalette(colours.getpalette()[: 3 * 208] + np.linspace(0, 255, 48).astype(int).repeat(3).tolist())
-    sheet.quantize(palette=palette, dither=Image.Dither.NONE).save(output, optimize=True)
+    # A palette keeps the file small. Greys get entries of their own, so that depth shows no bands.
+    pixels = np.asarray(sheet)
+    coloured = Image.fromarray(pixels * (np.ptp(pixels, axis=2, keepdims=True) > 0)).quantize(256 - GREYS, kmeans=1)
+    greys = 256 - GREYS + np.rint(pixels[..., 0] * ((GREYS - 1) / 255))
+    result = Image.fromarray(np.where(np.ptp(pixels, axis=2) == 0, greys, coloured).astype(np.uint8))
+    ramp = np.linspace(0, 255, GREYS).round().astype(int).repeat(3).tolist()
+    result.putpalette(coloured.getpalette()[: 3 * (256 - GREYS)] + ramp)
+    result.save(output, optimize=True)
 
 
 if __name__ == "__main__":

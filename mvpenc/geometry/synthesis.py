@@ -18,14 +18,16 @@ from scipy import ndimage
 from mvpenc.clip import Camera, Format, Picture, View
 from mvpenc.engine.warp import POSITION_BITS, Floats, locate, resample, splat
 from mvpenc.geometry.depth import to_inverse_depth
-from mvpenc.geometry.holes import fill_from_background
+from mvpenc.geometry.holes import Filled, fill_from_background
 from mvpenc.geometry.projection import Grid, moves_vertically, parallax, picture_format
 from mvpenc.geometry.warp import REACH
 
 EDGE_STEP = 1.0  # samples of parallax that separate two surfaces
 EDGE_BLUR = 0.7  # standard deviations, in samples
 HOLE_BLUR = 2.0
+CLEARANCE = 1  # samples between a hole and the background that fills it
 HALO_TRUST = 0.25  # for background beside an outline, which may carry some of the colour in front
+BORDER, BORDER_TRUST = 3, 0.05  # the outermost samples of a real picture are often black or bright
 HIDDEN_TRUST = 1e-4
 WORKING_PEAK = 1 << 14  # leaves the interpolation filter room to overshoot in 16 bits
 
@@ -63,7 +65,7 @@ def synthesise(camera: Camera, picture: Format, references: Sequence[Reference])
     planes = total / weights
 
     flat = planes.reshape(len(planes), -1)
-    flat[:, filled.holes] = flat[:, filled.donors]
+    flat[:, filled.holes] = flat[:, _clean_donors(filled, inverse_depth, nearest)]
     edges = ndimage.morphological_gradient(inverse_depth, (3, 3)) * nearest.parallax > EDGE_STEP
     for mask, blur in ((holes, HOLE_BLUR), (edges, EDGE_BLUR)):
         if mask.any():
@@ -101,6 +103,8 @@ class _Source:
         half = 1 << (POSITION_BITS - 1)
         columns, rows = ((coordinates + half) >> POSITION_BITS for coordinates in locate(inverse_depth, backwards))
         inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
+        along, length = (rows, height) if self.vertical else (columns, width)
+        at_border = (along < BORDER) | (along >= length - BORDER)
         index = rows.clip(0, height - 1) * width + columns.clip(0, width - 1)
         across, down, constant, forward = backwards[2]
         scale = across * np.arange(width, dtype=np.float32) + down * np.arange(height, dtype=np.float32)[:, None]
@@ -110,6 +114,7 @@ class _Source:
             for found in (self.inverse_depth, ndimage.maximum_filter(self.inverse_depth, 3))
         )
         trust = np.where(halo, np.float32(HALO_TRUST), np.float32(1))
+        trust[at_border] *= BORDER_TRUST
         trust[hidden | ~inside] = HIDDEN_TRUST
 
         texture, gain = self.reference.texture, np.float32(WORKING_PEAK / (picture_format(view).peak + 1))
@@ -119,6 +124,17 @@ class _Source:
         }
         planes = [resample((plane * gain).astype(np.int16), positions[plane.shape], WORKING_PEAK) for plane in texture]
         return np.array(planes, np.float32), trust * np.float32(self.reference.weight)
+
+
+def _clean_donors(filled: Filled, inverse_depth: Floats, source: _Source) -> NDArray[np.intp]:
+    """Step away from each hole where the surface goes on: the samples beside it are tinted by what hid it."""
+    step = CLEARANCE * (inverse_depth.shape[1] if source.vertical else 1)
+    beyond = (filled.donors + np.sign(filled.donors - filled.holes) * step).clip(0, inverse_depth.size - 1)
+    gap = np.abs(inverse_depth.take(beyond) - inverse_depth.take(filled.donors)) * source.parallax
+    usable = (gap < EDGE_STEP) & ~np.isin(beyond, filled.holes)
+    if not source.vertical:
+        usable &= beyond // inverse_depth.shape[1] == filled.donors // inverse_depth.shape[1]
+    return np.where(usable, beyond, filled.donors)
 
 
 def _to_picture(planes: Floats, picture: Format) -> Picture:

@@ -115,12 +115,8 @@ def _sample_planes(
     if len(planes) == 1 or target.layout == "gray":
         return luma, *(np.full(shape, (peak + 1) // 2, np.int16) for shape in target.plane_shapes[1:])
     step_x, step_y = (1 << shift for shift in target.chroma_shift)
-    chroma = Positions(
-        *(
-            (coordinates[::step_y, ::step_x] + shift) >> shift
-            for coordinates, shift in zip(positions, source.chroma_shift, strict=True)
-        )
-    )
+    chroma = Positions(*(np.ascontiguousarray(coordinates[::step_y, ::step_x]) for coordinates in positions))
+    chroma = Positions(*((at + shift) >> shift for at, shift in zip(chroma, source.chroma_shift, strict=True)))
     return luma, *(resample(plane, chroma, peak) for plane in planes[1:])
 
 

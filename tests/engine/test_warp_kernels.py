@@ -65,10 +65,12 @@ def plain_resample(plane, columns, rows, peak):
 
 
 def cases(shape):
-    """Smooth, rough and absurd scenes."""
+    """Rectified, smooth, rough and absurd scenes."""
     random = np.random.default_rng(shape)
     for trial in range(30):
         mapping = np.eye(3, 4) + random.normal(size=(3, 4)) * [[0.02, 0.02, 2, 4], [0.01, 0.01, 1, 1], [1e-4] * 4]
+        if trial % 3 == 0:
+            mapping[1:] = np.eye(3, 4)[1:]
         mapping = mapping.astype(np.float32)
         inverse_depth = (0.5 + random.normal(size=shape) * (0.001, 0.4)[trial % 2]).astype(np.float32)
         if trial >= 10:

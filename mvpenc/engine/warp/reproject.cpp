@@ -32,13 +32,15 @@ struct Projected {
 };
 
 // Projects `count` <= kLanes samples of a row, from column `x` on.
-inline Projected project(const Mapping& mapping, const float* samples, int x, int y, int count) {
-  Floats inverse_depth{};
-  if (count == kLanes) {
-    __builtin_memcpy(&inverse_depth, samples + x, sizeof inverse_depth);
-  } else {
-    for (int lane = 0; lane < count; ++lane) inverse_depth[lane] = samples[x + lane];
+[[gnu::always_inline]] inline Projected project(const Mapping& mapping, const float* samples, int x, int y, int count) {
+  std::array<float, kLanes> padded;
+  const float* first = samples + x;
+  if (count < kLanes) {
+    std::fill(std::copy_n(first, count, padded.begin()), padded.end(), kHole);
+    first = padded.data();
   }
+  Floats inverse_depth;
+  __builtin_memcpy(&inverse_depth, first, sizeof inverse_depth);
   const Floats columns = __builtin_convertvector(lane_numbers() + x, Floats);
   const auto apply = [&](const std::array<float, 4>& m) {
     return (m[0] * columns + (m[1] * static_cast<float>(y) + m[2])) + m[3] * inverse_depth;
@@ -59,7 +61,7 @@ inline void store(Integers values, int32_t* destination, int count) {
   if (count == kLanes) {
     __builtin_memcpy(destination, &values, sizeof values);
   } else {
-    for (int lane = 0; lane < count; ++lane) destination[lane] = values[lane];
+    std::copy_n(std::bit_cast<std::array<int32_t, kLanes>>(values).begin(), count, destination);
   }
 }
 
@@ -77,7 +79,9 @@ inline void cover(std::span<float> picture, Integers indices, Floats values, int
     present = values > present ? values : present;
     __builtin_memcpy(&picture[indices[0]], &present, sizeof present);
   } else {
-    for (int lane = 0; lane < count; ++lane) picture[indices[lane]] = std::max(picture[indices[lane]], +values[lane]);
+    const auto places = std::bit_cast<std::array<int32_t, kLanes>>(indices);
+    const auto nearness = std::bit_cast<std::array<float, kLanes>>(values);
+    for (int lane = 0; lane < count; ++lane) picture[places[lane]] = std::max(picture[places[lane]], nearness[lane]);
   }
 }
 
@@ -87,7 +91,7 @@ void look_up(std::span<const float> table, std::span<const uint16_t> values, std
   for (size_t i = 0; i < values.size(); ++i) result[i] = table[std::min<size_t>(values[i], table.size() - 1)];
 }
 
-void splat(std::span<const float> source, int width, const Mapping& mapping, float reach, std::span<float> target) {
+void splat(std::span<const float> source, int width, Mapping mapping, float reach, std::span<float> target) {
   const int height = static_cast<int>(source.size() / width);
   // A border of one sample takes whatever lands outside.
   const int stride = width + 2;
@@ -119,7 +123,7 @@ void splat(std::span<const float> source, int width, const Mapping& mapping, flo
   }
 }
 
-void locate(std::span<const float> inverse_depth, int width, const Mapping& mapping, std::span<int32_t> columns,
+void locate(std::span<const float> inverse_depth, int width, Mapping mapping, std::span<int32_t> columns,
             std::span<int32_t> rows) {
   const auto round = [](Floats position) {
     const Floats raised = clamp(position * float{1 << kPositionBits}, -kFarthestPosition, kFarthestPosition) + 0.5F;

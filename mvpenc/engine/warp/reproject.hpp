@@ -21,10 +21,10 @@ void look_up(std::span<const float> table, std::span<const uint16_t> values, std
 
 // Carries `source` into `target`, where the nearest surface wins. A sample covers the target samples within `reach` of
 // where it lands, with 0.5 <= reach < 1. Both pictures are `width` wide and hold inverse depths.
-void splat(std::span<const float> source, int width, const Mapping& mapping, float reach, std::span<float> target);
+void splat(std::span<const float> source, int width, Mapping mapping, float reach, std::span<float> target);
 
 // Where each sample lies in the other picture.
-void locate(std::span<const float> inverse_depth, int width, const Mapping& mapping, std::span<int32_t> columns,
+void locate(std::span<const float> inverse_depth, int width, Mapping mapping, std::span<int32_t> columns,
             std::span<int32_t> rows);
 
 }  // namespace mvpenc::warp

@@ -42,9 +42,10 @@ constexpr std::array<Filter, kPhases> kFilters = {{
 constexpr int kSpan = 16;
 using Span = std::array<int16_t, kSpan>;
 
-inline int16_t descale(int32_t sum, int low, int high) {
-  return static_cast<int16_t>(std::clamp((sum + (1 << (kFilterBits - 1))) >> kFilterBits, low, high));
-}
+// Samples that take the horizontal pass together.
+constexpr int kGroup = 8;
+
+inline const Filter& filter_at(int32_t position) { return kFilters[position & (kPhases - 1)]; }
 
 #if defined(__AVX2__)
 inline void filter_down(const int16_t* window, std::ptrdiff_t stride, const Filter& filter, Span& result) {
@@ -59,7 +60,40 @@ inline void filter_down(const int16_t* window, std::ptrdiff_t stride, const Filt
   _mm256_storeu_si256(reinterpret_cast<__m256i*>(result.data()),
                       _mm256_packs_epi32(_mm256_srai_epi32(low, kFilterBits), _mm256_srai_epi32(high, kFilterBits)));
 }
+
+// The horizontal pass for eight samples, whose filters begin at `starts`.
+inline void filter_across(const std::array<const int16_t*, kGroup>& starts, const int32_t* columns, int peak,
+                          int16_t* result) {
+  const auto load = [](const int16_t* low, const int16_t* high) {
+    return _mm256_loadu2_m128i(reinterpret_cast<const __m128i*>(high), reinterpret_cast<const __m128i*>(low));
+  };
+  const auto products = [&](int i) {
+    return _mm256_madd_epi16(load(starts[i], starts[i + 4]),
+                             load(filter_at(columns[i]).data(), filter_at(columns[i + 4]).data()));
+  };
+  __m256i sums =
+      _mm256_hadd_epi32(_mm256_hadd_epi32(products(0), products(1)), _mm256_hadd_epi32(products(2), products(3)));
+  sums = _mm256_srai_epi32(_mm256_add_epi32(sums, _mm256_set1_epi32(1 << (kFilterBits - 1))), kFilterBits);
+  const __m128i packed = _mm_packus_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+  _mm_storeu_si128(reinterpret_cast<__m128i*>(result),
+                   _mm_min_epu16(packed, _mm_set1_epi16(static_cast<int16_t>(peak))));
+}
 #else
+inline int16_t descale(int32_t sum, int low, int high) {
+  return static_cast<int16_t>(std::clamp((sum + (1 << (kFilterBits - 1))) >> kFilterBits, low, high));
+}
+
+inline void filter_across(const std::array<const int16_t*, kGroup>& starts, const int32_t* columns, int peak,
+                          int16_t* result) {
+  for (int i = 0; i < kGroup; ++i) {
+    const Filter& filter = filter_at(columns[i]);
+    int32_t sum = 0;
+#pragma GCC unroll 1  // left as a loop, it becomes one vector dot product
+    for (int x = 0; x < kTaps; ++x) sum += starts[i][x] * filter[x];
+    result[i] = descale(sum, 0, peak);
+  }
+}
+
 inline void filter_down(const int16_t* window, std::ptrdiff_t stride, const Filter& filter, Span& result) {
   std::array<int32_t, kSpan> sums{};
   for (int y = 0; y < kTaps; ++y) {
@@ -70,46 +104,78 @@ inline void filter_down(const int16_t* window, std::ptrdiff_t stride, const Filt
 }
 #endif
 
-inline int32_t filter_across(const int16_t* samples, const Filter& filter) {
-  int32_t sum = 0;
-#pragma GCC unroll 1  // left as a loop, it becomes one vector dot product
-  for (int x = 0; x < kTaps; ++x) sum += samples[x] * filter[x];
-  return sum;
-}
-
-// The vertical pass at the position `row`, from column `left` on.
-void filter_span(const SourcePlane& plane, int left, int32_t row, Span& result) {
-  const int top = (row >> kPositionBits) - kTapsBefore;
-  const Filter& filter = kFilters[row & (kPhases - 1)];
-  const bool columns_inside = left >= 0 && left + kSpan <= plane.width;
-  if (columns_inside && top >= 0 && top + kTaps <= plane.height) {
-    filter_down(plane.samples + top * plane.stride + left, plane.stride, filter, result);
-    return;
-  }
+void filter_span_at_edge(const SourcePlane& plane, int left, int top, const Filter& filter, Span& result) {
   std::array<int16_t, size_t{kTaps} * kSpan> window{};
   for (int y = 0; y < kTaps; ++y) {
     if (filter[y] == 0) continue;
     const int16_t* line = plane.samples + std::clamp(top + y, 0, plane.height - 1) * plane.stride;
-    for (int x = 0; x < kSpan; ++x) window[y * kSpan + x] = line[std::clamp(left + x, 0, plane.width - 1)];
+    if (left >= 0 && left + kSpan <= plane.width) {
+      std::copy_n(line + left, kSpan, &window[y * kSpan]);
+    } else {
+      for (int x = 0; x < kSpan; ++x) window[y * kSpan + x] = line[std::clamp(left + x, 0, plane.width - 1)];
+    }
   }
   filter_down(window.data(), kSpan, filter, result);
+}
+
+// The vertical pass at the position `row`, from column `left` on.
+inline void filter_span(const SourcePlane& plane, int left, int32_t row, Span& result) {
+  const int top = (row >> kPositionBits) - kTapsBefore;
+  if (left >= 0 && left + kSpan <= plane.width && top >= 0 && top + kTaps <= plane.height) {
+    filter_down(plane.samples + top * plane.stride + left, plane.stride, filter_at(row), result);
+  } else {
+    filter_span_at_edge(plane, left, top, filter_at(row), result);
+  }
+}
+
+void resample_group(const SourcePlane& plane, const int32_t* columns, const int32_t* rows, int peak, int16_t* result) {
+  std::array<const int16_t*, kGroup> starts;
+  // Rectified cameras land on whole rows, which need no vertical pass.
+  const int y = rows[0] >> kPositionBits;
+  bool direct = (rows[0] & (kPhases - 1)) == 0 && y >= 0 && y < plane.height;
+  if (direct) {
+    int outside = 0;
+#pragma GCC unroll 1  // left as a loop, it is vectorised
+    for (int i = 0; i < kGroup; ++i) {
+      const int left = (columns[i] >> kPositionBits) - kTapsBefore;
+      outside |= (rows[i] ^ rows[0]) | ((left | (plane.width - kTaps - left)) >> 31);
+    }
+    direct = outside == 0;
+  }
+  alignas(sizeof(Span)) std::array<Span, kGroup> spans;
+  if (direct) {
+    const int16_t* line = plane.samples + y * plane.stride;
+    for (int i = 0; i < kGroup; ++i) starts[i] = line + ((columns[i] >> kPositionBits) - kTapsBefore);
+  } else {
+    for (int i = 0; i < kGroup;) {
+      const int32_t row = rows[i];
+      const int first = columns[i] >> kPositionBits;
+      Span& span = spans[i];
+      filter_span(plane, first - kTapsBefore, row, span);
+      for (; i < kGroup && rows[i] == row; ++i) {
+        const auto offset = static_cast<unsigned>((columns[i] >> kPositionBits) - first);
+        if (offset > kSpan - kTaps) break;
+        starts[i] = &span[offset];
+      }
+    }
+  }
+  filter_across(starts, columns, peak, result);
 }
 
 }  // namespace
 
 void resample(const SourcePlane& plane, std::span<const int32_t> columns, std::span<const int32_t> rows, int peak,
               std::span<int16_t> result) {
-  alignas(sizeof(Span)) Span span{};
-  for (size_t i = 0; i < result.size();) {
-    const int32_t row = rows[i];
-    const int first = columns[i] >> kPositionBits;
-    filter_span(plane, first - kTapsBefore, row, span);
-    for (; i < result.size() && rows[i] == row; ++i) {
-      const auto offset = static_cast<unsigned>((columns[i] >> kPositionBits) - first);
-      if (offset > kSpan - kTaps) break;
-      result[i] = descale(filter_across(&span[offset], kFilters[columns[i] & (kPhases - 1)]), 0, peak);
-    }
-  }
+  const size_t rest = result.size() % kGroup;
+  for (size_t i = 0; i < result.size() - rest; i += kGroup)
+    resample_group(plane, &columns[i], &rows[i], peak, &result[i]);
+
+  std::array<int32_t, kGroup> last_columns{}, last_rows{};
+  std::array<int16_t, kGroup> last{};
+  std::ranges::copy(columns.last(rest), last_columns.begin());
+  std::ranges::copy(rows.last(rest), last_rows.begin());
+  resample_group(plane, last_columns.data(), last_rows.data(), peak, last.data());
+  std::copy_n(last.begin(), rest, result.last(rest).begin());
 }
 
 }  // namespace mvpenc::warp
