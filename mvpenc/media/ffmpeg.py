@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-import subprocess
-import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -29,6 +27,9 @@ class Ffmpeg:
     """One run. `subject` is the file that its errors name, and `action` is "read" or "write"."""
 
     def __init__(self, arguments: Sequence[str], subject: Path, action: str = "read") -> None:
+        import subprocess
+        import tempfile
+
         import imageio_ffmpeg  # type: ignore[import-untyped,unused-ignore]
 
         try:

@@ -34,6 +34,12 @@ def is_pipe(path: Path) -> bool:
     return str(path) == "-" or path.is_fifo() or path.is_char_device()
 
 
+def view_list_of(path: Path) -> Path | None:
+    """The view list that an input is, or that its folder holds."""
+    view_list = path if path.suffix.lower() == ".toml" else path / "views.toml"
+    return view_list if view_list.is_file() else None
+
+
 def is_clutter(name: str) -> bool:
     return name.startswith(".") or name.lower() in _CLUTTER
 

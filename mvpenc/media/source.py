@@ -17,7 +17,7 @@ from mvpenc.media.cameras import FoundCameras, camera_files_among, find_cameras
 from mvpenc.media.depth import DepthReader
 from mvpenc.media.discovery import find_views, views_stored_as
 from mvpenc.media.layout import FileLayout, TrackFiles, ViewFiles
-from mvpenc.media.listing import absolute, is_pipe, list_inputs
+from mvpenc.media.listing import absolute, is_pipe, list_inputs, view_list_of
 from mvpenc.media.opening import Opener
 from mvpenc.media.options import InputOptions
 from mvpenc.media.reader import Reader, counted
@@ -145,8 +145,7 @@ def _find_layout(
         return FileLayout(Path.cwd(), views), options, []
     if stream := next((path for path in paths if path.suffix.lower() == ".mvp" and path.is_file()), None):
         raise InputError(f"{stream}: this is already a .mvp stream. Decode it first.")
-    view_list = paths[0] if paths[0].suffix.lower() == ".toml" else paths[0] / "views.toml"
-    if len(paths) == 1 and view_list.is_file():
+    if len(paths) == 1 and (view_list := view_list_of(paths[0])):
         from mvpenc.media.view_list import read_view_list
 
         layout, options = read_view_list(view_list, options)

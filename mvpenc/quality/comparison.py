@@ -16,6 +16,7 @@ from mvpenc.container.layout import MAGIC
 from mvpenc.errors import InputError
 from mvpenc.media import stereo
 from mvpenc.media.depth import is_quantised
+from mvpenc.media.listing import view_list_of
 from mvpenc.media.opening import UnknownSizeError
 from mvpenc.media.options import InputOptions
 from mvpenc.media.reader import counted
@@ -200,7 +201,7 @@ def _open_sides(
     if all(str(path) == "-" for path in paths):
         raise InputError("Only one side can be standard input.")
     streams = [_is_stream(path) for path in paths]
-    waiting = sorted(range(2), key=lambda side: (not streams[side], not str(paths[side]).lower().endswith(".toml")))
+    waiting = sorted(range(2), key=lambda side: (not streams[side], not view_list_of(Path(paths[side]))))
     sides: dict[int, _Side] = {}
     postponed = None
     while waiting:
