@@ -15,6 +15,8 @@ from mvpenc.media.images import frames_in_array
 from mvpenc.media.layout import FileLayout, TrackFiles, ViewFiles
 from mvpenc.media.listing import Listing, media_type
 from mvpenc.media.names import Token
+from mvpenc.media.options import InputOptions
+from mvpenc.media.pixel_formats import pixel_format_named
 from mvpenc.media.reader import counted
 from mvpenc.media.sequences import LONG_NUMBER, NamedFile, Series, find_series
 
@@ -23,17 +25,17 @@ _PLAIN_WORDS = _KIND_WORDS | names.FRAME_WORDS | names.FILLER_WORDS
 _USE_A_LIST = "A view list (see docs/inputs.md) can say otherwise."
 
 
-def find_views(listing: Listing, numbers: str | None) -> FileLayout:
+def find_views(listing: Listing, options: InputOptions) -> FileLayout:
     notes: list[str] = []
     files = _without_other_pictures(_named_files(listing), listing, notes)
     listed = {file.path for file in files} <= set(listing.inputs)
     depth_files = [file for file in files if names.kind_named(file.tokens) == "depth"]
-    textures = _series([file for file in files if names.kind_named(file.tokens) != "depth"], numbers, listed, notes)
-    if textures and not numbers:
+    textures = _series([file for file in files if names.kind_named(file.tokens) != "depth"], options, listed, notes)
+    if textures and not options.numbers:
         # Depth is numbered as its texture is: disp1 and disp5 are views beside view1 and view5.
         stills = all(media_type(series.files.paths[0]) == "image" and not series.numbered for series in textures)
-        numbers = "views" if stills else None
-    depths = _series(depth_files, numbers, listed and not textures, [] if textures else notes)
+        options = replace(options, numbers="views" if stills else None)
+    depths = _series(depth_files, options, listed and not textures, [] if textures else notes)
     textures, depths = _without_strays(textures, depths, listing, notes)
     if not depths:
         depths = _unnamed_depth(textures, listing.root, notes)
@@ -107,20 +109,26 @@ def _without_other_pictures(files: list[NamedFile], listing: Listing, notes: lis
     return kept or files
 
 
-def _series(files: list[NamedFile], numbers: str | None, listed: bool, notes: list[str]) -> list[Series]:
+def _series(files: list[NamedFile], options: InputOptions, listed: bool, notes: list[str]) -> list[Series]:
     pictures = [file for file in files if media_type(file.path) == "image"]
     if all(frames_in_array(file.path) for file in pictures):
         pictures = []
-    raw_frames = [file for file in files if media_type(file.path) == "raw" and _ends_in_frame_number(file.tokens)]
-    if numbers != "views" and len({file.tokens[-1].number for file in raw_frames}) > 1:
+    raw_frames = [file for file in files if media_type(file.path) == "raw" and _is_raw_frame(file, options)]
+    if options.numbers != "views" and len({file.tokens[-1].number for file in raw_frames}) > 1:
         pictures += raw_frames
     stills = {file.path for file in pictures}
     videos = [Series(TrackFiles((file.path,)), file.tokens) for file in files if file.path not in stills]
-    return videos + find_series(pictures, numbers, listed, notes)
+    return videos + find_series(pictures, options.numbers, listed, notes)
 
 
-def _ends_in_frame_number(tokens: Sequence[Token]) -> bool:
+def _is_raw_frame(file: NamedFile, options: InputOptions) -> bool:
+    """Whether a raw file is numbered like a frame, and is short enough to be one."""
+    tokens, size = file.tokens, names.size_named(file.path) or options.size
     if not tokens or tokens[-1].number is None or tokens[-1].level:
+        return False
+    usual = "yuv420p16" if names.kind_named(tokens) == "depth" else "yuv420p"
+    pixels = names.pixel_format_in_name(file.path) or pixel_format_named(options.pix_fmt or usual)
+    if size and file.path.stat().st_size >= 2 * pixels.frame_bytes(*size):
         return False
     label = tokens[-2].word if len(tokens) > 1 else ""
     return label in names.FRAME_WORDS or (len(tokens[-1].text) >= LONG_NUMBER and label not in names.VIEW_WORDS)

@@ -21,7 +21,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 DISPARITY_WORDS = _words("disp disps disparity disparities")
-DEPTH_WORDS = DISPARITY_WORDS | _words("depth depths depthmap depthmaps dep dpt zdepth zbuffer")
+DEPTH_WORDS = DISPARITY_WORDS | _words("depth depths dep dpt zbuffer")
 TEXTURE_WORDS = _words("texture textures tex color colour colors colours rgb")
 VIEW_WORDS = _words("cam camera cameras view views viewpoint v c sensor kinect eye")
 FRAME_WORDS = _words("frame frames frm fr f t time timestamp ts step")
@@ -46,6 +46,7 @@ _PIXELS = re.compile(
     re.I,
 )
 _CHROMA = re.compile(rf"{_START}(?:p|cf)?(400|420|422|444)(?:p(\d\d?)?(?:le)?)?{_END}", re.I)
+_WITHIN_COMPOUND = re.compile(r"(?<=[a-z])(?=depth|disparity|disp(?![a-z]))|(?<=depth)(?=[a-z]{2})")  # as in "truedisp"
 _DATE = r"(?:19|20)\d\d-?[01]\d-?[0-3]\d[T_ -][0-2]\d[-_:.]?[0-5]\d[-_:.]?[0-5]\d(?:[._-]\d{3,9})?(?!\d)"
 _TOKEN = re.compile(
     rf"(?P<date>{_DATE})|(?P<number>\d{{9,}}\.\d+|^\d+\.\d{{6,}}$|\d+)|[A-Z]+(?![^\W\d_A-Z])|[^\W\d_][^\W\d_A-Z]*"
@@ -72,7 +73,7 @@ def tokenise(path: PurePath, *, raw: bool = False) -> tuple[Token, ...]:
     tokens = []
     parts = (*path.parent.parts, path.stem)
     for level, part in zip(range(len(parts) - 1, -1, -1), parts, strict=True):
-        text = unicodedata.normalize("NFC", part)
+        text = _WITHIN_COMPOUND.sub("_", unicodedata.normalize("NFC", part))
         if raw:
             for pattern in (_RATE, _SIZE, _PIXELS, _BITS, _CHROMA):
                 text = pattern.sub("", text)

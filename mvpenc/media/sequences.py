@@ -127,7 +127,7 @@ def find_series(files: Sequence[NamedFile], numbers: str | None, listed: bool, n
     for alike in shapes.values():
         fields = _Numbers(alike)
         frame, doubt = fields.frame_field(numbers, listed, shapes_in[alike[0].path.parent] > 1)
-        if doubt and len(shapes) == 1:
+        if doubt and (len(shapes) == 1 or frame is None):
             taken, other = ("views", "frames") if frame is None else ("frames", "views")
             example = " and ".join("/".join(file.path.parts[-2:]) for file in alike[:2])
             notes.append(f"{example} are read as {taken}. If they are {other}, give --numbers {other}.")

@@ -153,7 +153,7 @@ def _find_layout(
         return layout, options, [view_list]
     listing = list_inputs(paths)
     stored = views_stored_as(like, listing) if like and not options.stereo and not options.numbers else None
-    return stored or find_views(listing, options.numbers), options, []
+    return stored or find_views(listing, options), options, []
 
 
 def _split_views(views: Sequence[ViewFiles]) -> list[ViewFiles]:

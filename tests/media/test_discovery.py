@@ -90,6 +90,8 @@ LAYOUTS = {
     "{left,right}/000{0,1,2}_8x6.yuv:still": "left right x3",
     "{left,right}/IMG_{0998,0999,1000}.JPG": "left right x3",
     "caméra {2,10}/vue {9,10}.PNG | .DS_Store | caméra 2/{._vue 9.txt,Thumbs.db}": "caméra 2 caméra 10 x2",
+    "{12345678,12345699}_8x6.yuv": "12345678 12345699 x2",
+    "row3.col{1,2}.png | truedisp.row3.col2.png": "col1 col2+ x1",
     "photo.png": "photo x1",
 }
 
