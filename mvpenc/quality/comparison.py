@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 import math
 import sys
@@ -9,7 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 from mvpenc.clip import Clip, Kind, Picture, Track, TrackId
 from mvpenc.container.layout import MAGIC
@@ -234,10 +235,18 @@ def _packing_missed(clip: Clip, like: Clip) -> str | None:
     return packings[0] if packings and 2 * len(clip.views) == len(like.views) else None
 
 
+def _next_byte(file: BinaryIO) -> bytes:
+    """Leaves it unread."""
+    if isinstance(file, io.BufferedReader):
+        return bytes(file.peek(1)[:1])
+    byte = file.read(1)
+    file.seek(-len(byte), io.SEEK_CUR)
+    return byte
+
+
 def _is_stream(path: str | Path) -> bool:
     if str(path) == "-":
-        peek = getattr(sys.stdin.buffer, "peek", None)
-        return bool(peek and not sys.stdin.isatty() and peek(1)[:1] == MAGIC[:1])
+        return not sys.stdin.isatty() and _next_byte(sys.stdin.buffer) == MAGIC[:1]
     if not Path(path).is_file():
         return False
     with Path(path).open("rb") as file:
