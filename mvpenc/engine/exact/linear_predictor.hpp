@@ -45,7 +45,7 @@ class Taps {
 
   // Zeroes the taps that lie across an edge.
   void limit(float reach) {
-    for (int i = 0; i < count_; ++i) quads_[i] = (quads_[i] <= reach) & (quads_[i] >= -reach) ? quads_[i] : Quad{};
+    for (int i = 0; i < count_; ++i) quads_[i] = ((quads_[i] <= reach) & (quads_[i] >= -reach)) ? quads_[i] : Quad{};
   }
 
   [[nodiscard]] float dot(const std::array<Quad, kQuads>& other) const {
