@@ -18,7 +18,7 @@ function(add_engine name)
   nanobind_add_module(${name} NB_STATIC NOMINSIZE NOSTRIP NB_DOMAIN mvpenc${name} ${sources})
   target_include_directories(${name} PRIVATE mvpenc/engine)
   target_compile_definitions(${name} PRIVATE MVPENC_MODULE=${name})
-  target_compile_options(${name} PRIVATE -Wall -Wextra -ffp-contract=off -fno-math-errno ${ARGN})
+  target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno ${ARGN})
   install(TARGETS ${name} LIBRARY DESTINATION mvpenc/engine)
 endfunction()
 

@@ -5,6 +5,9 @@ namespace mvpenc {
 
 void bind_exact(nanobind::module_& module);
 void bind_lrma_weights(nanobind::module_& module);
+void bind_lookahead(nanobind::module_& module);
+void bind_picture(nanobind::module_& module);
+void bind_wiener(nanobind::module_& module);
 void bind_warp(nanobind::module_& module);
 
 bool has_avx2() {
@@ -24,5 +27,8 @@ MVPENC_DEFINE_MODULE(MVPENC_MODULE, module) {
   module.def("has_avx2", &mvpenc::has_avx2);
   mvpenc::bind_exact(module);
   mvpenc::bind_lrma_weights(module);
+  mvpenc::bind_lookahead(module);
+  mvpenc::bind_picture(module);
+  mvpenc::bind_wiener(module);
   mvpenc::bind_warp(module);
 }

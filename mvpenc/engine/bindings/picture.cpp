@@ -1,0 +1,152 @@
+// Arguments are the dataclasses of mvpenc/engine/picture.py.
+#include <cstring>
+#include <memory>
+
+#include "bindings/arrays.hpp"
+#include "filter/deblock.hpp"
+#include "picture/coding.hpp"
+#include "simd/lanes.hpp"
+
+namespace nb = nanobind;
+
+namespace mvpenc {
+namespace {
+
+Planes planes_of(const PictureParameters& picture, nb::handle arrays) {
+  require(nb::len(arrays) == static_cast<size_t>(picture.planes), "a picture has the wrong number of planes");
+  Planes planes;
+  for (int plane = 0; plane < picture.planes; ++plane) {
+    const Rect size = picture.in_plane(plane, {0, 0, picture.width, picture.height});
+    planes[plane] = plane_of(arrays[plane], size.width, size.height);
+  }
+  return planes;
+}
+
+int field_within(nb::handle object, const char* name, int low, int high) {
+  const int value = field<int>(object, name);
+  require(value >= low && value <= high, name);
+  return value;
+}
+
+PictureParameters parameters_of(nb::handle setup) {
+  PictureParameters picture;
+  const nb::object shape = setup.attr("shape");
+  picture.width = field<int>(shape, "width");
+  picture.height = field<int>(shape, "height");
+  picture.planes = field<int>(shape, "planes") == 1 ? 1 : 3;
+  picture.chroma_shift_x = field_within(shape, "shift_x", 0, 1);
+  picture.chroma_shift_y = field_within(shape, "shift_y", 0, 1);
+  picture.bit_depth = field_within(shape, "bit_depth", 10, 12);
+  picture.tools = field<uint32_t>(setup, "tools");
+  picture.qp = field_within(setup, "qp", 0, kMaxQp);
+  picture.chroma_qp_offset = field_within(setup, "chroma_qp_offset", -kMaxQp, kMaxQp);
+  picture.qp_group_log2 = field_within(setup, "qp_group_log2", 0, 6);
+  picture.split_depth = field_within(setup, "split_depth", 0, 4);
+  const size_t cells = cells_in(picture.width, picture.height);
+  for (const nb::handle reference : setup.attr("references")) {
+    const bool is_residual = field<bool>(reference, "is_residual");
+    picture.references.push_back(
+        {planes_of(picture, reference.attr("planes")), field_within(reference, "distance", -1024, 1024), is_residual});
+    if (is_residual) picture.preview = planes_of(picture, setup.attr("preview"));
+  }
+  for (const nb::handle hint : setup.attr("hints"))
+    picture.hints.push_back(values_of<MotionRecord, int32_t>(hint, cells));
+  require(picture.reference_count() <= kMaxReferences && picture.hint_count() <= kMaxHints,
+          "too many references or hints");
+  return picture;
+}
+
+// The arrays that both directions fill in.
+class Outputs {
+ public:
+  Outputs(const PictureParameters& picture, nb::handle result)
+      : state(picture, planes_of(picture, result.attr("deblocked"))),
+        contexts(*values_of<Contexts, uint16_t>(result.attr("contexts"), 1)),
+        unfiltered_(planes_of(picture, result.attr("unfiltered"))),
+        motion_(values_of<MotionRecord, int32_t>(result.attr("motion"), cells_in(picture.width, picture.height))) {}
+
+  void finish() {
+    for (int plane = 0; plane < state.planes; ++plane) {
+      copy_block(state.picture[plane], unfiltered_[plane], unfiltered_[plane].width, unfiltered_[plane].height);
+    }
+    deblock(state);
+    for_each_square({0, 0, state.width, state.height}, kCellSize, [&](int x, int y) {
+      motion_[state.cells.index(x, y)] = record_of(state.cells.at(x, y).motion, x + 4, y + 4);
+    });
+  }
+
+  PictureState state;
+  Contexts& contexts;
+
+ private:
+  Planes unfiltered_;
+  MotionRecord* motion_;
+};
+
+SearchInput search_input_of(const PictureParameters& picture, nb::handle search) {
+  const nb::object effort = search.attr("effort");
+  SearchInput input = {.source = planes_of(picture, search.attr("source")),
+                       .effort = {.inter_trials = field_within(effort, "inter_trials", 1, 8),
+                                  .intra_trials = field_within(effort, "intra_trials", 1, 8),
+                                  .searched_references = field_within(effort, "searched_references", 1, kMaxReferences),
+                                  .kernel_trials = field<int>(effort, "kernel_trials"),
+                                  .tiling_trials = field<int>(effort, "tiling_trials"),
+                                  .lrma_trials = field<int>(effort, "lrma_trials"),
+                                  .bi_rounds = field<int>(effort, "bi_rounds"),
+                                  .trial_margin = std::max(field<float>(effort, "trial_margin"), 1.0F),
+                                  .skip_search_below = field<float>(effort, "skip_search_below"),
+                                  .split_doubt = field<float>(effort, "split_doubt")},
+                       .lambda = field<float>(search, "lagrangian"),
+                       .chroma_weight = field<float>(search, "chroma_weight"),
+                       .qp_offsets = nullptr,
+                       .guides = {}};
+  if (picture.qp_group_log2 > 0)
+    input.qp_offsets = values_of<float>(search.attr("qp_offsets"), cells_in(picture.width, picture.height));
+  for (const nb::handle guide : search.attr("guides")) {
+    input.guides.push_back(
+        guide.is_none() ? nullptr : values_of<Offset, int32_t>(guide, cells_in(picture.width, picture.height)));
+  }
+  input.guides.resize(picture.references.size());
+  return input;
+}
+
+nb::bytes encode(nb::handle setup, nb::handle search, nb::handle result) {
+  const PictureParameters picture = parameters_of(setup);
+  const SearchInput input = search_input_of(picture, search);
+  Outputs outputs(picture, result);
+  std::vector<uint8_t> bytes;
+  {
+    const nb::gil_scoped_release released;
+    bytes = encode_picture(outputs.state, outputs.contexts, input);
+    outputs.finish();
+  }
+  return nb::bytes(bytes.data(), bytes.size());
+}
+
+// Returns the blocks' records, if they are wanted.
+nb::bytes decode(nb::handle setup, const nb::bytes& payload, nb::handle result, bool wants_blocks) {
+  Outputs outputs(parameters_of(setup), result);
+  const std::span bytes(static_cast<const uint8_t*>(payload.data()), payload.size());
+  std::vector<BlockRecord> records;
+  {
+    const nb::gil_scoped_release released;
+    decode_picture(outputs.state, outputs.contexts, bytes, wants_blocks ? &records : nullptr);
+    outputs.finish();
+  }
+  return nb::bytes(records.data(), records.size() * sizeof(BlockRecord));
+}
+
+nb::bytes blank_contexts() {
+  const auto contexts = std::make_unique<Contexts>();
+  return nb::bytes(contexts.get(), sizeof(Contexts));
+}
+
+}  // namespace
+
+void bind_picture(nb::module_& module) {
+  module.def("encode_picture", &encode);
+  module.def("decode_picture", &decode);
+  module.def("blank_contexts", &blank_contexts);
+}
+
+}  // namespace mvpenc

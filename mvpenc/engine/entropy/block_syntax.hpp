@@ -1,0 +1,281 @@
+// The syntax of splits and blocks. Each routine takes the values to write, and leaves in their place the values coded.
+#pragma once
+
+#include <algorithm>
+
+#include "entropy/level_syntax.hpp"
+#include "predict/intra.hpp"
+
+namespace mvpenc {
+
+// How many of the left and the upper neighbour pass the test.
+template <class Test>
+int count_neighbours(const PictureState& state, const Rect& rect, Test test) {
+  const Cell* left = state.left_of(rect);
+  const Cell* above = state.above(rect);
+  return static_cast<int>(left != nullptr && test(*left)) + static_cast<int>(above != nullptr && test(*above));
+}
+
+inline bool allows_wedge(const PictureParameters& picture, const Rect& rect) {
+  return picture.uses(Tool::kWedge) && rect.width <= 4 * rect.height && rect.height <= 4 * rect.width;
+}
+
+inline bool has_template(const Rect& rect) { return rect.x > 0 || rect.y > 0; }
+
+inline bool allows_affine(const PictureParameters& picture, const Rect& rect) {
+  return picture.uses(Tool::kAffine) && std::min(rect.width, rect.height) >= 16;
+}
+
+inline bool allows_brightness(const PictureParameters& picture, const Block& block) {
+  return picture.uses(Tool::kBrightness) && has_template(block.rect) &&
+         (block.sends_vector() || block.mode == Mode::kMerge);
+}
+
+template <class Coder>
+class Syntax {
+ public:
+  Syntax(Coder& coder, Contexts& contexts, PictureState& state) : coder_(coder), contexts_(contexts), state_(state) {}
+
+  Split split(const Node& node, Split split) {
+    const Rect& rect = node.rect;
+    const auto allows = [&](Split kind) { return node.allows(state_, kind); };
+    const bool rows = allows(Split::kTwoRows);
+    const bool columns = allows(Split::kTwoColumns);
+    const bool four = allows(Split::kFour);
+    if (!rows && !columns && !four) return Split::kNone;
+    const Cell* left = state_.left_of(rect);
+    const Cell* above = state_.above(rect);
+    const int finer_left = left != nullptr ? std::clamp(log2_of(rect.height) - log2_of(left->height), 0, 2) : 0;
+    const int finer_above = above != nullptr ? std::clamp(log2_of(rect.width) - log2_of(above->width), 0, 2) : 0;
+    if (allows(Split::kNone)) {
+      const int coarser =
+          count_neighbours(state_, rect, [&](const Cell& cell) { return cell.width * cell.height > rect.area(); });
+      const int finer = finer_left + finer_above;
+      const int context = 6 * std::min(node.depth, 2) + (finer > 0 ? 2 + std::min(finer, 3) : 2 - coarser);
+      if (!code_flag(coder_, contexts_.split, context, rect, split != Split::kNone)) return Split::kNone;
+    }
+    if (four) {
+      const int smaller = count_neighbours(
+          state_, rect, [&](const Cell& cell) { return std::max(cell.width, cell.height) < rect.width; });
+      if ((!rows && !columns) || code_flag(coder_, contexts_.split_four, smaller, rect, split == Split::kFour))
+        return Split::kFour;
+    }
+    bool upright = columns;
+    if (rows && columns) {
+      const int context = 3 * ordering(rect.width, rect.height) + ordering(finer_above, finer_left);
+      upright =
+          coder_.flag(contexts_.split_columns[context], split == Split::kTwoColumns || split == Split::kThreeColumns);
+    }
+    const Split three = upright ? Split::kThreeColumns : Split::kThreeRows;
+    if (allows(three) && coder_.flag(contexts_.split_three[2 * std::min(node.depth, 1) + upright], split == three))
+      return three;
+    return upright ? Split::kTwoColumns : Split::kTwoRows;
+  }
+
+  // How the block is predicted, and whether it has a residual.
+  void prediction(Block& block) {
+    const Rect& rect = block.rect;
+    if (state_.references.empty()) return intra(block);
+    const int skipped = count_neighbours(state_, rect, [](const Cell& cell) { return cell.skipped; });
+    const int larger =
+        count_neighbours(state_, rect, [&](const Cell& cell) { return cell.width * cell.height > rect.area(); });
+    const bool skip = code_flag(coder_, contexts_.skip, 3 * skipped + larger, rect, block.is_skipped());
+    if (!skip && is_mode(contexts_.intra, block, Mode::kIntra)) return intra(block);
+    if (!skip && is_mode(contexts_.vector, block, Mode::kVector)) {
+      vectors(block);
+      block.has_residual = code_flag(coder_, contexts_.has_residual, 0, rect, block.has_residual);
+    } else {
+      block.has_residual = !skip;
+      derived_motion(block);
+    }
+    if (allows_brightness(state_, block)) {
+      const int corrected = count_neighbours(state_, rect, [](const Cell& cell) { return cell.corrects_brightness; });
+      block.corrects_brightness = code_flag(coder_, contexts_.brightness, 2 * corrected + block.sends_vector(), rect,
+                                            block.corrects_brightness);
+    }
+  }
+
+  int direction(const ProbableDirections& probable, bool tiled, int direction) {
+    const auto found = static_cast<int>(std::find(probable.begin(), probable.end(), direction) - probable.begin());
+    if (coder_.flag(contexts_.planar[tiled ? 1 : 0], direction == kPlanar)) return kPlanar;
+    if (coder_.flag(contexts_.probable[probable.evidence], found < probable.size())) {
+      return probable[code_unary(coder_, contexts_.probable_index, probable.size() - 1, found)];
+    }
+    const int fine = std::max(direction - 2, 0);
+    const int coarse = code_by_tree(coder_, contexts_.other_direction, fine / 4);
+    return 2 + 4 * coarse + code_digits(coder_, 2, fine);
+  }
+
+  void chroma_mode(Block& block) {
+    const int mode = code_unary(coder_, contexts_.chroma_mode, kChromaModes - 1, static_cast<int>(block.chroma_mode));
+    block.chroma_mode = static_cast<ChromaMode>(mode);
+  }
+
+  // Which transform blocks have levels.
+  void coded_flags(Block& block, Residual& residual) {
+    if (!block.has_residual) return;
+    if (!block.is_intra()) tiling(block);
+    const int kind = block.is_intra() ? 1 : 0;
+    const auto coded = [&](auto& flag, int context, const Rect& rect, TransformBlock& levels) {
+      const bool is_coded = code_flag(coder_, flag, context, rect, levels.is_coded());
+      if (is_coded) levels.last = std::max(levels.last, 0);
+      return is_coded;
+    };
+    bool any = false;
+    for (int plane = 1; plane < state_.planes; ++plane) {
+      any |= coded(contexts_.chroma_coded[kind], plane - 1 + any, block.rect, residual.of(plane, 0));
+    }
+    const auto tiles = parts_of(block.rect, block.tiling);
+    for (int i = 0; i < tiles.size(); ++i) {
+      const Rect& tile = tiles[i];
+      int context = 0;
+      if (i > 0) {
+        context = 6 + (any ? 2 + residual.of(0, i - 1).is_coded() : 0) + (i + 1 == tiles.size() ? 1 + any : 0);
+      } else if (block.is_intra()) {
+        context = 3 * any + (tile.x > 0 && state_.units.at(tile.x - 1, tile.y).has_levels) +
+                  (tile.y > 0 && state_.units.at(tile.x, tile.y - 1).has_levels);
+      } else {
+        context = 2 * (tiles.size() / 2) + any;
+      }
+      any |= coded(contexts_.luma_coded[kind], context, tile, residual.of(0, i));
+    }
+  }
+
+  void kernel(const Block& block, const Rect& tile, TransformBlock& levels) {
+    if (!state_.uses(Tool::kKernels) || !has_kernel_choice(tile)) return;
+    auto& contexts = contexts_.kernel[block.is_intra() ? 1 : 0][levels.last == 0 ? 0 : (levels.last < 10 ? 1 : 2)];
+    levels.kernel = code_unary(coder_, contexts, kKernelChoices - 1, levels.kernel);
+  }
+
+  void whole_block(Block& block, Residual& residual) {
+    prediction(block);
+    coded_flags(block, residual);
+    if (residual.is_coded() && state_.may_send_qp(block.rect)) {
+      const int difference = code_number(coder_, contexts_.qp_difference, false, block.qp - state_.last_qp);
+      state_.last_qp = std::clamp(state_.last_qp + difference, 0, kMaxQp);
+      state_.last_qp_group = state_.qp_group(block.rect);
+    }
+    block.qp = state_.last_qp;
+    for (int plane = 0; plane < state_.planes; ++plane) {
+      const auto tiles = parts_of(state_.in_plane(plane, block.rect), plane == 0 ? block.tiling : Split::kNone);
+      for (int i = 0; i < tiles.size(); ++i) {
+        TransformBlock& levels = residual.of(plane, i);
+        if (!levels.is_coded()) continue;
+        code_levels(coder_, contexts_.levels[std::min(plane, 1)], {tiles[i].width, tiles[i].height}, block.is_intra(),
+                    state_.uses(Tool::kTrellis), levels);
+        if (plane == 0) kernel(block, tiles[i], levels);
+      }
+    }
+  }
+
+ private:
+  static int ordering(int a, int b) { return a == b ? 0 : (a < b ? 1 : 2); }
+
+  bool is_mode(MixedFlag<3>& flag, Block& block, Mode mode) {
+    const int alike = count_neighbours(state_, block.rect, [&](const Cell& cell) { return cell.mode == mode; });
+    const bool is = code_flag(coder_, flag, alike, block.rect, block.mode == mode);
+    if (is) block.mode = mode;
+    return is;
+  }
+
+  void tiling(Block& block) {
+    const int kind = block.is_intra() ? 1 : 0;
+    const bool rows = allows_tiling(state_, block, Split::kTwoRows);
+    const bool columns = allows_tiling(state_, block, Split::kTwoColumns);
+    if ((!rows && !columns) || !code_flag(coder_, contexts_.tiled[kind], 0, block.rect, block.tiling != Split::kNone))
+      return;
+    Bits<4>& contexts = contexts_.tiling[kind];
+    if (!rows || !columns) {
+      block.tiling = rows ? Split::kTwoRows : Split::kTwoColumns;
+    } else if (coder_.flag(contexts[3], block.tiling == Split::kFour)) {
+      block.tiling = Split::kFour;
+    } else {
+      const bool upright =
+          coder_.flag(contexts[ordering(block.rect.width, block.rect.height)], block.tiling == Split::kTwoColumns);
+      block.tiling = upright ? Split::kTwoColumns : Split::kTwoRows;
+    }
+  }
+
+  void intra(Block& block) {
+    tiling(block);
+    const auto tiles = parts_of(block.rect, block.tiling);
+    for (int i = 0; i < tiles.size(); ++i) {
+      const int coded = direction(probable_directions(state_, block, i), tiles.size() > 1, block.directions[i]);
+      block.directions[i] = static_cast<uint8_t>(coded);
+    }
+    if (state_.planes > 1) chroma_mode(block);
+  }
+
+  void derived_motion(Block& block) {
+    const int kind = block.has_residual ? 1 : 0;
+    if (state_.uses(Tool::kLrma) && has_template(block.rect) && is_mode(contexts_.lrma[kind], block, Mode::kLrma)) {
+      block.index = code_unary(coder_, contexts_.candidate[2], kMergeCandidates - 1, block.index);
+      block.variant = coder_.flag(contexts_.lrma_weighting, block.variant != 0);
+    } else if (state_.uses(Tool::kField) && state_.hint_count() > 0 && block.rect.area() > 64 &&
+               is_mode(contexts_.field[kind], block, Mode::kField)) {
+      block.index = code_unary(coder_, contexts_.hint, state_.hint_count() - 1, block.index);
+    } else if (allows_wedge(state_, block.rect) && is_mode(contexts_.wedge[kind], block, Mode::kWedge)) {
+      block.variant = code_by_tree(coder_, contexts_.wedge_shape, block.variant) % kWedgeShapes;
+      block.index = code_unary(coder_, contexts_.candidate[3], kWedgeCandidates - 1, block.index);
+      const int other = code_unary(coder_, contexts_.candidate[4], kWedgeCandidates - 2,
+                                   block.second_index - (block.second_index > block.index ? 1 : 0));
+      block.second_index = other + (other >= block.index ? 1 : 0);
+    } else if (state_.uses(Tool::kNudge) && is_mode(contexts_.nudge[kind], block, Mode::kNudge)) {
+      block.index = coder_.flag(contexts_.nudge_base, block.index != 0);
+      const int distance = code_unary(coder_, contexts_.nudge_distance, kNudges / 4 - 1, block.variant / 4);
+      block.variant = 4 * distance + code_by_tree(coder_, contexts_.nudge_direction, block.variant % 4);
+    } else {
+      block.mode = Mode::kMerge;
+      block.index = code_unary(coder_, contexts_.candidate[kind], kMergeCandidates - 1, block.index);
+    }
+  }
+
+  // Unary from `lowest` on.
+  int8_t reference(const Rect& rect, int role, int lowest, int reference) {
+    int result = lowest;
+    for (; result < state_.reference_count() - 1; ++result) {
+      const int users = count_neighbours(state_, rect, [&](const Cell& cell) {
+        return cell.motion.references[0] == result || cell.motion.references[1] == result;
+      });
+      const int bin = role == 2 && result == lowest ? kMaxReferences - 1 : result;
+      if (!coder_.flag(contexts_.reference[role][std::min(users, 1)][bin], reference > result)) break;
+    }
+    return static_cast<int8_t>(result);
+  }
+
+  void vectors(Block& block) {
+    const Rect& rect = block.rect;
+    Motion& motion = block.motion;
+    const int paired = count_neighbours(state_, rect, [](const Cell& cell) { return cell.motion.is_bi(); });
+    const bool bi = code_flag(coder_, contexts_.bi, paired, rect, motion.is_bi());
+    motion.references[0] = reference(rect, bi ? 1 : 0, 0, motion.references[0]);
+    if (bi) motion.references[1] = reference(rect, 2, motion.references[0], motion.references[1]);
+    if (bi && state_.uses(Tool::kBiWeights)) {
+      const auto given = std::find(kBiWeights.begin(), kBiWeights.end(), motion.weight) - kBiWeights.begin();
+      motion.weight =
+          static_cast<uint8_t>(kBiWeights[code_unary(coder_, contexts_.weight, 2, static_cast<int>(given))]);
+    }
+    if (allows_affine(state_, rect)) {
+      const int warped = count_neighbours(state_, rect, [](const Cell& cell) { return cell.motion.is_affine(); });
+      block.affine = code_flag(coder_, contexts_.affine, warped, rect, block.affine);
+    }
+    block.precision = code_unary(coder_, contexts_.precision[block.affine ? 1 : 0], 2, block.precision);
+    for (int slot = 0; slot < motion.count(); ++slot) {
+      VectorDifference& difference = block.differences[slot];
+      const int kind = state_.references[motion.references[slot]].distance != 0 ? 2 : 0;
+      difference.predictor = coder_.flag(contexts_.predictor[slot], difference.predictor != 0);
+      difference.steps.x = code_number(coder_, contexts_.difference[kind], slot > 0, difference.steps.x);
+      difference.steps.y =
+          code_number(coder_, contexts_.difference[kind + 1], difference.steps.x != 0, difference.steps.y);
+      for (int i = 0; block.affine && i < 4; ++i) {
+        difference.warp[i] = code_number(coder_, contexts_.warp[i / 2], i % 2 != 0, difference.warp[i]);
+      }
+    }
+  }
+
+  Coder& coder_;
+  Contexts& contexts_;
+  PictureState& state_;
+};
+
+}  // namespace mvpenc

@@ -1,0 +1,157 @@
+#include "filter/deblock.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "transform/transform.hpp"
+
+namespace mvpenc {
+namespace {
+
+// One line of samples running away from an edge; sample 0 touches it.
+struct Line {
+  Sample* first;
+  ptrdiff_t step;
+
+  Sample& operator[](int i) const { return first[i * step]; }
+  int bend(int i) const { return std::abs((*this)[i] - 2 * (*this)[i + 1] + (*this)[i + 2]); }
+};
+
+// Four lines that cross an edge, and how hard they may be filtered.
+struct Segment {
+  Sample* first;  // just after the edge
+  ptrdiff_t across;
+  ptrdiff_t along;
+  int reach;     // how many samples on each side may change: 1, 3 or 7
+  int flatness;  // a side that bends more than this has real detail
+  int limit;     // about the largest change of a sample
+
+  Line before(int line) const { return {first + line * along - across, -across}; }
+  Line after(int line) const { return {first + line * along, across}; }
+};
+
+bool is_smooth(const Segment& segment, int reach) {
+  for (const int line : {0, 3}) {
+    const Line p = segment.before(line);
+    const Line q = segment.after(line);
+    int bend = p.bend(0) + q.bend(0);
+    int drift = std::abs(p[3] - p[0]) + std::abs(q[3] - q[0]);
+    if (reach == 7) {
+      bend += p.bend(3) + q.bend(3);
+      drift += std::abs(p[7] - p[3]) + std::abs(q[7] - q[3]);
+    }
+    if (8 * bend >= segment.flatness || 8 * drift >= segment.flatness || 2 * std::abs(p[0] - q[0]) >= 5 * segment.limit)
+      return false;
+  }
+  return true;
+}
+
+// Draws both sides towards straight lines that meet at the edge.
+void ramp(const Segment& segment, int reach, Line p, Line q) {
+  int middle = p[0] + q[0] + reach + 1;
+  for (int i = 0; i < reach; ++i) middle += p[i] + q[i];
+  middle /= 2 * reach + 2;
+  for (const Line side : {p, q}) {
+    const int end = (side[reach - 1] + side[reach] + 1) >> 1;
+    for (int i = 0; i < reach; ++i) {
+      const int share = (64 * (2 * (reach - i) - 1) + reach) / (2 * reach);
+      const int limit = segment.limit * (reach - i) * 3 / reach;
+      const int wanted = (middle * share + end * (64 - share) + 32) >> 6;
+      side[i] = static_cast<Sample>(std::clamp(wanted, side[i] - limit, side[i] + limit));
+    }
+  }
+}
+
+void filter_segment(const Segment& segment, int peak) {
+  const int bend_before = segment.before(0).bend(0) + segment.before(3).bend(0);
+  const int bend_after = segment.after(0).bend(0) + segment.after(3).bend(0);
+  if (bend_before + bend_after >= segment.flatness) return;
+  for (const int reach : {7, 3}) {
+    if (segment.reach < reach || !is_smooth(segment, reach)) continue;
+    for (int line = 0; line < 4; ++line) ramp(segment, reach, segment.before(line), segment.after(line));
+    return;
+  }
+  for (int line = 0; line < 4; ++line) {
+    const Line p = segment.before(line);
+    const Line q = segment.after(line);
+    const int step = (9 * (q[0] - p[0]) - 3 * (q[1] - p[1]) + 8) >> 4;
+    if (std::abs(step) >= 10 * segment.limit) continue;
+    const auto move = [&](Line side, int change, int bend) {
+      if (segment.reach > 1 && 16 * bend < 3 * segment.flatness) {
+        const int second = (((side[2] + side[0] + 1) >> 1) - side[1] + change) >> 1;
+        side[1] = static_cast<Sample>(
+            std::clamp(side[1] + std::clamp(second, -segment.limit / 2, segment.limit / 2), 0, peak));
+      }
+      side[0] = static_cast<Sample>(std::clamp(side[0] + change, 0, peak));
+    };
+    const int change = std::clamp(step, -segment.limit, segment.limit);
+    move(p, change, bend_before);
+    move(q, -change, bend_after);
+  }
+}
+
+bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
+  if (a.references != b.references) return true;
+  for (int slot = 0; slot < a.count(); ++slot) {
+    const Offset gap = a.vectors[slot].at(x, y) - b.vectors[slot].at(x, y);
+    if (std::max(std::abs(gap.x), std::abs(gap.y)) >= 8) return true;
+  }
+  return false;
+}
+
+// The edge to the left of luma position (x, y), or the one above it.
+void filter_edge(PictureState& state, int plane, int x, int y, bool upright) {
+  const int before_x = upright ? x - 1 : x;
+  const int before_y = upright ? y : y - 1;
+  const int edge = upright ? 1 : 2;
+  const Cell& cell = state.cells.at(x, y);
+  const Unit& unit = state.units.at(x, y);
+  const bool on_cell = (upright ? x : y) % kCellSize == 0;
+  const bool on_block = on_cell && (cell.edges & edge) != 0;
+  const bool on_tile = plane == 0 ? (unit.edges & edge) != 0 : on_block;
+  if (!on_tile && !(on_cell && cell.mode == Mode::kField)) return;
+
+  const Cell& other = state.cells.at(before_x, before_y);
+  const Unit& other_unit = state.units.at(before_x, before_y);
+  const bool intra = cell.mode == Mode::kIntra || other.mode == Mode::kIntra;
+  const bool coded = plane == 0 ? unit.has_levels || other_unit.has_levels
+                                : ((cell.coded_planes | other.coded_planes) >> plane & 1) != 0;
+  const auto is_fitted = [](const Cell& each) { return each.mode == Mode::kLrma || each.corrects_brightness; };
+  const bool fitted = on_block && (is_fitted(cell) || is_fitted(other));
+  if (!intra && !(on_tile && coded) && !fitted && !moves_apart(cell.motion, other.motion, x, y)) return;
+
+  int size = upright ? std::min(unit.width, other_unit.width) : std::min(unit.height, other_unit.height);
+  if (plane > 0)
+    size = upright ? std::min(cell.width, other.width) >> state.chroma_shift_x
+                   : std::min(cell.height, other.height) >> state.chroma_shift_y;
+  if (cell.mode == Mode::kField || other.mode == Mode::kField) size = std::min(size, plane == 0 ? 8 : 4);
+  const int qp = state.plane_qp(plane, (cell.qp + other.qp + 1) / 2);
+  const Window here = state.picture[plane].at(state.in_plane(plane, {x, y}));
+  const int excess = state.excess_bits();
+  const int soft = !intra && !(on_tile && coded) ? TUNE(db_soft, 0) : 0;
+  const Segment segment = {.first = here.data,
+                           .across = upright ? 1 : here.stride,
+                           .along = upright ? here.stride : 1,
+                           .reach = size >= TUNE(db_long, 32) ? 7 : (size >= 8 ? 3 : 1),
+                           .flatness = TUNE(db_beta, 4) * std::max(2 * qp - 38, qp - 10) * (1 << excess),
+                           .limit = static_cast<int>(
+                               sixth_power(std::max(qp + (intra ? 2 : 0) + TUNE(db_tc, 0) + soft, 0)) << excess >> 12)};
+  filter_segment(segment, state.peak());
+}
+
+}  // namespace
+
+void deblock(PictureState& state) {
+  if (!state.uses(Tool::kDeblock)) return;
+  for (int plane = 0; plane < state.planes; ++plane) {
+    const int step_x = kUnitSize << (plane > 0 ? state.chroma_shift_x : 0);
+    const int step_y = kUnitSize << (plane > 0 ? state.chroma_shift_y : 0);
+    for (const bool upright : {true, false}) {
+      for (int y = upright ? 0 : step_y; y < state.height; y += step_y) {
+        for (int x = upright ? step_x : 0; x < state.width; x += step_x) filter_edge(state, plane, x, y, upright);
+      }
+    }
+  }
+}
+
+}  // namespace mvpenc

@@ -1,0 +1,159 @@
+#include "filter/wiener.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "picture/motion.hpp"
+#include "simd/interpolate.hpp"
+
+namespace mvpenc {
+namespace {
+
+constexpr int kMargin = 3;
+using Features = std::array<Lanes, kWienerFeatures + 1>;
+
+struct Texture {
+  int kind = 0;  // the class
+  bool transposed = false;
+  bool mirrored = false;
+};
+
+// Sorts 4x4 samples by how busy and how directed their 8x8 surroundings are, from second differences on every other
+// row.
+Texture classify(Window square, int bit_depth) {
+  constexpr std::array<Offset, 4> kAxes = {{{1, 0}, {0, 1}, {1, 1}, {1, -1}}};
+  std::array<int, 4> bends{};
+  const auto rows = [&](int x, int y) { return load_halves(square.row(y) + x - 2, square.row(y + 3) + x - 2); };
+  for (int i = 0; i < 4; ++i) {
+    const auto [x, y] = kAxes[i];
+    const auto bend = [&](int row) { return magnitude(2 * rows(0, row) - rows(x, row + y) - rows(-x, row - y)); };
+    bends[i] = total(add_pairs(bend(-1) + bend(1)));
+  }
+  const int activity = (bends[0] + bends[1]) >> (bit_depth - TUNE(alf_act, 2));
+  Texture texture = {(activity >= 1) + (activity >= 2) + (activity >= 6) + (activity >= 14), bends[1] > bends[0],
+                     bends[3] > bends[2]};
+  const auto [axial_low, axial_high] = std::minmax(bends[0], bends[1]);
+  const auto [diagonal_low, diagonal_high] = std::minmax(bends[2], bends[3]);
+  const bool is_axial = int64_t{axial_high} * diagonal_low > int64_t{diagonal_high} * axial_low;
+  const int low = is_axial ? axial_low : diagonal_low;
+  const int high = is_axial ? axial_high : diagonal_high;
+  if (high > 2 * low) texture.kind += (is_axial ? 15 : 5) + (2 * high > 9 * low ? 5 : 0);
+  return texture;
+}
+
+// Two opposite neighbours' differences from the centre.
+Lanes pair_feature(Window square, Lanes centre, Offset tap, int limit) {
+  return clip(Strip<4>{tap.x, tap.y}.read(square) - centre, -limit, limit) +
+         clip(Strip<4>{-tap.x, -tap.y}.read(square) - centre, -limit, limit);
+}
+
+constexpr std::array<Offset, 12> kDiamond = {
+    {{1, 0}, {0, 1}, {1, 1}, {-1, 1}, {2, 0}, {0, 2}, {2, 1}, {-2, 1}, {1, 2}, {-1, 2}, {3, 0}, {0, 3}}};
+
+// Calls visit(x, y, class, features) for each 4x4 square of the enabled trees.
+template <class Visit>
+void for_each_feature_square(const WienerInput& input, Visit visit) {
+  constexpr int kSide = kTreeSize + 2 * kMargin;
+  std::array<std::array<Sample, size_t{kSide} * kSide>, 2> spares;
+  const Plane& plane = input.deblocked;
+  const bool is_luma = input.luma.data == nullptr;
+  const uint8_t* enabled = input.enabled;
+  for (int top = 0; top < plane.height; top += input.tile_height) {
+    for (int left = 0; left < plane.width; left += input.tile_width) {
+      if (*enabled++ == 0) continue;
+      const Rect tile = {0, 0, std::min(input.tile_width, plane.width - left),
+                         std::min(input.tile_height, plane.height - top)};
+      const auto padded = [&](const Plane& from, int spare) {
+        const Rect area = {left - kMargin, top - kMargin, tile.width + 2 * kMargin, tile.height + 2 * kMargin};
+        return fetch(from, area, {spares[spare].data(), kSide}).at(kMargin, kMargin);
+      };
+      const Window own = padded(plane, 0);
+      const Window luma = is_luma ? own : padded(input.luma, 1);
+      for_each_square(tile, 4, [&](int x, int y) {
+        const Window square = own.at(x, y);
+        const Lanes centre = Strip<4>{}.read(square);
+        const Texture texture = is_luma ? classify(square, input.bit_depth) : Texture{};
+        const auto turned = [&](int tap) {
+          Offset offset = kDiamond[tap];
+          if (texture.transposed) std::swap(offset.x, offset.y);
+          return Offset{texture.mirrored ? -offset.x : offset.x, offset.y};
+        };
+        Features features;
+        for (int tap = 0; tap < (is_luma ? 12 : 6); ++tap)
+          features[tap] = pair_feature(square, centre, turned(tap), input.clip);
+        if (!is_luma) {
+          const Window guide = luma.at(x, y);
+          const Lanes guide_centre = Strip<4>{}.read(guide);
+          for (int tap = 0; tap < 2; ++tap) {
+            const auto [dx, dy] = kDiamond[tap];
+            features[6 + tap] = pair_feature(guide, guide_centre, kDiamond[tap], 4 * input.clip);
+            features[8 + tap] =
+                clip(Strip<4>{dx, dy}.read(guide) - Strip<4>{-dx, -dy}.read(guide), -4 * input.clip, 4 * input.clip);
+            features[10 + tap] = pair_feature(guide, guide_centre, kDiamond[2 + tap], 4 * input.clip);
+          }
+        }
+        const int tight = input.clip / 4;
+        features[12] = pair_feature(square, centre, turned(0), tight);
+        features[13] = pair_feature(square, centre, turned(1), tight);
+        features[14] = pair_feature(square, centre, turned(2), tight) + pair_feature(square, centre, turned(3), tight);
+        features[15] = 2 * (Strip<4>{left + x, top + y}.read(input.unfiltered) - centre);
+        visit(left + x, top + y, texture.kind, features);
+      });
+    }
+  }
+}
+
+}  // namespace
+
+void gather_wiener_statistics(const WienerInput& input, const Plane& source, WienerStatistics& out) {
+  constexpr int kProducts = (kWienerFeatures + 1) * (kWienerFeatures + 2) / 2;
+  constexpr int kBatch = 4;  // squares whose products are summed as integers
+  struct Pending {
+    std::array<Features, kBatch> squares;
+    std::array<Floats, kProducts> sums;
+    int count;
+  };
+  std::vector<Pending> classes(kWienerClasses);
+  const auto flush = [](Pending& pending) {
+    Floats* sum = pending.sums.data();
+    for (int i = 0; i <= kWienerFeatures; ++i) {
+      std::array<Lanes, kBatch> row;
+      for (int k = 0; k < kBatch; ++k) row[k] = k < pending.count ? pending.squares[k][i] : Lanes{};
+      for (int j = 0; j <= i; ++j) {
+        Sums products{};
+        for (int k = 0; k < kBatch; ++k) products += multiply_pairs(row[k], pending.squares[k][j]);
+        *sum++ += to_floats(products);
+      }
+    }
+    pending.count = 0;
+  };
+  for_each_feature_square(input, [&](int x, int y, int kind, Features& features) {
+    features[kWienerFeatures] = Strip<4>{x, y}.read(source) - Strip<4>{x, y}.read(input.deblocked);
+    Pending& pending = classes[kind];
+    pending.squares[pending.count++] = features;
+    if (pending.count == kBatch) flush(pending);
+  });
+  for (int kind = 0; kind < kWienerClasses; ++kind) {
+    flush(classes[kind]);
+    const Floats* sum = classes[kind].sums.data();
+    for (int i = 0; i <= kWienerFeatures; ++i) {
+      for (int j = 0; j <= i; ++j) out[kind][i][j] = out[kind][j][i] = total(*sum++);
+    }
+  }
+}
+
+void apply_wiener(const WienerInput& input, const WienerFilters& filters, const Plane& out) {
+  const int peak = (1 << input.bit_depth) - 1;
+  for_each_feature_square(input, [&](int x, int y, int kind, const Features& features) {
+    Sums low{};
+    Sums high{};
+    for (int i = 0; i < kWienerFeatures; i += 2) {
+      low += multiply_pairs(interleave_low(features[i], features[i + 1]), splat_pair(&filters[kind][i]));
+      high += multiply_pairs(interleave_high(features[i], features[i + 1]), splat_pair(&filters[kind][i]));
+    }
+    const Lanes change = lesser(pack(round_shift(low, 7), round_shift(high, 7)), splat(peak));
+    Strip<4>{x, y}.write(out, clip(Strip<4>{x, y}.read(input.deblocked) + change, 0, peak));
+  });
+}
+
+}  // namespace mvpenc

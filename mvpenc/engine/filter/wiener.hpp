@@ -1,0 +1,37 @@
+// The per-sample half of the Wiener loop filter. Python designs the filters from the statistics gathered here.
+//
+// A filtered sample is the sample plus a weighted sum of features, each a clipped difference from its neighbours.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "picture/plane.hpp"
+
+namespace mvpenc {
+
+constexpr int kWienerFeatures = 16;
+constexpr int kWienerClasses = 25;  // chroma has only the first
+
+struct WienerInput {
+  Plane deblocked;
+  Plane unfiltered;  // before deblocking
+  Plane luma;        // for a chroma plane: luma at its size. Empty for luma itself.
+  int bit_depth;
+  int clip;        // the largest difference that a feature sees; some see a quarter of it
+  int tile_width;  // a coding tree, in this plane's samples
+  int tile_height;
+  const uint8_t* enabled;  // for each tree
+};
+
+// For each class, the products of the features with each other and, last, with the error.
+using WienerStatistics =
+    std::array<std::array<std::array<double, kWienerFeatures + 1>, kWienerFeatures + 1>, kWienerClasses>;
+using WienerFilters = std::array<std::array<int16_t, kWienerFeatures>, kWienerClasses>;  // in 1/128
+
+void gather_wiener_statistics(const WienerInput& input, const Plane& source, WienerStatistics& out);
+
+// Writes only the enabled trees.
+void apply_wiener(const WienerInput& input, const WienerFilters& filters, const Plane& out);
+
+}  // namespace mvpenc

@@ -1,0 +1,184 @@
+#include "lookahead/alignment.hpp"
+
+#include <algorithm>
+#include <array>
+#include <climits>
+#include <cstdlib>
+
+#include "simd/distortion.hpp"
+#include "simd/interpolate.hpp"
+
+namespace mvpenc {
+namespace {
+
+using CellSamples = std::array<Sample, size_t{kCellSize} * kCellSize>;
+
+class CellMatch {
+ public:
+  CellMatch(const Plane& current, const Plane& reference, const MatchOptions& options, int x, int y,
+            std::array<Offset, 2> usual)
+      : source_(current.at(x, y)), reference_(reference), options_(options), x_(x), y_(y), usual_(usual) {}
+
+  Offset best() const { return best_; }
+
+  int offer(Offset offset) {
+    if (offset == best_ && lowest_ != INT_MAX) return lowest_;
+    CellSamples samples;
+    Window predicted = {samples.data(), kCellSize};
+    if (((offset.x | offset.y) & 15) == 0) {
+      predicted = fetch(reference_, {x_ + offset.x / 16, y_ + offset.y / 16, kCellSize, kCellSize}, predicted);
+    } else {
+      interpolate<8, 8>(reference_, 32 * x_ + 2 * offset.x, 32 * y_ + 2 * offset.y, options_.peak, samples.data());
+    }
+    const auto distance = [&](Offset other) { return std::abs(offset.x - other.x) + std::abs(offset.y - other.y); };
+    const int strayed = log2_of(1 + std::min(distance(usual_[0]), distance(usual_[1])) / 2);
+    const int cost = sad(source_, predicted, kCellSize, kCellSize) + options_.smoothness * strayed / 2;
+    if (cost < lowest_) {
+      lowest_ = cost;
+      best_ = offset;
+    }
+    return cost;
+  }
+
+  // Returns whether it found a better vector.
+  bool step_around(Offset centre, int step) {
+    const int before = lowest_;
+    const Offset diagonal = {offer(centre + Offset{step, 0}) < offer(centre - Offset{step, 0}) ? step : -step,
+                             offer(centre + Offset{0, step}) < offer(centre - Offset{0, step}) ? step : -step};
+    if (lowest_ < before) offer(centre + diagonal);
+    return lowest_ < before;
+  }
+
+ private:
+  Window source_;
+  const Plane& reference_;
+  const MatchOptions& options_;
+  int x_;
+  int y_;
+  std::array<Offset, 2> usual_;
+  Offset best_;
+  int lowest_ = INT_MAX;
+};
+
+Offset whole(Offset offset) { return {(offset.x + 8) & -16, (offset.y + 8) & -16}; }
+
+// The energies of the 64 Hadamard coefficients of a - b, on the orthonormal scale.
+std::array<Floats, 8> spectrum(Window a, Window b, int excess) {
+  std::array<Floats, 8> energies;
+  const float unit = static_cast<float>(1 << excess) / 8;
+  Floats* next = energies.data();
+  for (const Lanes row : hadamard_halves(a, b, excess)) {
+    for (const int sign : {1, -1}) {
+      const Lanes ordered = swap_middle_quarters(row);
+      const Lanes signs = interleave_low(splat(1), splat(sign));
+      const Floats coefficients =
+          to_floats(multiply_pairs(interleave_low(ordered, partners<4>(ordered)), signs)) * unit;
+      *next++ = coefficients * coefficients;
+    }
+  }
+  return energies;
+}
+
+}  // namespace
+
+void match_cells(const Plane& current, const Plane& reference, const MatchOptions& options, Offset* vectors) {
+  const int columns = current.width / kCellSize;
+  const int rows = current.height / kCellSize;
+  for_each_square({0, 0, columns, rows}, 1, [&](int column, int row) {
+    const auto vector_at = [&](int x, int y) -> Offset& {
+      return vectors[std::clamp(y, 0, rows - 1) * columns + std::clamp(x, 0, columns - 1)];
+    };
+    const std::array<Offset, 2> usual = {vector_at(column - 1, row), vector_at(column, row - 1)};
+    CellMatch match(current, reference, options, column * kCellSize, row * kCellSize, usual);
+    for (const Offset start : {vector_at(column, row), usual[0], usual[1], vector_at(column + 2, row),
+                               vector_at(column, row + 2), vector_at(column + 1, row - 1), Offset{}}) {
+      match.offer(start);
+    }
+    const Offset centre = whole(match.best());
+    const int radius = options.radius;
+    for_each_square({-radius, -radius, 2 * radius + 1, 2 * radius + 1}, 1,
+                    [&](int x, int y) { match.offer(centre + Offset{x, y} * 16); });
+    for (int round = 0; round < 4 && match.step_around(whole(match.best()), 16); ++round) {
+    }
+    for (int step = match.best() == whole(match.best()) ? 8 : 4; step >= options.finest_step; step /= 2)
+      match.step_around(match.best(), step);
+    vector_at(column, row) = match.best();
+  });
+}
+
+void compensate_cells(const Plane& reference, const Offset* vectors, int shift_x, int shift_y, int peak,
+                      const Plane& out) {
+  for_each_square({0, 0, out.width << shift_x, out.height << shift_y}, kCellSize, [&](int x, int y) {
+    const Offset offset = *vectors++;
+    CellSamples samples;
+    interpolate<8, 8>(reference, (32 * x + 2 * offset.x) >> shift_x, (32 * y + 2 * offset.y) >> shift_y, peak,
+                      samples.data());
+    copy_block({samples.data(), kCellSize}, out.at(x >> shift_x, y >> shift_y), kCellSize >> shift_x,
+               kCellSize >> shift_y);
+  });
+}
+
+void block_errors(const Plane& a, const Plane& b, int block_width, int block_height, float* out) {
+  for (int y = 0; y < a.height; y += block_height) {
+    for (int x = 0; x < a.width; x += block_width) {
+      *out++ = squared_error(a.at(x, y), b.at(x, y), std::min(block_width, a.width - x),
+                             std::min(block_height, a.height - y));
+    }
+  }
+}
+
+void blend_aligned(const Plane& current, std::span<const Aligned> others, int cell_width, int cell_height,
+                   float tolerance, const Plane& out) {
+  const int columns = current.width / cell_width;
+  const float falloff = 1 / (tolerance * tolerance);
+  for_each_square({0, 0, columns, current.height / cell_height}, 1, [&](int column, int row) {
+    const Rect cell = {column * cell_width, row * cell_height, cell_width, cell_height};
+    for_each_strip(cell_width, cell_height, [&](auto strip) {
+      const Lanes own = strip.read(current.at(cell));
+      std::array<Floats, 2> changes{};  // of the even and the odd lanes
+      std::array<Floats, 2> weights = {Floats{} + 1, Floats{} + 1};
+      for (const Aligned& other : others) {
+        const Lanes difference = strip.read(other.plane.at(cell)) - own;
+        for (int parity = 0; parity < 2; ++parity) {
+          const Floats change = to_floats(multiply_pairs(difference, interleave_low(splat(1 - parity), splat(parity))));
+          const Floats weight = other.weights[row * columns + column] / (1 + change * change * falloff);
+          changes[parity] += weight * change;
+          weights[parity] += weight;
+        }
+      }
+      const auto mean = [&](int parity) {
+        return __builtin_convertvector(changes[parity] / weights[parity] + 8192.5F, Sums) - 8192;
+      };
+      strip.write(out.at(cell), own + weave(mean(0), mean(1)));
+    });
+  });
+}
+
+void estimate_inheritance(const Plane& current, std::span<const Plane> predictions, const float* thresholds, int excess,
+                          int32_t* choices, float* shares) {
+  for_each_square({0, 0, current.width, current.height}, kCellSize, [&](int x, int y) {
+    const Window source = current.at(x, y);
+    int lowest = INT_MAX;
+    for (size_t i = 0; i < predictions.size(); ++i) {
+      const int cost = satd_8x8(source, predictions[i].at(x, y), excess);
+      if (cost < lowest) *choices = static_cast<int32_t>(i);
+      lowest = std::min(lowest, cost);
+    }
+    // The detail of the cell is what a flat prediction from its corner leaves.
+    std::array<Sample, kCellSize> flat;
+    flat.fill(source.data[0]);
+    const auto detail = spectrum(source, {flat.data(), 0}, excess);
+    const auto novelty = spectrum(source, predictions[*choices++].at(x, y), excess);
+    const float threshold = *thresholds++;
+    Floats kept{};
+    Floats present{};
+    for (int i = 0; i < 8; ++i) {
+      const Floats presence = detail[i] / (detail[i] + threshold * TUNE(tpl_presence, 1.0F)) + TUNE(tpl_floor, 0.002F);
+      present += presence;
+      kept += presence * threshold / (threshold + novelty[i]);
+    }
+    *shares++ = total(kept) / total(present);
+  });
+}
+
+}  // namespace mvpenc

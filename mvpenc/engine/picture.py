@@ -1,0 +1,149 @@
+"""The block-based picture coder: one picture to bytes and back, up to and including deblocking."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mvpenc import engine
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+TREE_SIZE = 64
+CELL_SIZE = 8
+MAX_QP = 69
+MAX_REFERENCES = 8
+MAX_SPLIT_DEPTH = 4
+
+Plane: TypeAlias = "NDArray[np.int16]"
+Planes: TypeAlias = "tuple[Plane, ...]"  # C-contiguous, with values from 0 to the shape's peak
+# (cell rows, cell columns, 6): two reference indices (-1 is none), then x, y and x, y in 1/16 sample.
+MotionField: TypeAlias = "NDArray[np.int32]"
+Vectors: TypeAlias = "NDArray[np.int32]"  # (cell rows, cell columns, 2): x and y in 1/16 sample
+Contexts: TypeAlias = "NDArray[np.uint16]"  # the entropy coder's adaptive state
+
+ENGINE_MODES = ("intra", "vector", "merge", "nudge", "field", "wedge", "lrma")
+BLOCK_FIELDS = np.dtype(
+    [(name, np.int32) for name in ("x", "y", "width", "height", "mode", "has_residual", "qp")]
+    + [("bits", np.float32)]
+    + [(name, np.int32) for name in ("ref0", "ref1", "mv0_x", "mv0_y", "mv1_x", "mv1_y")]
+)
+
+
+class Shape(NamedTuple):
+    """The geometry of the pictures that the engine sees. Sides are multiples of 8."""
+
+    width: int
+    height: int
+    planes: int = 1
+    shift_x: int = 0  # log2 of chroma's subsampling
+    shift_y: int = 0
+    bit_depth: int = 10  # or 12
+
+    @property
+    def peak(self) -> int:
+        return (1 << self.bit_depth) - 1
+
+    @property
+    def middle(self) -> int:
+        return 1 << (self.bit_depth - 1)
+
+    @property
+    def cells(self) -> tuple[int, int]:
+        return self.height // CELL_SIZE, self.width // CELL_SIZE
+
+    @property
+    def trees(self) -> int:
+        return -(-self.height // TREE_SIZE) * -(-self.width // TREE_SIZE)
+
+    def shifts(self, plane: int) -> tuple[int, int]:
+        return (self.shift_x, self.shift_y) if plane else (0, 0)
+
+    def empty(self) -> Planes:
+        shifts = map(self.shifts, range(self.planes))
+        return tuple(np.empty((self.height >> y, self.width >> x), np.int16) for x, y in shifts)
+
+
+class Reference(NamedTuple):
+    planes: Planes
+    distance: int = 0  # frames from the current picture; 0 for another view or layer
+    is_residual: bool = False  # a picture less its preview, around mid-grey
+
+
+class Setup(NamedTuple):
+    """What both directions know before a picture is coded."""
+
+    shape: Shape
+    tools: int
+    qp: int
+    contexts: Contexts
+    split_depth: int = 2
+    chroma_qp_offset: int = 0
+    qp_group_log2: int = 0  # blocks of this size may have their own QP; 0 for one QP
+    references: Sequence[Reference] = ()
+    hints: Sequence[MotionField] = ()  # up to four
+    preview: Planes | None = None  # what a residual reference is added to
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard the encoder searches."""
+
+    inter_trials: int  # of the modes that SATD ranks best, how many are priced in full
+    intra_trials: int
+    searched_references: int  # how many get a search below whole samples
+    kernel_trials: int  # bit k: try transform kernel k
+    tiling_trials: int  # 0 to 3
+    lrma_trials: int  # how many merge candidates LRMA is tried around
+    bi_rounds: int  # of refining a pair of vectors
+    trial_margin: float  # a mode whose SATD cost is over this many times the best's is not priced
+    skip_search_below: float  # bits per unit of a block's side under which a skipped block is taken at once
+    split_doubt: float  # scales the costs under which a block is not split
+
+
+class Search(NamedTuple):
+    """What only the encoder knows."""
+
+    source: Planes
+    effort: Effort
+    lagrangian: float  # squared error per bit
+    chroma_weight: float = 1.0
+    qp_offsets: NDArray[np.float32] | None = None  # per cell, if the setup has QP groups
+    guides: Sequence[Vectors | None] = ()  # rough motion towards each reference
+
+
+class Result(NamedTuple):
+    deblocked: Planes
+    unfiltered: Planes
+    motion: MotionField
+    contexts: Contexts
+
+
+def blank_contexts() -> Contexts:
+    """Every probability at one half, with nothing learnt."""
+    return np.frombuffer(engine.native.blank_contexts(), np.uint16)
+
+
+def _room_for(setup: Setup) -> Result:
+    shape = setup.shape
+    return Result(shape.empty(), shape.empty(), np.empty((*shape.cells, 6), np.int32), setup.contexts.copy())
+
+
+def encode(setup: Setup, search: Search) -> tuple[bytes, Result]:
+    result = _room_for(setup)
+    return engine.native.encode_picture(setup, search, result), result
+
+
+def decode(setup: Setup, payload: bytes) -> Result:
+    result = _room_for(setup)
+    engine.native.decode_picture(setup, payload, result, False)
+    return result
+
+
+def list_blocks(setup: Setup, payload: bytes) -> NDArray[Any]:
+    """A structured array with a row for each block. `mode` indexes ENGINE_MODES."""
+    return np.frombuffer(engine.native.decode_picture(setup, payload, _room_for(setup), True), BLOCK_FIELDS)

@@ -1,0 +1,164 @@
+// The coding tree, and everything that the stream says about one block.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "picture/motion.hpp"
+#include "picture/plane.hpp"
+
+namespace mvpenc {
+
+// A list of at most `Capacity` values, without allocation.
+template <class Value, int Capacity>
+class ShortList {
+ public:
+  void push(const Value& value) { values_[size_++] = value; }
+  void truncate(int size) { size_ = std::min(size_, size); }
+  int size() const { return size_; }
+  bool full() const { return size_ == Capacity; }
+  bool contains(const Value& value) const { return std::find(begin(), end(), value) != end(); }
+  Value& operator[](int i) { return values_[i]; }
+  const Value& operator[](int i) const { return values_[i]; }
+  Value* begin() { return values_.data(); }
+  Value* end() { return values_.data() + size_; }
+  const Value* begin() const { return values_.data(); }
+  const Value* end() const { return values_.data() + size_; }
+
+ private:
+  std::array<Value, Capacity> values_;
+  int size_ = 0;
+};
+
+// "Rows" puts the parts one above the other. Three parts are a quarter, a half and a quarter.
+enum class Split : uint8_t { kNone, kFour, kTwoRows, kTwoColumns, kThreeRows, kThreeColumns };
+
+inline ShortList<Rect, 4> parts_of(const Rect& rect, Split split) {
+  ShortList<Rect, 4> parts;
+  const auto cut = [&](int x, int y, int width, int height) {  // in quarters of the rectangle
+    parts.push(
+        {rect.x + x * rect.width / 4, rect.y + y * rect.height / 4, width * rect.width / 4, height * rect.height / 4});
+  };
+  switch (split) {
+    case Split::kNone:
+      parts.push(rect);
+      break;
+    case Split::kFour:
+      for (int i = 0; i < 4; ++i) cut(i % 2 * 2, i / 2 * 2, 2, 2);
+      break;
+    case Split::kTwoRows:
+      for (int i = 0; i < 2; ++i) cut(0, 2 * i, 4, 2);
+      break;
+    case Split::kTwoColumns:
+      for (int i = 0; i < 2; ++i) cut(2 * i, 0, 2, 4);
+      break;
+    case Split::kThreeRows:
+      for (int i = 0; i < 3; ++i) cut(0, i + i / 2, 4, 1 + i % 2);
+      break;
+    case Split::kThreeColumns:
+      for (int i = 0; i < 3; ++i) cut(i + i / 2, 0, 1 + i % 2, 4);
+      break;
+  }
+  return parts;
+}
+
+enum class Mode : uint8_t {
+  kIntra,
+  kVector,  // block matching with a sent vector
+  kMerge,   // block matching with a neighbour's or a hint's motion
+  kNudge,   // a merge candidate, moved a little
+  kField,   // each cell takes its own motion from a hint
+  kWedge,   // two merge candidates, either side of a line
+  kLrma,    // a mix of the blocks whose templates match best
+};
+
+constexpr int kPlanar = 0;
+constexpr int kFlat = 1;
+constexpr int kHorizontal = 18;
+constexpr int kDiagonal = 34;
+constexpr int kVertical = 50;
+constexpr int kIntraModes = 67;
+
+enum class ChromaMode : uint8_t { kAsLuma, kFromLuma, kPlanarMode, kHorizontalMode, kVerticalMode };
+constexpr int kChromaModes = 5;
+
+constexpr int kMergeCandidates = 10;
+constexpr int kNudgeBases = 2;
+constexpr int kNudges = 24;  // 4 directions x 6 distances
+constexpr int kWedgeCandidates = 6;
+constexpr int kWedgeShapes = 56;
+constexpr int kKernelChoices = 6;
+constexpr std::array<int, 3> kVectorSteps = {4, 16, 64};  // by precision, in 1/16 sample
+constexpr std::array<int, 3> kBiWeights = {4, 6, 2};
+
+// How a sent vector differs from its predictor.
+struct VectorDifference {
+  int predictor = 0;
+  Offset steps;
+  std::array<int, 4> warp{};  // zoom, rotation, stretch and shear, in steps
+};
+
+struct Block {
+  Rect rect;
+  Mode mode = Mode::kIntra;
+  bool has_residual = true;
+  Split tiling = Split::kNone;  // of the luma transforms; each intra tile has its own direction
+  int qp = 0;
+
+  std::array<uint8_t, 4> directions{};
+  ChromaMode chroma_mode = ChromaMode::kAsLuma;
+
+  int index = 0;    // of the merge candidate, or of the hint
+  int variant = 0;  // the nudge, the wedge's shape, or LRMA's weighting
+  int second_index = 0;
+  bool corrects_brightness = false;
+
+  bool affine = false;
+  int precision = 0;
+  std::array<VectorDifference, 2> differences{};
+
+  Motion motion;  // the stream gives the references and weight of a kVector block; the rest is derived
+  Motion second_motion;
+
+  bool is_intra() const { return mode == Mode::kIntra; }
+  bool sends_vector() const { return mode == Mode::kVector; }
+  bool is_skipped() const { return !has_residual && !is_intra() && !sends_vector(); }
+};
+
+constexpr int kMaxCoded = 32;  // a transform keeps at most this many frequencies each way
+
+struct TransformBlock {
+  int last = -1;                                              // scan position of the last level that is not zero, or -1
+  int kernel = 0;                                             // luma only
+  std::array<int16_t, size_t{kMaxCoded} * kMaxCoded> levels;  // in scan order, up to `last`
+
+  bool is_coded() const { return last >= 0; }
+
+  // A copy that leaves out the unused levels.
+  void assign(const TransformBlock& other) {
+    last = other.last;
+    kernel = other.kernel;
+    std::copy_n(other.levels.begin(), last + 1, levels.begin());
+  }
+};
+
+// A block's luma tiles, then its two chroma planes.
+struct Residual {
+  std::array<TransformBlock, 6> blocks;
+
+  TransformBlock& of(int plane, int tile) { return blocks[plane == 0 ? tile : 3 + plane]; }
+  const TransformBlock& of(int plane, int tile) const { return blocks[plane == 0 ? tile : 3 + plane]; }
+
+  void clear() {
+    for (TransformBlock& block : blocks) {
+      block.last = -1;
+      block.kernel = 0;
+    }
+  }
+
+  bool is_coded() const {
+    return std::any_of(blocks.begin(), blocks.end(), [](const TransformBlock& block) { return block.is_coded(); });
+  }
+};
+
+}  // namespace mvpenc

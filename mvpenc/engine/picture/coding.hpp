@@ -1,0 +1,33 @@
+// A whole picture to bytes, and back. The result is not yet deblocked.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "entropy/contexts.hpp"
+#include "search/effort.hpp"
+
+namespace mvpenc {
+
+// A block, for statistics.
+struct BlockRecord {
+  Rect rect;
+  int32_t mode;
+  int32_t has_residual;
+  int32_t qp;
+  float bits;
+  MotionRecord motion;
+};
+
+inline MotionRecord record_of(const Motion& motion, int x, int y) {
+  return {{motion.references[0], motion.references[1]}, {motion.vectors[0].at(x, y), motion.vectors[1].at(x, y)}};
+}
+
+std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, const SearchInput& input);
+
+// Any bytes decode to some picture. `records` may be null.
+void decode_picture(PictureState& state, Contexts& contexts, std::span<const uint8_t> bytes,
+                    std::vector<BlockRecord>* records);
+
+}  // namespace mvpenc

@@ -1,0 +1,151 @@
+#include "predict/inter.hpp"
+
+#include <cstdlib>
+
+#include "predict/refine.hpp"
+#include "predict/wedge.hpp"
+#include "simd/lanes.hpp"
+
+namespace mvpenc {
+namespace {
+
+constexpr Lanes kLaneNumbers = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+
+// Each lane's column and row within its strip.
+template <int Width>
+Lanes columns_of(Strip<Width> strip) {
+  return (kLaneNumbers & splat(Width - 1)) + splat(strip.x);
+}
+
+template <int Width>
+Lanes rows_of(Strip<Width> strip) {
+  return (kLaneNumbers >> log2_of(Width)) + splat(strip.y);
+}
+
+}  // namespace
+
+Motion motion_of_cell(const PictureState& state, const Block& block, int x, int y) {
+  const Rect& rect = block.rect;
+  if (block.mode == Mode::kField) {
+    const Motion hinted = state.hint_at(block.index, x, y);
+    return hinted.exists() ? refined(state, hinted, Refinement::kFlow) : block.motion;
+  }
+  if (block.mode == Mode::kWedge &&
+      Wedge(block.variant, rect.width, rect.height).side(x - rect.x + 4, y - rect.y + 4) > 0) {
+    return block.second_motion;
+  }
+  return block.motion;
+}
+
+const MergeList& InterPredictor::merges() {
+  if (merges_.size() == 0) merges_ = merge_candidates(state_, rect_);
+  return merges_;
+}
+
+void InterPredictor::derive_motion(Block& block) {
+  Motion& motion = block.motion;
+  const auto merged = [&](int index) { return refined(state_, merges()[index], Refinement::kSearchAndFlow); };
+  if (block.sends_vector()) {
+    for (int slot = 0; slot < motion.count(); ++slot) {
+      const VectorDifference& difference = block.differences[slot];
+      const auto predictors =
+          vector_predictors(state_, rect_, motion.references[slot], slot == 1 ? motion.part(0) : Motion{});
+      motion.vectors[slot] = apply_difference(block, predictors[difference.predictor], difference);
+    }
+    motion = refined(state_, motion, Refinement::kFlow);
+  } else if (block.mode == Mode::kNudge) {
+    motion = refined(state_, nudged(state_, rect_, merges()[block.index], block.variant), Refinement::kFlow);
+  } else {
+    motion = merged(block.mode == Mode::kField ? 0 : block.index);
+    if (block.mode == Mode::kWedge) block.second_motion = merged(block.second_index);
+  }
+}
+
+void InterPredictor::predict(const Block& block, int plane, Window out) {
+  if (block.mode == Mode::kLrma || block.corrects_brightness) {
+    if (plane == 0) fit_template(block);
+    if (matcher_) matcher_->predict(mix_, plane, out);
+    return;
+  }
+  if (block.mode == Mode::kField) {
+    for_each_square(rect_, kCellSize, [&](int x, int y) {
+      const Rect cell = state_.in_plane(plane, {x - rect_.x, y - rect_.y, kCellSize, kCellSize});
+      copy_block(cache_.samples(cache_.find(motion_of_cell(state_, block, x, y)), plane, x, y), out.at(cell),
+                 cell.width, cell.height);
+    });
+  } else {
+    copy_cells(block.motion, plane, out);
+  }
+  if (block.mode == Mode::kWedge) blend_wedge(block, plane, out);
+  if (state_.uses(Tool::kOverlap)) overlap(block, plane, out);
+}
+
+void InterPredictor::fit_template(const Block& block) {
+  if (!matcher_) matcher_.emplace(state_, cache_, rect_);
+  if (block.mode != Mode::kLrma) {
+    chosen_index_ = -1;
+    matcher_->correct_brightness(block.motion, mix_);
+    return;
+  }
+  if (chosen_index_ != block.index) {
+    matcher_->choose_candidates(merges(), block.index);
+  } else if (mixed_variant_ == block.variant) {
+    return;
+  }
+  chosen_index_ = block.index;
+  mixed_variant_ = block.variant;
+  matcher_->mix_candidates(static_cast<TemplateMatcher::Weighting>(block.variant), mix_);
+}
+
+void InterPredictor::copy_cells(const Motion& motion, int plane, Window out) {
+  MotionCache::Entry& entry = cache_.find(motion);
+  for_each_square(rect_, kCellSize, [&](int x, int y) {
+    const Rect cell = state_.in_plane(plane, {x - rect_.x, y - rect_.y, kCellSize, kCellSize});
+    copy_block(cache_.samples(entry, plane, x, y), out.at(cell), cell.width, cell.height);
+  });
+}
+
+// The two predictions cross-fade over a few samples, or over one where edges are to stay sharp.
+void InterPredictor::blend_wedge(const Block& block, int plane, Window out) {
+  BlockBuffer second;
+  copy_cells(block.second_motion, plane, second.window());
+  const Wedge wedge(block.variant, rect_.width, rect_.height);
+  const Rect size = state_.in_plane(plane, rect_);
+  const int per_column = (wedge.side(1, 0) - wedge.side(0, 0)) * rect_.width / size.width;
+  const int per_row = (wedge.side(0, 1) - wedge.side(0, 0)) * rect_.height / size.height;
+  const int fade = state_.uses(Tool::kOverlap) ? (rect_.area() >= 1024 ? TUNE(wedge_big, 4) : TUNE(wedge_fade, 3)) : 1;
+  const int reach = fade * wedge.steepness();
+  for_each_strip(size.width, size.height, [&](auto strip) {
+    const Lanes side =
+        splat(wedge.side(0, 0)) + columns_of(strip) * splat(per_column) + rows_of(strip) * splat(per_row);
+    const Lanes share = (clip(side, -reach, reach) + splat(reach)) * splat(16383 / reach);
+    const Lanes first = strip.read(out);
+    strip.write(out, first + scale(strip.read(second.window()) - first, share));
+  });
+}
+
+// Along the top and left edges, the prediction fades in from what the neighbour's motion would give.
+void InterPredictor::overlap(const Block& block, int plane, Window out) {
+  const auto blend = [&](int x, int y, const Cell& neighbour, bool from_above) {
+    if (!neighbour.motion.exists() || neighbour.corrects_brightness) return;
+    if (TUNE(ob_nolrma, 0) && neighbour.mode == Mode::kLrma) return;
+    if (neighbour.motion == motion_of_cell(state_, block, x, y)) return;
+    const Window other = cache_.samples(cache_.find(neighbour.motion), plane, x, y);
+    const Rect cell = state_.in_plane(plane, {x - rect_.x, y - rect_.y, kCellSize, kCellSize});
+    const int side = from_above ? cell.height : cell.width;
+    const int reach = std::min(from_above ? rect_.height : rect_.width, TUNE(ob_max, 16)) * side /
+                      16;  // half the block, at most a cell
+    for_each_strip(cell.width, cell.height, [&](auto strip) {
+      const Lanes left = greater(splat(reach) - (from_above ? rows_of(strip) : columns_of(strip)), Lanes{});
+      const Lanes own = strip.read(out.at(cell));
+      strip.write(out.at(cell),
+                  own + scale(strip.read(other) - own, left * left * splat(TUNE(ob_w, 12) * 1024 / (reach * reach))));
+    });
+  };
+  for (int x = rect_.x; rect_.y > 0 && x < rect_.right(); x += kCellSize)
+    blend(x, rect_.y, state_.cells.at(x, rect_.y - 1), true);
+  for (int y = rect_.y; rect_.x > 0 && y < rect_.bottom(); y += kCellSize)
+    blend(rect_.x, y, state_.cells.at(rect_.x - 1, y), false);
+}
+
+}  // namespace mvpenc

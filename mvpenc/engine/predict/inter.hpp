@@ -1,0 +1,43 @@
+// Prediction of one block from other pictures, in any of the inter modes.
+#pragma once
+
+#include <optional>
+
+#include "predict/template_mix.hpp"
+
+namespace mvpenc {
+
+// The motion that the cell at luma position (x, y) of an inter block leaves to later blocks and pictures.
+Motion motion_of_cell(const PictureState& state, const Block& block, int x, int y);
+
+// Keeps what the modes of one rectangle have in common, so that the encoder can try many of them.
+class InterPredictor {
+ public:
+  InterPredictor(const PictureState& state, MotionCache& cache, const Rect& rect)
+      : state_(state), cache_(cache), rect_(rect) {}
+
+  const MergeList& merges();
+
+  // Fills in the block's motion from its syntax elements.
+  void derive_motion(Block& block);
+
+  // Luma comes first.
+  void predict(const Block& block, int plane, Window out);
+
+ private:
+  void copy_cells(const Motion& motion, int plane, Window out);
+  void blend_wedge(const Block& block, int plane, Window out);
+  void overlap(const Block& block, int plane, Window out);
+  void fit_template(const Block& block);
+
+  const PictureState& state_;
+  MotionCache& cache_;
+  Rect rect_;
+  MergeList merges_;
+  std::optional<TemplateMatcher> matcher_;
+  TemplateMix mix_;
+  int chosen_index_ = -1;  // the merge candidate that `matcher_` has LRMA candidates for
+  int mixed_variant_ = -1;
+};
+
+}  // namespace mvpenc

@@ -1,0 +1,134 @@
+#include "predict/motion_cache.hpp"
+
+#include "predict/refine.hpp"
+#include "simd/interpolate.hpp"
+
+namespace mvpenc {
+namespace {
+
+uint64_t hash_of(const Motion& motion) {
+  const auto words = load<std::array<uint32_t, 9>>(&motion);
+  uint64_t hash = words[8];
+  for (int i = 0; i < 8; i += 2)
+    hash = (hash + (uint64_t{words[i]} << 32 | words[i + 1])) * 0x9E3779B97F4A7C15U + (hash >> 29);
+  return hash * 0x9E3779B97F4A7C15U >> 54;
+}
+
+void mix(const Sample* first, const Sample* second, int weight, int count, Sample* out) {
+  for (int i = 0; i < count; i += 16) {
+    const Lanes base = load(first + i);
+    store(out + i, base + scale(load(second + i) - base, splat(weight << 12)));
+  }
+}
+
+}  // namespace
+
+void MotionCache::start_tree(int x, int y) {
+  origin_x_ = x - kCellSize;
+  origin_y_ = y - kCellSize;
+  buckets_.fill(nullptr);
+  entries_.clear();
+  predictions_.clear();
+  chroma_.clear();
+}
+
+MotionCache::Entry& MotionCache::find(const Motion& motion) {
+  Entry*& first = buckets_[hash_of(motion)];
+  for (Entry* entry = first; entry != nullptr; entry = entry->next) {
+    if (entry->motion == motion) return *entry;
+  }
+  Entry& entry = entries_.add();
+  entry = {motion, first, {}, {}};
+  first = &entry;
+  return entry;
+}
+
+MotionCache::Entry& MotionCache::part(Entry& entry, int slot) {
+  if (entry.parts[slot] == nullptr) entry.parts[slot] = &find(entry.motion.part(slot));
+  return *entry.parts[slot];
+}
+
+MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
+  const Motion& motion = entry.motion;
+  Prediction& cell = predictions_.add();
+  cell.chroma = nullptr;
+  cell.cost = -1;
+  cell.correction = motion.refinement == Refinement::kSearchAndFlow ? tile_correction(entry, x, y) : Offset{};
+  Sample* out = cell.luma.data();
+  if (motion.refinement != Refinement::kNone) {
+    predict_with_flow(picture_, motion, cell.correction, x, y, out);
+  } else if (motion.is_bi()) {
+    mix(luma(part(entry, 0), x, y).luma.data(), luma(part(entry, 1), x, y).luma.data(), motion.weight, 64, out);
+  } else {
+    const Reference& reference = picture_.references[motion.references[0]];
+    if (motion.is_affine()) {
+      predict_warped(reference.planes[0], motion.vectors[0], x, y, picture_.peak(), out);
+    } else {
+      const Offset offset = motion.vectors[0].at(0, 0);
+      interpolate<8, 8>(reference.planes[0], 32 * x + 2 * offset.x, 32 * y + 2 * offset.y, picture_.peak(), out);
+    }
+    if (reference.is_residual) add_preview(0, x, y, out);
+  }
+  return cell;
+}
+
+// The four cells of a tile share one search.
+Offset MotionCache::tile_correction(Entry& entry, int x, int y) {
+  const int tile_x = x & -kSearchTile;
+  const int tile_y = y & -kSearchTile;
+  for (int cell_y = std::max(tile_y, origin_y_); cell_y < tile_y + kSearchTile; cell_y += kCellSize) {
+    for (int cell_x = std::max(tile_x, origin_x_); cell_x < tile_x + kSearchTile; cell_x += kCellSize) {
+      if (const Prediction* known = slot(entry, cell_x, cell_y)) return known->correction;
+    }
+  }
+  return search_symmetric(picture_, entry.motion, tile_x, tile_y);
+}
+
+Window MotionCache::chroma(Entry& entry, int plane, int x, int y) {
+  Prediction& cell = luma(entry, x, y);
+  if (cell.chroma == nullptr) {
+    cell.chroma = &chroma_.add();
+    const Motion& motion = entry.motion;
+    const int count = 64 >> picture_.chroma_shift_y;
+    for (int each = 1; each <= 2; ++each) {
+      Sample* out = (*cell.chroma)[each - 1].data();
+      if (motion.is_bi() && motion.refinement == Refinement::kNone) {
+        mix(chroma(part(entry, 0), each, x, y).data, chroma(part(entry, 1), each, x, y).data, motion.weight, count,
+            out);
+        continue;
+      }
+      predict_chroma(motion.references[0], motion.vectors[0].at(x + 4, y + 4) + cell.correction, each, x, y, out);
+      if (!motion.is_bi()) continue;
+      CellSamples second;
+      predict_chroma(motion.references[1], motion.vectors[1].at(x + 4, y + 4) - cell.correction, each, x, y,
+                     second.data());
+      mix(out, second.data(), motion.weight, count, out);
+    }
+  }
+  return {(*cell.chroma)[plane - 1].data(), kCellSize};
+}
+
+void MotionCache::predict_chroma(int reference, Offset offset, int plane, int x, int y, Sample* out) const {
+  const Reference& from = picture_.references[reference];
+  const int position_x = (32 * x + 2 * offset.x) >> picture_.chroma_shift_x;
+  const int position_y = (32 * y + 2 * offset.y) >> picture_.chroma_shift_y;
+  if (picture_.chroma_shift_y == 1) {
+    interpolate<8, 4>(from.planes[plane], position_x, position_y, picture_.peak(), out);
+  } else {
+    interpolate<8, 8>(from.planes[plane], position_x, position_y, picture_.peak(), out);
+  }
+  if (from.is_residual) add_preview(plane, x, y, out);
+}
+
+// The MVP paper's step III: layer 2's picture plus a motion-compensated earlier residual.
+void MotionCache::add_preview(int plane, int x, int y, Sample* cell) const {
+  const Rect rect = picture_.in_plane(plane, {x, y, kCellSize, kCellSize});
+  const Window preview = picture_.preview[plane].at(rect);
+  const Window out = {cell, kCellSize};
+  const Lanes middle = splat((picture_.peak() + 1) / 2);
+  for_each_strip(rect.width, rect.height, [&](auto strip) {
+    strip.write(out, clip(strip.read(out) - middle + strip.read(preview), 0, picture_.peak()));
+  });
+}
+
+}  // namespace mvpenc

@@ -1,0 +1,91 @@
+// Motion-compensated cells of one coding tree, each computed once.
+//
+// A cell's prediction depends on its motion alone, so the encoder's trials of different splits, the templates of LRMA
+// and the overlap between blocks all share the same cells.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <vector>
+
+#include "picture/state.hpp"
+
+namespace mvpenc {
+
+// Hands out values that stay where they are until `clear`.
+template <class Value>
+class Arena {
+ public:
+  Value& add() {
+    if (used_ == chunks_.size() * kChunk)
+      chunks_.push_back(std::make_unique_for_overwrite<std::array<Value, kChunk>>());
+    const size_t index = used_++;
+    return (*chunks_[index / kChunk])[index % kChunk];
+  }
+
+  void clear() { used_ = 0; }
+
+ private:
+  static constexpr size_t kChunk = 128;
+  std::vector<std::unique_ptr<std::array<Value, kChunk>>> chunks_;
+  size_t used_ = 0;
+};
+
+class MotionCache {
+ public:
+  static constexpr int kSide = kTreeSize / kCellSize + 1;  // one more cell above and to the left, for templates
+  using CellSamples = std::array<Sample, size_t{kCellSize} * kCellSize>;
+
+  struct Prediction {
+    alignas(32) CellSamples luma;
+    std::array<CellSamples, 2>* chroma;
+    Offset correction;  // what the symmetric search found
+    int cost;           // the encoder's, or -1
+
+    Window window() { return {luma.data(), kCellSize}; }
+  };
+
+  struct Entry {
+    Motion motion;
+    Entry* next;
+    std::array<Entry*, 2> parts;
+    std::array<Prediction*, size_t{kSide} * kSide> cells;
+  };
+
+  explicit MotionCache(const PictureParameters& picture) : picture_(picture) {}
+
+  void start_tree(int x, int y);
+  Entry& find(const Motion& motion);
+
+  // (x, y) is the cell's luma position.
+  Prediction& luma(Entry& entry, int x, int y) {
+    Prediction*& cell = slot(entry, x, y);
+    if (cell == nullptr) cell = &predict_luma(entry, x, y);
+    return *cell;
+  }
+
+  Window samples(Entry& entry, int plane, int x, int y) {
+    return plane == 0 ? luma(entry, x, y).window() : chroma(entry, plane, x, y);
+  }
+
+ private:
+  Prediction*& slot(Entry& entry, int x, int y) const {
+    return entry.cells[((y - origin_y_) >> 3) * kSide + ((x - origin_x_) >> 3)];
+  }
+  Entry& part(Entry& entry, int slot);
+  Prediction& predict_luma(Entry& entry, int x, int y);
+  Offset tile_correction(Entry& entry, int x, int y);
+  Window chroma(Entry& entry, int plane, int x, int y);
+  void predict_chroma(int reference, Offset offset, int plane, int x, int y, Sample* out) const;
+  void add_preview(int plane, int x, int y, Sample* cell) const;
+
+  const PictureParameters& picture_;
+  int origin_x_ = 0;
+  int origin_y_ = 0;
+  std::array<Entry*, 1024> buckets_{};
+  Arena<Entry> entries_;
+  Arena<Prediction> predictions_;
+  Arena<std::array<CellSamples, 2>> chroma_;
+};
+
+}  // namespace mvpenc

@@ -1,0 +1,207 @@
+#include "search/intra_search.hpp"
+
+#include <bitset>
+
+#include "search/shortlist.hpp"
+#include "simd/distortion.hpp"
+#include "simd/matrix.hpp"
+
+namespace mvpenc {
+namespace {
+
+using Directions = Shortlist<int, 8>;
+
+// Ranks the directions of one tile by SATD, coarse to fine.
+class DirectionRanking {
+ public:
+  DirectionRanking(Judge& judge, const Block& block, const Tile& tile)
+      : judge_(judge),
+        rect_(tile.rect),
+        tiled_(block.tiling != Split::kNone),
+        predictor_(judge.state, 0, tile.rect),
+        probable_(probable_directions(judge.state, block, tile.index)) {
+    transpose(judge.input.source[0].at(rect_), turned_source_.window(), rect_.width, rect_.height);
+  }
+
+  const IntraPredictor& predictor() const { return predictor_; }
+  const Directions& ranked() const { return ranked_; }
+
+  float bits(int direction) {
+    return judge_.bits([&](auto& syntax) { syntax.direction(probable_, tiled_, direction); });
+  }
+
+  void offer(int direction) {
+    if (tried_[direction] || !can_be_named(probable_, direction)) return;
+    tried_[direction] = true;
+    BlockBuffer prediction;
+    const int excess = judge_.state.excess_bits();
+    const int error =
+        predictor_.predict_unturned(direction, prediction.window())
+            ? satd(turned_source_.window(), prediction.window(), rect_.height, rect_.width, excess)
+            : satd(judge_.input.source[0].at(rect_), prediction.window(), rect_.width, rect_.height, excess);
+    ranked_.offer(direction,
+                  static_cast<float>(error) + judge_.rough_lambda * TUNE(intra_bits, 1.5F) * bits(direction));
+  }
+
+  void offer_probable(int count) {
+    offer(kPlanar);
+    for (int i = 0; i < count; ++i) offer(probable_[i]);
+  }
+
+  void offer_every(int step) {
+    for (int direction = 2; direction < kIntraModes; direction += step) offer(direction);
+  }
+
+  void offer_around_best(int count, int distance) {
+    const Directions leaders = ranked_;
+    for (int i = 0; i < leaders.size() && count > 0; ++i) {
+      const int direction = leaders[i].value;
+      if (direction <= kFlat) continue;
+      --count;
+      offer(std::max(direction - distance, 2));
+      offer(std::min(direction + distance, kIntraModes - 1));
+    }
+  }
+
+ private:
+  Judge& judge_;
+  Rect rect_;
+  bool tiled_;
+  IntraPredictor predictor_;
+  ProbableDirections probable_;
+  BlockBuffer turned_source_;
+  std::bitset<kIntraModes> tried_;
+  Directions ranked_;
+};
+
+// The cost of a tile's samples and levels, leaving out levels that do not pay for their flag.
+float price_tile(Judge& judge, const Block& block, const Tile& tile, Window prediction, TransformBlock& levels) {
+  const float error =
+      squared_error(judge.input.source[tile.plane].at(tile.rect), prediction, tile.rect.width, tile.rect.height);
+  float gain = judge.quantise_tile(block, tile, prediction, 0, levels);
+  if (gain >= (tile.plane == 0 ? 0 : -TUNE(cbf_ci, 1.0F) * judge.lambda)) {
+    gain = 0;
+    levels.last = -1;
+  }
+  return judge.plane_weight(tile.plane) * error + gain;
+}
+
+// Chooses a luma tile's direction and reconstructs it. Returns its cost without the direction's bits.
+float choose_tile(Judge& judge, Trial& trial, const Tile& tile, float rough_limit, const Block* known) {
+  Block& block = trial.block;
+  DirectionRanking ranking(judge, block, tile);
+  if (known != nullptr) ranking.offer(known->directions[tile.index]);
+  ranking.offer_probable(2);
+  if (known == nullptr) {
+    ranking.offer_every(8);
+    if (ranking.ranked()[0].cost > TUNE(intra_gate, 1.15F) * rough_limit) return kNoCost;
+    const int leaders = judge.effort.intra_trials > 2 ? 3 : 2;
+    for (const int distance : {4, 2, 1}) ranking.offer_around_best(distance == 1 ? leaders - 1 : leaders, distance);
+    ranking.offer_probable(leaders > 2 ? 7 : 3);
+    if (ranking.ranked()[0].cost > rough_limit) return kNoCost;
+  }
+  const Directions& ranked = ranking.ranked();
+  const Window kept = trial.prediction[0].window().at(tile.rect.x - block.rect.x, tile.rect.y - block.rect.y);
+  TransformBlock& levels = trial.residual.of(0, tile.index);
+  float best = kNoCost;
+  float best_samples = 0;
+  for (int i = 0; i < std::min(ranked.size(), known != nullptr ? 2 : judge.effort.intra_trials); ++i) {
+    if (ranked[i].cost > ranked[0].cost * judge.effort.trial_margin) break;
+    BlockBuffer prediction;
+    TransformBlock tried;
+    ranking.predictor().predict(ranked[i].value, prediction.window());
+    const float samples = price_tile(judge, block, tile, prediction.window(), tried);
+    const float cost = samples + judge.lambda * ranking.bits(ranked[i].value);
+    if (cost >= best) continue;
+    best = cost;
+    best_samples = samples;
+    block.directions[tile.index] = static_cast<uint8_t>(ranked[i].value);
+    levels.assign(tried);
+    copy_block(prediction.window(), kept, tile.rect.width, tile.rect.height);
+  }
+  if (levels.is_coded() && best < judge.best().cost * 1.1F) {
+    const float error = squared_error(judge.input.source[0].at(tile.rect), kept, tile.rect.width, tile.rect.height);
+    best_samples = error + judge.try_kernels(block, tile, kept, best_samples - error, levels);
+  }
+  reconstruct_tile(judge.state, block, tile, levels, kept);
+  return best_samples;
+}
+
+float choose_chroma(Judge& judge, Trial& trial) {
+  const PictureState& state = judge.state;
+  Block& block = trial.block;
+  const Rect area = state.in_plane(1, block.rect);
+  std::array<std::array<BlockBuffer, 2>, kChromaModes> predictions;
+  Shortlist<int, kChromaModes> ranked;
+  std::array<float, kChromaModes> mode_bits{};
+  for (int mode = 0; mode < (judge.effort.intra_trials > 2 ? kChromaModes : 2); ++mode) {
+    block.chroma_mode = static_cast<ChromaMode>(mode);
+    int error = 0;
+    for (int plane = 1; plane < 3; ++plane) {
+      const Window prediction = predictions[mode][plane - 1].window();
+      predict_chroma(state, block, plane, prediction);
+      error += satd(judge.source(plane), prediction, area.width, area.height, state.excess_bits());
+    }
+    mode_bits[mode] = judge.bits([&](auto& syntax) { syntax.chroma_mode(block); });
+    ranked.offer(mode, static_cast<float>(error) + judge.rough_lambda * mode_bits[mode]);
+  }
+  float best = kNoCost;
+  float best_samples = 0;
+  for (int i = 0;
+       i < std::min(judge.effort.intra_trials, 2) && ranked[i].cost <= ranked[0].cost * judge.effort.trial_margin;
+       ++i) {
+    const int mode = ranked[i].value;
+    std::array<TransformBlock, 2> levels;
+    float samples = 0;
+    for (int plane = 1; plane < 3; ++plane)
+      samples += price_tile(judge, block, {plane, 0, area}, predictions[mode][plane - 1].window(), levels[plane - 1]);
+    const float cost = samples + judge.lambda * mode_bits[mode];
+    if (cost >= best) continue;
+    best = cost;
+    best_samples = samples;
+    block.chroma_mode = static_cast<ChromaMode>(mode);
+    for (int plane = 1; plane < 3; ++plane) {
+      trial.residual.of(plane, 0).assign(levels[plane - 1]);
+      copy_block(predictions[mode][plane - 1].window(), trial.prediction[plane].window(), area.width, area.height);
+    }
+  }
+  return best_samples;
+}
+
+// Returns whether it became the best.
+bool try_tiling(Judge& judge, Split tiling, float rough_limit, const Block* known) {
+  Trial& trial = judge.spare();
+  trial.block = judge.new_block(Mode::kIntra);
+  trial.block.tiling = tiling;
+  if (!allows_tiling(judge.state, trial.block, tiling)) return false;
+  trial.residual.clear();
+  float cost = 0;
+  for_each_tile(judge.state, trial.block, 0, [&](const Tile& tile) {
+    if (cost < judge.best().cost) cost += choose_tile(judge, trial, tile, rough_limit, known);
+  });
+  if (cost < judge.best().cost && judge.state.planes > 1) cost += choose_chroma(judge, trial);
+  judge.state.mark_decoded(judge.rect, false);
+  if (cost >= judge.best().cost) return false;
+  trial.cost = cost + judge.lambda * judge.header_bits(trial.block, trial.residual);
+  const bool wins = trial.cost < judge.best().cost;
+  judge.keep_spare_if_better();
+  return wins;
+}
+
+}  // namespace
+
+void search_intra(Judge& judge, float rough_limit, const Block* known) {
+  if (known != nullptr) {
+    try_tiling(judge, known->tiling, kNoCost, known);
+    return;
+  }
+  if (!try_tiling(judge, Split::kNone, rough_limit, nullptr) || judge.effort.tiling_trials == 0) return;
+  const Rect& rect = judge.rect;
+  if (!judge.best().residual.of(0, 0).is_coded() || judge.best().cost < TUNE(itile_min, 30.0F) * judge.lambda) return;
+  if (rect.area() > (judge.effort.tiling_trials > 2 ? 128 : 64)) return;
+  const bool rows = try_tiling(judge, Split::kTwoRows, kNoCost, nullptr);
+  const bool columns = try_tiling(judge, Split::kTwoColumns, kNoCost, nullptr);
+  if (rows || columns) try_tiling(judge, Split::kFour, kNoCost, nullptr);
+}
+
+}  // namespace mvpenc

@@ -1,0 +1,208 @@
+#include "search/judge.hpp"
+
+#include <cmath>
+
+#include "simd/distortion.hpp"
+
+namespace mvpenc {
+
+void Judge::start_tree() {
+  for (int kind = 0; kind < std::min(state.planes, 2); ++kind) level_costs_[kind].update(contexts_.levels[kind]);
+}
+
+void Judge::start_block(const Rect& block) {
+  rect = block;
+  float offset = 0;
+  if (input.qp_offsets != nullptr) {
+    int count = 0;
+    for_each_square(rect, std::min({rect.width, rect.height, 1 << state.qp_group_log2}), [&](int x, int y) {
+      offset += input.qp_offsets[state.cells.index(x, y)];
+      ++count;
+    });
+    offset /= static_cast<float>(count);
+  }
+  qp = std::clamp(state.qp + static_cast<int>(std::lround(offset)), 0, kMaxQp);
+  importance = std::exp2(-offset / 3);
+  lambda = input.lambda / importance;
+  rough_lambda = std::sqrt(lambda) * TUNE(rough, 1.0F);
+  best().cost = kNoCost;
+}
+
+Block Judge::new_block(Mode mode) const {
+  Block block;
+  block.rect = rect;
+  block.mode = mode;
+  block.qp = qp;
+  return block;
+}
+
+float Judge::header_bits(Block& block, Residual& residual) {
+  return bits([&](auto& syntax) {
+    syntax.prediction(block);
+    syntax.coded_flags(block, residual);
+  });
+}
+
+int Judge::rough_error(MotionCache::Entry& entry, const Rect& area) {
+  int sum = 0;
+  for_each_square(area, kCellSize, [&](int x, int y) {
+    MotionCache::Prediction& cell = cache.luma(entry, x, y);
+    if (cell.cost < 0) cell.cost = satd_8x8(input.source[0].at(x, y), cell.window(), state.excess_bits());
+    sum += cell.cost;
+  });
+  return sum;
+}
+
+int Judge::rough_error(Window prediction) const {
+  return satd(source(0), prediction, rect.width, rect.height, state.excess_bits());
+}
+
+float Judge::quantise_tile(const Block& block, const Tile& tile, Window prediction, int kernel, TransformBlock& out) {
+  const Window original = input.source[tile.plane].at(tile.rect);
+  BlockBuffer difference;
+  for_each_strip(tile.rect.width, tile.rect.height,
+                 [&](auto strip) { strip.write(difference.window(), strip.read(original) - strip.read(prediction)); });
+  const TransformShape shape(tile.rect.width, tile.rect.height);
+  Coefficients coefficients;
+  forward_transform(difference.window(), shape, kernels_of(state, block, tile, kernel), state.bit_depth, coefficients);
+  const float weight = plane_weight(tile.plane);
+  const Quantiser quantiser = {state.plane_qp(tile.plane, block.qp), state.uses(Tool::kTrellis)};
+  float gain =
+      weight * quantise(coefficients,
+                        {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * TUNE(q_lambda, 1.0F)},
+                        level_costs_[std::min(tile.plane, 1)], out);
+  out.kernel = kernel;
+  if (tile.plane == 0 && out.is_coded())
+    gain += lambda * bits([&](auto& syntax) { syntax.kernel(block, tile.rect, out); });
+  return gain;
+}
+
+float Judge::try_kernels(const Block& block, const Tile& tile, Window prediction, float gain, TransformBlock& levels) {
+  if (!state.uses(Tool::kKernels) || !has_kernel_choice(tile.rect) || !levels.is_coded()) return gain;
+  TransformBlock other;
+  for (int kernel = 1; kernel < kKernelChoices; ++kernel) {
+    if ((effort.kernel_trials >> kernel & 1) == 0) continue;
+    const float other_gain = quantise_tile(block, tile, prediction, kernel, other);
+    if (other.is_coded() && other_gain < gain) {
+      gain = other_gain;
+      levels.assign(other);
+    }
+  }
+  return gain;
+}
+
+// The cost of a trial's levels as they stand. Chroma levels that do not pay for their flag are dropped.
+float Judge::settle_inter(Trial& trial) {
+  Block& block = trial.block;
+  block.has_residual = true;
+  const auto cost = [&] {
+    float sum = lambda * header_bits(block, trial.residual);
+    for (int plane = 0; plane < state.planes; ++plane) sum += trial.prediction_errors[plane] + trial.gains[plane];
+    return trial.residual.is_coded() ? sum : kNoCost;
+  };
+  for (int plane = 1; plane < state.planes; ++plane) {
+    if (trial.gains[plane] > -TUNE(cbf_c, 2.5F) * lambda) {
+      trial.gains[plane] = 0;
+      trial.residual.of(plane, 0).last = -1;
+    }
+  }
+  return cost();
+}
+
+void Judge::try_inter(InterPredictor& predictor, const Block& block) {
+  Trial& trial = spare();
+  trial.block = block;
+  trial.residual.clear();
+  float error = 0;
+  for (int plane = 0; plane < state.planes; ++plane) {
+    const Rect area = state.in_plane(plane, rect);
+    const Window prediction = trial.prediction[plane].window();
+    predictor.predict(block, plane, prediction);
+    trial.prediction_errors[plane] =
+        plane_weight(plane) * squared_error(source(plane), prediction, area.width, area.height);
+    error += trial.prediction_errors[plane];
+    trial.gains[plane] = 0;
+    if (trial.prediction_errors[plane] > TUNE(min_err, 10.0F) * lambda) {
+      trial.gains[plane] = quantise_tile(block, {plane, 0, area}, prediction, 0, trial.residual.of(plane, 0));
+    }
+    if (plane == 0 && error + trial.gains[0] > best().cost) return;
+  }
+  trial.cost = settle_inter(trial);
+  trial.block.has_residual = false;
+  const float bare = error + lambda * bits([&](auto& syntax) { syntax.prediction(trial.block); });
+  trial.block.has_residual = trial.cost < bare;
+  if (!trial.block.has_residual) {
+    trial.cost = bare;
+    trial.gains = {};
+    trial.residual.clear();
+  }
+  keep_spare_if_better();
+}
+
+void Judge::refine_inter() {
+  Trial& winner = best();
+  Trial& trial = spare();
+  const Window prediction = winner.prediction[0].window();
+  const auto consider = [&](Split tiling, auto quantise_luma) {
+    trial.block = winner.block;
+    trial.block.tiling = tiling;
+    trial.prediction_errors = winner.prediction_errors;
+    trial.gains = winner.gains;
+    trial.residual.clear();
+    for (int plane = 1; plane < state.planes; ++plane) trial.residual.of(plane, 0).assign(winner.residual.of(plane, 0));
+    trial.gains[0] = 0;
+    for_each_tile(state, trial.block, 0, [&](const Tile& tile) {
+      trial.gains[0] += quantise_luma(tile, prediction.at(tile.rect.x - rect.x, tile.rect.y - rect.y),
+                                      trial.residual.of(0, tile.index));
+    });
+    const float cost = settle_inter(trial);
+    if (cost >= winner.cost) return;
+    winner.block = trial.block;
+    winner.gains = trial.gains;
+    winner.cost = cost;
+    for (size_t i = 0; i < trial.residual.blocks.size(); ++i)
+      winner.residual.blocks[i].assign(trial.residual.blocks[i]);
+  };
+  if (winner.residual.of(0, 0).is_coded() && effort.kernel_trials != 0) {
+    consider(Split::kNone, [&](const Tile& tile, Window here, TransformBlock& levels) {
+      levels.assign(winner.residual.of(0, 0));
+      return try_kernels(trial.block, tile, here, winner.gains[0], levels);
+    });
+  }
+  if (!state.uses(Tool::kTiles) || effort.tiling_trials == 0 ||
+      winner.prediction_errors[0] < TUNE(tile_err, 30.0F) * lambda)
+    return;
+  if (!winner.block.has_residual && effort.tiling_trials < 3) return;
+
+  // Tiles pay most where the error is uneven, so the most uneven tilings go first.
+  std::array<float, 4> quarters{};
+  const auto parts = parts_of({0, 0, rect.width, rect.height}, Split::kFour);
+  for (int i = 0; i < 4; ++i)
+    quarters[i] = squared_error(source(0).at(parts[i]), prediction.at(parts[i]), parts[i].width, parts[i].height);
+  const float rows = std::abs(quarters[0] + quarters[1] - quarters[2] - quarters[3]);
+  const float columns = std::abs(quarters[0] + quarters[2] - quarters[1] - quarters[3]);
+  const std::array<Split, 3> order = {rows > columns ? Split::kTwoRows : Split::kTwoColumns, Split::kFour,
+                                      rows > columns ? Split::kTwoColumns : Split::kTwoRows};
+  for (int i = 0; i < std::min(effort.tiling_trials, 3); ++i) {
+    consider(order[i], [&](const Tile& tile, Window here, TransformBlock& levels) {
+      const float gain = quantise_tile(trial.block, tile, here, 0, levels);
+      if (gain < -lambda) return gain;
+      levels.last = -1;
+      return 0.0F;
+    });
+  }
+}
+
+void Judge::apply_best() {
+  Trial& winner = best();
+  for (int plane = 0; plane < state.planes; ++plane) {
+    const Rect area = state.in_plane(plane, rect);
+    for_each_tile(state, winner.block, plane, [&](const Tile& tile) {
+      const Window prediction = winner.prediction[plane].window().at(tile.rect.x - area.x, tile.rect.y - area.y);
+      reconstruct_tile(state, winner.block, tile, winner.residual.of(plane, tile.index), prediction);
+    });
+  }
+  record_block(state, winner.block, winner.residual);
+}
+
+}  // namespace mvpenc

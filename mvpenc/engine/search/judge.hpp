@@ -1,0 +1,93 @@
+// Prices the ways to code one block by squared error + lambda * bits, and keeps the cheapest.
+#pragma once
+
+#include <array>
+#include <limits>
+
+#include "entropy/block_syntax.hpp"
+#include "picture/reconstruct.hpp"
+#include "search/effort.hpp"
+#include "search/trellis.hpp"
+
+namespace mvpenc {
+
+constexpr float kNoCost = std::numeric_limits<float>::max() / 4;
+
+// One way to code the block, worked out in full.
+struct Trial {
+  Block block;
+  Residual residual;
+  std::array<BlockBuffer, 3> prediction;
+  std::array<float, 3> prediction_errors{};  // weighted; inter trials only
+  std::array<float, 3> gains{};              // of each plane's levels, zero or less
+  float cost = kNoCost;
+};
+
+class Judge {
+ public:
+  Judge(PictureState& picture, Contexts& contexts, MotionCache& cells, const SearchInput& given)
+      : state(picture), cache(cells), input(given), effort(given.effort), contexts_(contexts) {}
+
+  PictureState& state;
+  MotionCache& cache;
+  const SearchInput& input;
+  const Effort& effort;
+
+  Rect rect;
+  int qp = 0;
+  float importance = 1;  // of this block's error, against the picture's
+  float lambda = 0;
+  float rough_lambda = 0;  // for SATD and SAD
+
+  void start_tree();
+  void start_block(const Rect& block);
+
+  Block new_block(Mode mode) const;
+  Window source(int plane) const { return input.source[plane].at(state.in_plane(plane, rect)); }
+  float plane_weight(int plane) const { return plane == 0 ? 1 : input.chroma_weight; }
+
+  // The bits that `write(syntax)` would take.
+  template <class Write>
+  float bits(Write write) {
+    BitCounter counter = {state.uses(Tool::kMixing)};
+    Syntax syntax(counter, contexts_, state);
+    write(syntax);
+    return counter.bits;
+  }
+
+  float header_bits(Block& block, Residual& residual);
+
+  // The SATD of the block's luma under a motion, before any blending.
+  int rough_error(const Motion& motion) { return rough_error(cache.find(motion), rect); }
+  int rough_error(MotionCache::Entry& entry, const Rect& area);
+  int rough_error(Window prediction) const;
+
+  // Quantises a tile with the given kernel, and returns the weighted gain.
+  float quantise_tile(const Block& block, const Tile& tile, Window prediction, int kernel, TransformBlock& out);
+
+  // Replaces `levels`, whose gain is given, where one of the other kernels gains more. Returns the new gain.
+  float try_kernels(const Block& block, const Tile& tile, Window prediction, float gain, TransformBlock& levels);
+
+  Trial& best() { return trials_[best_]; }
+  Trial& spare() { return trials_[1 - best_]; }
+  void keep_spare_if_better() { best_ = spare().cost < best().cost ? 1 - best_ : best_; }
+
+  // Prices an inter block with and without a residual, in one luma tile.
+  void try_inter(InterPredictor& predictor, const Block& block);
+
+  // Tries the best inter block with other tilings and kernels.
+  void refine_inter();
+
+  // Reconstructs the best trial into the picture.
+  void apply_best();
+
+ private:
+  float settle_inter(Trial& trial);
+
+  Contexts& contexts_;
+  std::array<LevelCosts, 2> level_costs_;
+  std::array<Trial, 2> trials_;
+  int best_ = 0;
+};
+
+}  // namespace mvpenc

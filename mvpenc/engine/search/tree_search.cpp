@@ -1,0 +1,153 @@
+#include "search/tree_search.hpp"
+
+#include <cmath>
+
+#include "search/intra_search.hpp"
+
+namespace mvpenc {
+
+// What the splits of a node that were tried so far have cost.
+struct TreeSearch::Outcomes {
+  std::array<float, 6> costs = {kNoCost, kNoCost, kNoCost, kNoCost, kNoCost, kNoCost};
+  Split best = Split::kNone;
+  Block whole;
+  bool whole_has_levels = false;
+  float lambda = 0;
+
+  float of(Split split) const { return costs[static_cast<int>(split)]; }
+};
+
+void TreeSearch::Snapshot::exchange(PictureState& state, const Rect& rect, bool save) {
+  for (int plane = 0; plane < state.planes; ++plane) {
+    const Rect area = state.in_plane(plane, rect);
+    const Window live = state.picture[plane].at(area);
+    const Window kept = samples[plane].window();
+    copy_block(save ? live : kept, save ? kept : live, area.width, area.height);
+  }
+  const auto exchange_grid = [&](auto& grid, auto* kept, int step) {
+    for (int y = rect.y; y < rect.bottom(); y += step, kept += rect.width / step) {
+      auto* live = &grid.at(rect.x, y);
+      std::copy_n(save ? live : kept, rect.width / step, save ? kept : live);
+    }
+  };
+  exchange_grid(state.cells, cells.data(), kCellSize);
+  exchange_grid(state.units, units.data(), kUnitSize);
+}
+
+const std::vector<Step>& TreeSearch::plan(const Node& root) {
+  judge_.start_tree();
+  steps_.clear();
+  for (Findings& findings : findings_) {
+    findings.searched = false;
+    findings.sent.references[0] = -1;
+  }
+  search_node(root, kNoCost, 0);
+  state_.mark_decoded(state_.inside(root.rect), false);
+  return steps_;
+}
+
+float TreeSearch::search_block(const Rect& rect) {
+  const int position = rect.y % kTreeSize / kCellSize * 8 + rect.x % kTreeSize / kCellSize;
+  Findings& findings = findings_[16 * position + 4 * (log2_of(rect.height) - 3) + log2_of(rect.width) - 3];
+  judge_.start_block(rect);
+  const bool is_inter = !state_.references.empty();
+  const float rough_cost = is_inter ? search_inter(judge_, found_, findings) : kNoCost;
+  if (findings.searched) {
+    if (findings.best.is_intra()) search_intra(judge_, kNoCost, &findings.best);
+  } else if (!is_inter || !judge_.best().block.is_skipped() || TUNE(intra_skip, 0)) {
+    search_intra(judge_, rough_cost * TUNE(intra_lim, 1.1F), nullptr);
+  }
+  if (!judge_.best().block.is_intra()) judge_.refine_inter();
+  judge_.apply_best();
+
+  const Trial& best = judge_.best();
+  findings.searched = true;
+  findings.best = best.block;
+  Step& step = steps_.back();
+  step.block = best.block;
+  for (size_t i = 0; i < step.kernels.size(); ++i) {
+    step.kernels[i] = static_cast<int8_t>(best.residual.blocks[i].is_coded() ? best.residual.blocks[i].kernel : -1);
+  }
+  return best.cost * judge_.importance;
+}
+
+// Gives up, with kNoCost, once the parts so far cost more than `limit`.
+float TreeSearch::search_split(const Node& node, Split split, float limit, int level) {
+  steps_.emplace_back().split = split;
+  float cost = judge_.input.lambda * judge_.bits([&](auto& syntax) { syntax.split(node, split); });
+  if (split == Split::kNone) return cost + search_block(node.rect);
+  for (const Node& child : node.children(state_, split)) {
+    if (cost >= limit) return kNoCost;
+    cost += search_node(child, limit - cost, level + 1);
+  }
+  return std::min(cost, kNoCost);
+}
+
+bool TreeSearch::is_promising(const Node& node, Split split, const Outcomes& outcomes) const {
+  const float whole = outcomes.of(Split::kNone);
+  if (whole >= kNoCost) return true;
+  const Rect& rect = node.rect;
+  const float doubt = judge_.effort.split_doubt;
+  const float bits = whole / outcomes.lambda;
+  if (bits < TUNE(sp_min, 20.0F) * doubt) return false;
+  if (!outcomes.whole_has_levels && (node.depth >= TUNE(sp_skipdepth, 2) ||
+                                     bits < TUNE(sp_skip, 3.0F) * doubt * std::sqrt(static_cast<float>(rect.area()))))
+    return false;
+  const float rows = outcomes.of(Split::kTwoRows);
+  const float columns = outcomes.of(Split::kTwoColumns);
+  if (split == Split::kFour)
+    return rect.width > 16 || std::min(rows, columns) < whole * 1.02F || state_.split_depth == 0;
+  if (split == Split::kThreeRows) return rows < whole * 1.01F && rows <= columns;
+  if (split == Split::kThreeColumns) return columns < whole * 1.01F && columns < rows;
+  return true;
+}
+
+float TreeSearch::search_node(const Node& node, float limit, int level) {
+  const Rect area = state_.inside(node.rect);
+  const auto first = static_cast<ptrdiff_t>(steps_.size());
+  Outcomes outcomes;
+  outcomes.lambda = judge_.input.lambda;
+  float best = kNoCost;
+  bool holds_best = false;  // whether the picture holds the best split's samples
+  for (const Split split :
+       {Split::kNone, Split::kTwoRows, Split::kTwoColumns, Split::kFour, Split::kThreeRows, Split::kThreeColumns}) {
+    if (!node.allows(state_, split) || !is_promising(node, split, outcomes)) continue;
+    if (holds_best) snapshots_[level].exchange(state_, area, true);
+    state_.mark_decoded(area, false);
+    const auto start = static_cast<ptrdiff_t>(steps_.size());
+    const float cost = search_split(node, split, std::min(limit, best) * TUNE(sp_slack, 1.0F), level);
+    outcomes.costs[static_cast<int>(split)] = cost;
+    if (split == Split::kNone) {
+      outcomes.whole = steps_.back().block;
+      outcomes.whole_has_levels = judge_.best().residual.is_coded();
+    }
+    holds_best = cost < best;
+    if (holds_best) {
+      best = cost;
+      outcomes.best = split;
+      steps_.erase(steps_.begin() + first, steps_.begin() + start);
+    } else {
+      steps_.resize(start);
+    }
+  }
+  if (!holds_best && best < kNoCost) snapshots_[level].exchange(state_, area, false);
+  return best;
+}
+
+Block TreeSearch::realise(const Step& step, Residual& residual) {
+  Block block = step.block;
+  judge_.start_block(block.rect);
+  if (!state_.may_send_qp(block.rect)) block.qp = state_.last_qp;
+  residual.clear();
+  reconstruct_block(state_, judge_.cache, block, residual, [&](const Tile& tile, Window prediction) {
+    const int kernel = step.kernels[tile.plane == 0 ? tile.index : 3 + tile.plane];
+    if (kernel >= 0) judge_.quantise_tile(block, tile, prediction, kernel, residual.of(tile.plane, tile.index));
+  });
+  if (!block.is_intra() && !residual.is_coded()) {
+    block.has_residual = false;
+    block.tiling = Split::kNone;
+  }
+  return block;
+}
+
+}  // namespace mvpenc

@@ -1,0 +1,54 @@
+// The encoder's choice of how to split a coding tree.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "search/inter_search.hpp"
+
+namespace mvpenc {
+
+// One node of the chosen tree, in coding order.
+struct Step {
+  Split split = Split::kNone;
+  Block block;
+  std::array<int8_t, 6> kernels{};  // of each transform block, or -1 where it has no levels
+};
+
+class TreeSearch {
+ public:
+  TreeSearch(PictureState& state, Contexts& contexts, MotionCache& cache, const SearchInput& input)
+      : judge_(state, contexts, cache, input), state_(state) {}
+
+  // Leaves the tree's area marked as not decoded.
+  const std::vector<Step>& plan(const Node& root);
+
+  // Quantises and reconstructs a chosen block for good, by the decoder's path.
+  Block realise(const Step& step, Residual& residual);
+
+ private:
+  // The samples and notes of an area, kept while other splits of it are tried.
+  struct Snapshot {
+    std::array<BlockBuffer, 3> samples;
+    std::array<Cell, 64> cells;
+    std::array<Unit, 256> units;
+
+    void exchange(PictureState& state, const Rect& rect, bool save);
+  };
+
+  struct Outcomes;
+
+  float search_node(const Node& node, float limit, int level);
+  float search_split(const Node& node, Split split, float limit, int level);
+  float search_block(const Rect& rect);
+  bool is_promising(const Node& node, Split split, const Outcomes& outcomes) const;
+
+  Judge judge_;
+  PictureState& state_;
+  std::vector<Step> steps_;
+  FoundVectors found_{};
+  std::array<Findings, 1024> findings_;  // by position and size
+  std::array<Snapshot, 8> snapshots_;    // by level
+};
+
+}  // namespace mvpenc

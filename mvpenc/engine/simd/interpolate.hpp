@@ -1,0 +1,91 @@
+// Samples between samples: a separable 8-tap Lanczos filter at 32 phases.
+#pragma once
+
+#include <algorithm>
+#include <array>
+
+#include "series.hpp"
+#include "simd/lanes.hpp"
+
+namespace mvpenc {
+
+// Tap k weighs the sample at k - 3. Each phase sums to 256: the largest tap takes up the rounding error.
+inline constexpr auto kInterpolationTaps = [] {
+  std::array<std::array<int16_t, 8>, 32> taps{};
+  taps[0][3] = 256;
+  for (int phase = 1; phase < 32; ++phase) {
+    std::array<double, 8> shape{};
+    double sum = 0;
+    for (int k = 0; k < 8; ++k) {
+      const int distance = std::max((k - 3) * 32 - phase, phase - (k - 3) * 32);
+      sum += shape[k] = series_sin(distance, 32) * series_sin(distance, 4 * 32) / (distance * distance);
+    }
+    int left = 256;
+    for (int k = 0; k < 8; ++k) left -= taps[phase][k] = static_cast<int16_t>(nearest(256 * shape[k] / sum));
+    taps[phase][phase <= 16 ? 3 : 4] += static_cast<int16_t>(left);
+  }
+  return taps;
+}();
+
+// The samples of `area`. Where it leaves the plane they are copied into `spare`, with the plane's edges repeated.
+inline Window fetch(const Plane& plane, const Rect& area, Window spare) {
+  if (area.x >= 0 && area.y >= 0 && area.right() <= plane.width && area.bottom() <= plane.height) return plane.at(area);
+  const int before = std::clamp(-area.x, 0, area.width);
+  const int until = std::clamp(plane.width - area.x, before, area.width);
+  for (int y = 0; y < area.height; ++y) {
+    const Sample* from = plane.row(std::clamp(area.y + y, 0, plane.height - 1));
+    Sample* to = spare.row(y);
+    std::fill(to, to + before, from[0]);
+    if (until > before) std::copy(from + area.x + before, from + area.x + until, to + before);
+    std::fill(to + until, to + area.width, from[plane.width - 1]);
+  }
+  return spare;
+}
+
+constexpr int pick_straddling(int i) { return i + 2; }
+
+// Writes `Height` contiguous rows of `Width` (8 or 16) samples, taken from (x, y) in 1/32 sample.
+template <int Width, int Height>
+void interpolate(const Plane& plane, int x, int y, int peak, Sample* out) {
+  constexpr int kRows = Strip<Width>::kRows;
+  std::array<Sample, size_t{Width + 8} * (Height + 8)> spare;
+  const Window area = fetch(plane, {(x >> 5) - 3, (y >> 5) - 3, Width + 7, Height + 8}, {spare.data(), Width + 8});
+  const int16_t* across = kInterpolationTaps[x & 31].data();
+  const int16_t* down = kInterpolationTaps[y & 31].data();
+
+  // The first pass keeps two more bits than a sample has.
+  const auto filtered_row = [&](int row) {
+    if ((x & 31) == 0) return Strip<Width>{3, row}.read(area) << 2;
+    Sums even{};
+    Sums odd{};
+    for (int k = 0; k < 8; k += 2) {
+      even += multiply_pairs(Strip<Width>{k, row}.read(area), splat_pair(across + k));
+      odd += multiply_pairs(Strip<Width>{k + 1, row}.read(area), splat_pair(across + k));
+    }
+    return weave(round_shift(even, 6), round_shift(odd, 6));
+  };
+  if ((y & 31) == 0) {
+    for (int row = 0; row < Height; row += kRows)
+      store(out + row * Width, clip((filtered_row(row + 3) + 2) >> 2, 0, peak));
+    return;
+  }
+  std::array<Lanes, Height + 8> rows;
+  for (int row = 0; row < Height + 7; row += kRows) rows[row] = filtered_row(row);
+  if constexpr (kRows == 2) {
+    for (int row = 1; row < Height + 7; row += 2) {
+      rows[row] =
+          bits_as<Lanes>(shuffle<pick_straddling>(bits_as<Quads>(rows[row - 1]), bits_as<Quads>(rows[row + 1])));
+    }
+  }
+  for (int row = 0; row < Height; row += kRows) {
+    Sums low{};
+    Sums high{};
+    for (int k = 0; k < 8; k += 2) {
+      low += multiply_pairs(interleave_low(rows[row + k], rows[row + k + 1]), splat_pair(down + k));
+      high += multiply_pairs(interleave_high(rows[row + k], rows[row + k + 1]), splat_pair(down + k));
+    }
+    store(out + row * Width, clip(pack(round_shift(low, 10), round_shift(high, 10)), 0, peak));
+  }
+}
+
+}  // namespace mvpenc
