@@ -1,0 +1,99 @@
+"""A GOP's insides, for `inspect`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mvpenc.clip import Clip, TrackId
+from mvpenc.codec.decoder import GopDecoder
+from mvpenc.codec.exact import picture_spans
+from mvpenc.codec.mvp.decoder import list_stills
+from mvpenc.codec.picture.coder import Reconstruction, Surroundings
+from mvpenc.codec.picture.header import CodedPicture
+from mvpenc.codec.reports import MODES, BlockMap, GopAnalysis, PictureInfo
+from mvpenc.codec.structure import PictureSpec
+from mvpenc.codec.tasks import Task, run_tasks
+from mvpenc.container.packets import CodedGop, PacketId
+from mvpenc.engine.picture import BLOCK_FIELDS, ENGINE_MODES, list_blocks
+
+_REPORTED_AS = np.array([MODES.index(mode if mode in MODES else "merge") for mode in ENGINE_MODES])
+
+
+def list_pictures(clip: Clip, gop: CodedGop) -> list[PictureInfo]:
+    """Every coded picture, packet by packet, from the headers alone."""
+    decoder = GopDecoder(clip, 0, gop)
+    infos = []
+    for view, kind, layer in gop.packets:
+        track = TrackId(view, kind)
+        packet = decoder.packet(track, layer)
+        infos += [_info(decoder.layout.specs[picture], coded) for picture, coded in packet.pictures.items()]
+        if layer == 2:
+            for still in list_stills(packet.rest, gop.frames):
+                offset = packet.rest_offset + still.offset
+                infos.append(PictureInfo(track, 2, still.frame, still.type, still.qp, offset, still.size, ()))
+        elif layer == 3 and packet.rest:
+            infos += _exact_infos(decoder, track)
+    return infos
+
+
+def analyse_gop(clip: Clip, first_frame: int, gop: CodedGop, jobs: int = 1) -> GopAnalysis:
+    """Decodes all that the GOP still has, noting each block."""
+    decoder = _NotingDecoder(clip, first_frame, gop)
+    present = [picture for picture in decoder.pictures if PacketId(*picture.track, picture.layer) in gop.packets]
+    tracks = [track for track in decoder.plan.tracks if PacketId(*track, 2) in gop.packets]
+    goals: list[Task[Any]] = [Task(lambda: None, [decoder.pictures[picture]]) for picture in present]
+    results = run_tasks([*goals, *map(decoder.planes, tracks)], jobs)
+    planes = dict(zip(tracks, results[len(goals) :], strict=True))
+    maps = [decoder.maps[decoder.layout.specs[picture]] for picture in present]
+    for track, track_plan in decoder.plan.tracks.items():
+        if track_plan.exact and PacketId(*track, 3) in gop.packets:
+            maps += [_whole_picture(clip, info) for info in _exact_infos(decoder, track)]
+    vops = {
+        track: tuple(map(decoder.layout.converters[track].from_working, each.vops())) for track, each in planes.items()
+    }
+    return GopAnalysis(tuple(maps), vops, {track: each.core for track, each in planes.items() if each.core is not None})
+
+
+class _NotingDecoder(GopDecoder):
+    def __init__(self, clip: Clip, first_frame: int, gop: CodedGop) -> None:
+        super().__init__(clip, first_frame, gop)
+        self.maps: dict[PictureSpec, BlockMap] = {}
+
+    def code_picture(self, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
+        coded = self.packet(spec.id.track, spec.id.layer).pictures[spec.id]
+        blocks = list_blocks(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload).copy()
+        modes = _REPORTED_AS[blocks["mode"]]
+        blocks["mode"] = np.where(
+            (modes == MODES.index("merge")) & (blocks["has_residual"] == 0), MODES.index("skip"), modes
+        )
+        self.maps[spec] = BlockMap(_info(spec, coded), blocks)
+        return super().code_picture(spec, surroundings)
+
+
+def _info(spec: PictureSpec, coded: CodedPicture) -> PictureInfo:
+    track, layer, frame = spec.id
+    sides = {link.picture.frame > frame for link in spec.links if link.kind == "time"}
+    is_predicted = any(link.kind != "means" for link in spec.links)
+    kind = "B" if len(sides) == 2 else "P" if is_predicted else "I"
+    labels = tuple(link.label for link in spec.links)
+    return PictureInfo(track, layer, frame, kind, coded.qp, coded.offset, len(coded.payload), labels)
+
+
+def _exact_infos(decoder: GopDecoder, track: TrackId) -> list[PictureInfo]:
+    packet = decoder.packet(track, 3)
+    return [
+        PictureInfo(track, 3, frame, "X", 0, packet.rest_offset + offset, size, (f"t{frame - 1}",) if frame else ())
+        for frame, (offset, size) in enumerate(picture_spans(packet.rest, decoder.plan.frames))
+    ]
+
+
+def _whole_picture(clip: Clip, info: PictureInfo) -> BlockMap:
+    format = clip.track(info.track).format
+    blocks: NDArray[Any] = np.zeros(1, BLOCK_FIELDS)
+    values = {"width": format.width, "height": format.height, "mode": MODES.index("exact"), "bits": 8 * info.size}
+    for name, value in (values | {"ref0": -1, "ref1": -1}).items():
+        blocks[name] = value
+    return BlockMap(info, blocks)

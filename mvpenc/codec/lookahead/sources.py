@@ -1,0 +1,45 @@
+"""The encoder's source as working pictures, made when they are needed so that a GOP is held only once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import overload
+
+from mvpenc.clip import Picture, Track
+from mvpenc.codec import masks
+from mvpenc.codec.lookahead.motion import Pyramid, pyramid_of
+from mvpenc.codec.working import Converter
+from mvpenc.engine.picture import Planes
+
+
+class WorkingSource(Sequence[Planes]):
+    """One track's frames."""
+
+    def __init__(self, pictures: Sequence[Picture], track: Track, converter: Converter) -> None:
+        invalid = masks.invalid_values(track)
+        self.shape = converter.shape
+
+        def convert(frame: int) -> Planes:
+            picture = pictures[frame]
+            return converter.to_working((masks.filled(picture[0], invalid),) if invalid else picture)
+
+        self._length = len(pictures)
+        self._convert = lru_cache(maxsize=1)(convert)
+
+    def __len__(self) -> int:
+        return self._length
+
+    @overload
+    def __getitem__(self, frame: int) -> Planes: ...
+
+    @overload
+    def __getitem__(self, frame: slice) -> Sequence[Planes]: ...
+
+    def __getitem__(self, frame: int | slice) -> Planes | Sequence[Planes]:
+        if isinstance(frame, slice):
+            return [self._convert(each) for each in range(self._length)[frame]]
+        return self._convert(range(self._length)[frame])
+
+    def pyramid(self, frame: int) -> Pyramid:
+        return pyramid_of(self[frame][0])

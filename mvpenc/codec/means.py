@@ -1,0 +1,50 @@
+"""Layer 1 (the MVP paper's step I): the mean of each block over the GOP, as a small picture."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mvpenc.codec.working import padded, whole_cells
+from mvpenc.engine.picture import Plane, Planes, Shape
+
+
+def thumbnail_shape(shape: Shape, block: int) -> Shape:
+    """A sample for each block. Chroma keeps its subsampling, so its blocks cover more of the scene."""
+    return shape._replace(width=whole_cells(-(-shape.width // block)), height=whole_cells(-(-shape.height // block)))
+
+
+def block_means(pictures: Iterable[Planes], shape: Shape, block: int) -> Planes:
+    totals = [np.zeros(plane.shape, np.int32) for plane in shape.empty()]
+    count = 0
+    for picture in pictures:
+        count += 1
+        for total, plane in zip(totals, picture, strict=True):
+            total += plane
+    means = []
+    for total, small in zip(totals, thumbnail_shape(shape, block).empty(), strict=True):
+        tops, lefts = (np.arange(0, size, block) for size in total.shape)
+        sums = np.add.reduceat(np.add.reduceat(total, lefts, axis=1, dtype=np.int64), tops, axis=0)
+        areas = count * np.outer(np.diff(tops, append=total.shape[0]), np.diff(lefts, append=total.shape[1]))
+        means.append(padded((sums + areas // 2) // areas, *small.shape))
+    return tuple(means)
+
+
+def enlarged(thumbnail: Planes, shape: Shape, block: int) -> Planes:
+    """The means at full size, interpolated linearly between the blocks' centres."""
+    return tuple(
+        _stretch_rows(_stretch_rows(small.T, full.shape[1], block).T.copy(), full.shape[0], block)
+        for small, full in zip(thumbnail, shape.empty(), strict=True)
+    )
+
+
+def _stretch_rows(plane: Plane, rows: int, block: int) -> Plane:
+    last = (rows - 1) // block
+    position = np.clip((2 * np.arange(rows) + 1 - block) * 128 // block, 0, 256 * last)  # in 1/256 block
+    upper = position >> 8
+    steps = np.diff(plane[: last + 1], axis=0, append=plane[last : last + 1]).astype(np.int32)
+    change = steps[upper] * (position & 255).astype(np.int32)[:, None]
+    change += 128
+    change >>= 8
+    return np.ascontiguousarray(plane[upper] + change.astype(np.int16))

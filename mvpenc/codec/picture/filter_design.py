@@ -1,0 +1,129 @@
+"""The encoder's design of Wiener filters: least squares per class, classes merged while that saves bits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mvpenc.codec.picture.loop_filter import MAX_COEFFICIENT, FilterSet, PlaneFilter
+from mvpenc.codec.tune import tune
+from mvpenc.engine import wiener
+from mvpenc.engine.lookahead import block_errors
+from mvpenc.engine.picture import Plane, Shape
+from mvpenc.engine.wiener import CLASSES, FEATURES, UNIT, WienerInput
+
+Statistics = NDArray[np.float64]  # (..., FEATURES + 1, FEATURES + 1)
+
+_TYPICAL_FILTER_BITS = 50
+_CHOICE_BITS = 4
+
+
+def design_filter(
+    plane: WienerInput, shape: Shape, source: Plane, on_offer: Sequence[FilterSet], lagrangian: float
+) -> PlaneFilter | None:
+    """The cheapest of a new set, an inherited one and no filter, by squared error + lagrangian * bits."""
+    everywhere = np.ones(shape.trees, bool)
+    statistics = wiener.statistics(plane, everywhere, source)
+    options = [
+        (_error_change(statistics, each.table() / UNIT), 0.0, PlaneFilter(inherited=index), each)
+        for index, each in enumerate(on_offer)
+    ]
+    if new := _new_set(statistics if plane.luma is None else statistics[:1], lagrangian):
+        filters, bits = new
+        options.append((_error_change(statistics, filters.table() / UNIT), bits, PlaneFilter(filters), filters))
+    if not options:
+        return None
+    change, bits, choice, filters = min(options, key=lambda option: option[0] + lagrangian * option[1])
+    if change > lagrangian * shape.trees:
+        return None
+
+    def tree_errors(picture: Plane) -> NDArray[np.float32]:
+        return block_errors(picture, source, plane.tile_width, plane.tile_height).ravel()
+
+    changes = tree_errors(wiener.apply(plane, everywhere, filters.table())) - tree_errors(plane.deblocked)
+    whole, picked = float(changes.sum()), float(changes[changes < 0].sum()) + lagrangian * shape.trees
+    if min(whole, picked) + lagrangian * (bits + _CHOICE_BITS) >= 0:
+        return None
+    return choice if whole <= picked else choice._replace(trees=tuple((changes < 0).tolist()))
+
+
+def _error_change(statistics: Statistics, filters: NDArray[np.floating]) -> float:
+    products, targets = statistics[:, :FEATURES, :FEATURES], statistics[:, :FEATURES, FEATURES]
+    return float((((products @ filters[..., None])[..., 0] - 2 * targets) * filters).sum())
+
+
+def _solved(statistics: Statistics, lagrangian: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The best filters, and the squared error that each saves. The ridge stands for the cost of large coefficients."""
+    targets = statistics[..., :FEATURES, FEATURES]
+    ridge = (lagrangian * tune("alf_ridge", 100) + 1) * np.eye(FEATURES)
+    filters = np.linalg.solve(statistics[..., :FEATURES, :FEATURES] + ridge, targets[..., None])[..., 0]
+    return filters, (filters * targets).sum(axis=-1)
+
+
+def _new_set(statistics: Statistics, lagrangian: float) -> tuple[FilterSet, float] | None:
+    """The best new set and its bits, unless it is sure not to pay."""
+    if _solved(statistics, lagrangian)[1].sum() < lagrangian * _TYPICAL_FILTER_BITS / 2:
+        return None
+    classes = _grouped(statistics, lagrangian)
+    count = int(classes.max()) + 1
+    merged = np.stack([statistics[classes == group].sum(axis=0) for group in range(count)])
+    costs, integers, bits = _quantised(merged, lagrangian)
+    coarseness = int(costs.argmin())
+    coefficients = tuple(map(tuple, integers[coarseness].tolist()))
+    filters = FilterSet(coefficients, tuple(np.resize(classes, CLASSES).tolist()), coarseness)
+    return filters, float(bits[coarseness]) + 3 + CLASSES * (count - 1).bit_length()
+
+
+def _grouped(statistics: Statistics, lagrangian: float) -> NDArray[np.intp]:
+    """Each class's group. Groups are added one at a time, around the class that the others serve worst."""
+    products, targets = statistics[:, :FEATURES, :FEATURES], statistics[:, :FEATURES, FEATURES]
+    own_savings = _solved(statistics, lagrangian)[1]
+    groups = best = np.zeros(len(statistics), np.intp)
+    lowest, count = np.inf, 1
+    while True:
+        for _ in range(2 if count > 1 else 1):
+            members = (groups == np.arange(count)[:, None]).astype(float)
+            filters = _solved(np.tensordot(members, statistics, 1), lagrangian)[0]
+            savings = 2 * targets @ filters.T - ((products @ filters.T) * filters.T).sum(axis=1)  # (class, group)
+            groups = savings.argmax(axis=1)
+        served = savings.max(axis=1)
+        cost = lagrangian * (count * _TYPICAL_FILTER_BITS + CLASSES * (count - 1).bit_length()) - served.sum()
+        if cost < lowest:
+            lowest, best = cost, groups.copy()
+        if count == len(statistics) or cost > lowest + lagrangian * _TYPICAL_FILTER_BITS:
+            return np.unique(best, return_inverse=True)[1]
+        groups[(own_savings - served).argmax()] = count
+        count += 1
+
+
+def _quantised(
+    statistics: Statistics, lagrangian: float
+) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.float64]]:
+    """For each coarseness: the cost, the filters as whole numbers, and their bits.
+
+    Rounding errors add up along correlated features, so each coefficient is then moved while that lowers the cost.
+    """
+    products, targets = statistics[:, :FEATURES, :FEATURES], statistics[:, :FEATURES, FEATURES]
+    steps = (2.0 ** np.arange(4) / UNIT)[:, None, None]
+    integers = np.clip(np.rint(_solved(statistics, lagrangian)[0] / steps), -MAX_COEFFICIENT + 32, MAX_COEFFICIENT - 32)
+    curvatures = np.diagonal(products, axis1=1, axis2=2) * steps**2
+
+    def bits_of(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray(2 * np.floor(np.log2(np.abs(values) + 1)) + 1 + (values != 0))
+
+    for _ in range(24):
+        slopes = 2 * steps * ((products @ (integers * steps)[..., None])[..., 0] - targets)
+        bits = bits_of(integers)
+        changes = np.concatenate(
+            [curvatures + move * slopes + lagrangian * (bits_of(integers + move) - bits) for move in (1, -1)], axis=-1
+        )
+        pays = changes.min(axis=-1) < 0
+        if not pays.any():
+            break
+        moves = changes.argmin(axis=-1)[pays]
+        integers[(*np.nonzero(pays), moves % FEATURES)] += np.where(moves < FEATURES, 1, -1)
+    bits = bits_of(integers).sum(axis=(1, 2))
+    errors = np.array([_error_change(statistics, filters) for filters in integers * steps])
+    return errors + lagrangian * bits, integers.astype(np.int64), bits

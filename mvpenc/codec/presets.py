@@ -1,0 +1,114 @@
+"""What each preset spends its time on, and the defaults that depend on the clip."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from mvpenc.clip import Clip, Kind
+from mvpenc.codec.settings import Settings
+from mvpenc.codec.tools import ALL_TOOLS, Tool, tools_named
+from mvpenc.codec.tune import tune
+from mvpenc.engine.picture import Effort
+
+_GOP_LENGTHS = (65, 33, 17, 9, 5, 3, 2)
+_GOP_BYTES = 560_000_000  # of source pictures; the reconstruction takes as much again
+_GOP_LUMA_SAMPLES = 80_000_000  # of one view, whose references and look-ahead are held at working precision
+
+
+@dataclass(frozen=True)
+class Preset:
+    tools: Tool
+    split_depth: int
+    effort: Effort
+    filter_reach: int  # frames either side that the temporal filter of an anchor uses
+
+
+_USUAL_TOOLS = ALL_TOOLS & ~(Tool.PREVIEW | Tool.PAPER_RESIDUAL)
+
+_PRESETS = {
+    "fast": Preset(
+        _USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.WEDGE | Tool.BI_WEIGHTS | Tool.NUDGE | Tool.FAR_REFERENCES),
+        split_depth=0,
+        effort=Effort(
+            inter_trials=1,
+            intra_trials=2,
+            searched_references=2,
+            kernel_trials=0,
+            tiling_trials=0,
+            lrma_trials=1,
+            bi_rounds=0,
+            trial_margin=1.1,
+            skip_search_below=3,
+            split_doubt=1.5,
+        ),
+        filter_reach=3,
+    ),
+    "medium": Preset(
+        _USUAL_TOOLS & ~Tool.THREE_WAY,
+        split_depth=1,
+        effort=Effort(
+            inter_trials=3,
+            intra_trials=3,
+            searched_references=2,
+            kernel_trials=0b10,
+            tiling_trials=1,
+            lrma_trials=1,
+            bi_rounds=1,
+            trial_margin=1.15,
+            skip_search_below=1.5,
+            split_doubt=1,
+        ),
+        filter_reach=6,
+    ),
+    "slow": Preset(
+        _USUAL_TOOLS,
+        split_depth=2,
+        effort=Effort(
+            inter_trials=5,
+            intra_trials=4,
+            searched_references=3,
+            kernel_trials=0b11110,
+            tiling_trials=3,
+            lrma_trials=2,
+            bi_rounds=2,
+            trial_margin=1.25,
+            skip_search_below=0.7,
+            split_doubt=0.6,
+        ),
+        filter_reach=8,
+    ),
+}
+
+# Depth is flat surfaces between sharp edges, which these would blur.
+_SMOOTHING_TOOLS = Tool(int(tune("depth_off", int(Tool.SMOOTH_INTRA | Tool.OVERLAP))))
+_IDENTITY_KERNEL = 1 << 5
+
+
+def preset_for(settings: Settings, kind: Kind) -> Preset:
+    preset = _PRESETS[settings.preset]
+    effort = replace(
+        preset.effort, **{name: type(value)(tune(name, value)) for name, value in vars(preset.effort).items()}
+    )
+    preset = replace(
+        preset,
+        effort=effort,
+        split_depth=int(tune("split_depth", preset.split_depth)),
+        filter_reach=int(tune("filter_reach", preset.filter_reach)),
+    )
+    tools = preset.tools
+    if kind == "depth":
+        tools &= ~_SMOOTHING_TOOLS
+        effort = replace(effort, kernel_trials=effort.kernel_trials | _IDENTITY_KERNEL)
+    tools = (tools | tools_named(settings.enable)) & ~tools_named(settings.disable)
+    return replace(preset, tools=tools if settings.lrma else tools & ~Tool.LRMA, effort=effort)
+
+
+def gop_length(clip: Clip, settings: Settings) -> int:
+    """The setting, or else the longest usual length that keeps memory bounded."""
+    if settings.gop is not None:
+        return settings.gop
+    formats = [track.format for _, track in clip.tracks()]
+    frame_bytes = sum(format.samples * (1 if format.bit_depth <= 8 else 2) for format in formats)
+    luma_samples = max(format.width * format.height for format in formats)
+    fitting = (n for n in _GOP_LENGTHS if n * frame_bytes <= _GOP_BYTES and n * luma_samples <= _GOP_LUMA_SAMPLES)
+    return next(fitting, 1)

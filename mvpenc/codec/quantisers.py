@@ -1,0 +1,69 @@
+"""The encoder's policy on QP and lambda: from the user's one number to each picture's and each block's."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mvpenc.clip import Format, Kind
+from mvpenc.codec.settings import Settings
+from mvpenc.codec.tune import tune
+from mvpenc.engine.lookahead import CellValues
+from mvpenc.engine.picture import CELL_SIZE, MAX_QP, Shape
+
+_DEPTH_QP_OFFSET = 3
+_LAMBDA_PER_SQUARED_STEP = tune("lambda", 0.09)  # HEVC's reference encoder has 0.57 * 2^((QP - 12) / 3)
+_QP_PER_DOUBLING = tune("qp_strength", 3)  # of importance: the step goes with its inverse square root
+_EVEN_ENOUGH = tune("even", 0.7)  # QP steps of spread under which a picture has one QP
+
+
+class PictureQp(NamedTuple):
+    qp: float
+    offsets: CellValues | None = None  # against the rounded QP
+
+
+def base_qp(settings: Settings, kind: Kind) -> float:
+    if kind == "texture":
+        return settings.qp
+    return settings.qp + _DEPTH_QP_OFFSET if settings.depth_qp is None else settings.depth_qp
+
+
+def leaf_qp(settings: Settings, kind: Kind, frames: int) -> float:
+    """The QP of a cell that nothing inherits from. As in HEVC's configurations, the user's QP is for those between."""
+    return base_qp(settings, kind) + min(frames.bit_length() - 1, 4) * tune("leaf", 1.25)
+
+
+def step_of(qp: float, shape: Shape) -> float:
+    return float(2 ** ((qp - 4) / 6 + shape.bit_depth - 8))
+
+
+def lagrangian_of(qp: float, shape: Shape) -> float:
+    return _LAMBDA_PER_SQUARED_STEP * step_of(qp, shape) ** 2
+
+
+def chroma_qp_offset(format: Format) -> int:
+    """A subsampled chroma sample covers more of the picture, so its error counts for more."""
+    return {"420": int(tune("chroma_qp", -2)), "422": -1}.get(format.layout, 0)
+
+
+def chroma_weight_of(offset: int) -> float:
+    return float(2 ** (-offset / 3)) * tune("chroma_w", 1)
+
+
+def whole_qp(qp: float) -> int:
+    return min(max(round(qp), 0), MAX_QP)
+
+
+def picture_qp(leaf: float, importance: CellValues, group_log2: int | None) -> PictureQp:
+    """A picture's QP, and that of each group of 2 ** group_log2 samples a side where they differ enough."""
+    side = (1 << (group_log2 or 6)) // CELL_SIZE
+    tops, lefts = (np.arange(0, size, side) for size in importance.shape)
+    heights, widths = np.diff(tops, append=importance.shape[0]), np.diff(lefts, append=importance.shape[1])
+    sums = np.add.reduceat(np.add.reduceat(np.log2(importance), tops, axis=0), lefts, axis=1)
+    groups = leaf - _QP_PER_DOUBLING * sums / np.outer(heights, widths)
+    cells = np.clip(groups, 0, MAX_QP).repeat(heights, axis=0).repeat(widths, axis=1)
+    qp = float(cells.mean())
+    if group_log2 is None or cells.std() < _EVEN_ENOUGH:
+        return PictureQp(qp)
+    return PictureQp(whole_qp(qp), (cells - whole_qp(qp)).astype(np.float32))

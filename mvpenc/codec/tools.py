@@ -1,0 +1,50 @@
+"""The coding tools that a stream switches on and off, one bit each."""
+
+from collections.abc import Iterable
+from enum import IntFlag, auto
+
+from mvpenc.errors import InputError
+
+
+class Tool(IntFlag):
+    # The engine's, in the order of its own enum.
+    LRMA = auto()
+    TRELLIS = auto()
+    KERNELS = auto()
+    TILES = auto()
+    THREE_WAY = auto()
+    CHROMA_FROM_LUMA = auto()
+    AFFINE = auto()
+    NUDGE = auto()
+    FIELD = auto()
+    WEDGE = auto()
+    BI_WEIGHTS = auto()
+    REFINE = auto()
+    OVERLAP = auto()
+    BRIGHTNESS = auto()
+    DEBLOCK = auto()
+    MIXING = auto()
+    SMOOTH_INTRA = auto()
+    # Those that work on whole pictures.
+    WIENER = auto()
+    HINTS = auto()
+    FAR_REFERENCES = auto()
+    PREVIEW = auto()
+    PAPER_RESIDUAL = auto()
+
+
+ALL_TOOLS = Tool((1 << len(Tool)) - 1)
+
+# These change what the encoder does, but not how a stream is read.
+ENCODER_TOOLS = ("temporal_filter", "importance", "block_qp")
+TOOL_NAMES = (*(name.lower() for name in Tool.__members__), *ENCODER_TOOLS)
+
+
+def tools_named(names: Iterable[str]) -> Tool:
+    """The stream tools among `names`."""
+    tools = Tool(0)
+    for name in names:
+        if name not in TOOL_NAMES:
+            raise InputError(f"there is no coding tool {name!r}. The tools are: {', '.join(TOOL_NAMES)}.")
+        tools |= Tool.__members__.get(name.upper(), 0)
+    return tools
