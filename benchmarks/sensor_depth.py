@@ -27,7 +27,7 @@ from mvpenc.pipeline.stream import Stream
 
 PATTERN = "frame-%06d.depth.png"
 PEERS = {
-    "PNG": ("%06d.png", ["-c:v", "png", "-pred", "mixed", "-compression_level", "9"]),
+    "PNG": ("%06d.png", ["-c:v", "png", "-pred", "mixed"]),
     "FFV1": ("depth.nut", ["-c:v", "ffv1", "-level", "3", "-coder", "1", "-context", "1"]),
     "JPEG XL, effort 7": ("%06d.jxl", ["-c:v", "libjxl", "-distance", "0", "-effort", "7"]),
 }
