@@ -11,7 +11,7 @@ from mvpenc.clip import Clip, Frames, Picture, TrackId
 from mvpenc.codec import masks
 from mvpenc.codec.decoder import hash_of
 from mvpenc.codec.hierarchy import Hierarchy, Layout, once
-from mvpenc.codec.lookahead.importance import look_ahead
+from mvpenc.codec.lookahead.importance import guides_for, look_ahead
 from mvpenc.codec.lookahead.sources import WorkingSource
 from mvpenc.codec.lookahead.temporal_filter import dominant_component
 from mvpenc.codec.means import block_means
@@ -39,6 +39,7 @@ from mvpenc.codec.quantisers import (
 from mvpenc.codec.rate_control import encode_at_rate
 from mvpenc.codec.reports import EncodedGop
 from mvpenc.codec.settings import Settings
+from mvpenc.codec.split_model import split_model
 from mvpenc.codec.structure import ANCHOR, KEY, MEANS, OVERLAY, PictureId, PictureSpec
 from mvpenc.codec.tasks import Task, run_tasks
 from mvpenc.codec.tune import tune
@@ -173,13 +174,19 @@ class _GopEncoder(Hierarchy):
 
     def _search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.plan.codings[track.kind].chroma_qp_offset)
-        return Search(source, self._presets[track].effort, lagrangian_of(qp, self.layout.shape(track)), chroma_weight)
+        return Search(
+            source,
+            self._presets[track].effort,
+            split_model(),
+            lagrangian_of(qp, self.layout.shape(track)),
+            chroma_weight,
+        )
 
     def code_picture(self, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
         qp, offsets = self._qp_of(spec)
         motion = self._outlook.motion.pop(spec.id, {})
         search = self._search(spec.id.track, self._target(spec).result, qp)
-        search = search._replace(qp_offsets=offsets, guides=[motion.get(link) for link in spec.links])
+        search = search._replace(qp_offsets=offsets, guides=guides_for(spec, motion))
         self._coded[spec.id], reconstruction = encode_picture(surroundings, whole_qp(qp), search)
         self._progress(1 / self._shares)
         return reconstruction

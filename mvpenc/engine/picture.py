@@ -18,6 +18,7 @@ CELL_SIZE = 8
 MAX_QP = 69
 MAX_REFERENCES = 8
 MAX_SPLIT_DEPTH = 4
+SPLIT_FEATURES, SPLIT_HIDDEN_UNITS = 26, 24
 
 Plane: TypeAlias = "NDArray[np.int16]"
 Planes: TypeAlias = "tuple[Plane, ...]"  # C-contiguous, with values from 0 to the shape's peak
@@ -93,6 +94,7 @@ class Setup(NamedTuple):
 class Effort:
     """How hard the encoder searches."""
 
+    merge_candidates: int
     inter_trials: int  # of the modes that SATD ranks best, how many are priced in full
     intra_trials: int
     searched_references: int  # how many get a search below whole samples
@@ -102,7 +104,7 @@ class Effort:
     bi_rounds: int  # of refining a pair of vectors
     trial_margin: float  # a mode whose SATD cost is over this many times the best's is not priced
     skip_search_below: float  # bits per unit of a block's side under which a skipped block is taken at once
-    split_doubt: float  # scales the costs under which a block is not split
+    least_yield: float  # log2 of the bits that a split must be expected to save for each sample that it searches
 
 
 class Search(NamedTuple):
@@ -110,10 +112,12 @@ class Search(NamedTuple):
 
     source: Planes
     effort: Effort
+    split_model: NDArray[np.float32]  # see codec.split_model
     lagrangian: float  # squared error per bit
     chroma_weight: float = 1.0
     qp_offsets: NDArray[np.float32] | None = None  # per cell, if the setup has QP groups
     guides: Sequence[Vectors | None] = ()  # rough motion towards each reference
+    split_log: list[bytes] | None = None  # gets each split tried: its features, the bits saved, the samples searched
 
 
 class Result(NamedTuple):

@@ -62,6 +62,20 @@ def look_ahead(
     return outlook
 
 
+def guides_for(spec: PictureSpec, motion: Mapping[Link, Vectors]) -> list[Vectors | None]:
+    """Rough motion towards each reference. A far one takes that of the near one on its side, stretched."""
+
+    def stretched(link: Link) -> Vectors | None:
+        for near, vectors in motion.items():
+            if link.kind in ("time", "residual") and near.kind == "time":
+                factor = (link.picture.frame - spec.id.frame) / (near.picture.frame - spec.id.frame)
+                if factor > 0:
+                    return (vectors * factor).astype(np.int32)
+        return None
+
+    return [motion[link] if link in motion else stretched(link) for link in spec.links]
+
+
 def _predictions(
     spec: PictureSpec, pyramids: Sequence[Pyramid], sources: Mapping[TrackId, WorkingSource], step: float
 ) -> _Predictions:

@@ -1,6 +1,5 @@
 // Arguments are the dataclasses of mvpenc/engine/picture.py.
 #include <cstring>
-#include <memory>
 
 #include "bindings/arrays.hpp"
 #include "filter/deblock.hpp"
@@ -86,7 +85,8 @@ class Outputs {
 SearchInput search_input_of(const PictureParameters& picture, nb::handle search) {
   const nb::object effort = search.attr("effort");
   SearchInput input = {.source = planes_of(picture, search.attr("source")),
-                       .effort = {.inter_trials = field_within(effort, "inter_trials", 1, 8),
+                       .effort = {.merge_candidates = field_within(effort, "merge_candidates", 1, kMergeCandidates),
+                                  .inter_trials = field_within(effort, "inter_trials", 1, 8),
                                   .intra_trials = field_within(effort, "intra_trials", 1, 8),
                                   .searched_references = field_within(effort, "searched_references", 1, kMaxReferences),
                                   .kernel_trials = field<int>(effort, "kernel_trials"),
@@ -95,7 +95,9 @@ SearchInput search_input_of(const PictureParameters& picture, nb::handle search)
                                   .bi_rounds = field<int>(effort, "bi_rounds"),
                                   .trial_margin = std::max(field<float>(effort, "trial_margin"), 1.0F),
                                   .skip_search_below = field<float>(effort, "skip_search_below"),
-                                  .split_doubt = field<float>(effort, "split_doubt")},
+                                  .least_yield = field<float>(effort, "least_yield")},
+                       .split_model = values_of<SplitModel, float>(search.attr("split_model"), 1),
+                       .split_records = nullptr,
                        .lambda = field<float>(search, "lagrangian"),
                        .chroma_weight = field<float>(search, "chroma_weight"),
                        .qp_offsets = nullptr,
@@ -112,7 +114,10 @@ SearchInput search_input_of(const PictureParameters& picture, nb::handle search)
 
 nb::bytes encode(nb::handle setup, nb::handle search, nb::handle result) {
   const PictureParameters picture = parameters_of(setup);
-  const SearchInput input = search_input_of(picture, search);
+  SearchInput input = search_input_of(picture, search);
+  const nb::object log = search.attr("split_log");
+  std::vector<SplitRecord> records;
+  if (!log.is_none()) input.split_records = &records;
   Outputs outputs(picture, result);
   std::vector<uint8_t> bytes;
   {
@@ -120,6 +125,7 @@ nb::bytes encode(nb::handle setup, nb::handle search, nb::handle result) {
     bytes = encode_picture(outputs.state, outputs.contexts, input);
     outputs.finish();
   }
+  if (!log.is_none()) log.attr("append")(nb::bytes(records.data(), records.size() * sizeof(SplitRecord)));
   return nb::bytes(bytes.data(), bytes.size());
 }
 
@@ -137,8 +143,8 @@ nb::bytes decode(nb::handle setup, const nb::bytes& payload, nb::handle result, 
 }
 
 nb::bytes blank_contexts() {
-  const auto contexts = std::make_unique<Contexts>();
-  return nb::bytes(contexts.get(), sizeof(Contexts));
+  static constexpr Contexts kBlank{};
+  return nb::bytes(&kBlank, sizeof kBlank);
 }
 
 }  // namespace

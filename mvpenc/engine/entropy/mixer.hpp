@@ -6,30 +6,14 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "series.hpp"
-
 namespace mvpenc {
 
 constexpr int kMaxLogOdds = 2047;  // log odds are in units of 1/256
 
-inline constexpr auto kSquashTable = [] {
-  std::array<uint16_t, 2 * kMaxLogOdds + 1> table{};
-  for (int i = 0; i <= 2 * kMaxLogOdds; ++i) {
-    table[i] = static_cast<uint16_t>(nearest(65536 / (1 + series_exp((kMaxLogOdds - i) / 256.0))));
-  }
-  return table;
-}();
-
-// Entry i is the least log odds whose probability reaches 16 i + 8.
-inline constexpr auto kStretchTable = [] {
-  std::array<int16_t, 4096> table{};
-  int index = 0;
-  for (int i = 0; i < 4096; ++i) {
-    while (index < 2 * kMaxLogOdds && kSquashTable[index] < 16 * i + 8) ++index;
-    table[i] = static_cast<int16_t>(index - kMaxLogOdds);
-  }
-  return table;
-}();
+using SquashTable = std::array<uint16_t, 2 * kMaxLogOdds + 1>;
+using StretchTable = std::array<int16_t, 4096>;
+extern const SquashTable kSquashTable;
+extern const StretchTable kStretchTable;
 
 inline int stretch(uint32_t probability) { return kStretchTable[probability >> 4]; }
 

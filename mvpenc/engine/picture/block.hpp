@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <memory>
 
 #include "picture/motion.hpp"
 #include "picture/plane.hpp"
@@ -13,20 +14,24 @@ namespace mvpenc {
 template <class Value, int Capacity>
 class ShortList {
  public:
-  void push(const Value& value) { values_[size_++] = value; }
+  ShortList() {}  // NOLINT(modernize-use-equals-default): the values are left unmade, which a default would not do
+
+  void push(const Value& value) { std::construct_at(&values_[size_++], value); }
   void truncate(int size) { size_ = std::min(size_, size); }
   int size() const { return size_; }
   bool full() const { return size_ == Capacity; }
   bool contains(const Value& value) const { return std::find(begin(), end(), value) != end(); }
   Value& operator[](int i) { return values_[i]; }
   const Value& operator[](int i) const { return values_[i]; }
-  Value* begin() { return values_.data(); }
-  Value* end() { return values_.data() + size_; }
-  const Value* begin() const { return values_.data(); }
-  const Value* end() const { return values_.data() + size_; }
+  Value* begin() { return values_; }
+  Value* end() { return values_ + size_; }
+  const Value* begin() const { return values_; }
+  const Value* end() const { return values_ + size_; }
 
  private:
-  std::array<Value, Capacity> values_;
+  union {
+    Value values_[Capacity];  // NOLINT(modernize-avoid-c-arrays)
+  };
   int size_ = 0;
 };
 

@@ -38,7 +38,10 @@ MotionCache::Entry& MotionCache::find(const Motion& motion) {
     if (entry->motion == motion) return *entry;
   }
   Entry& entry = entries_.add();
-  entry = {motion, first, {}, {}};
+  entry.motion = motion;
+  entry.next = first;
+  entry.parts = {};
+  entry.known = {};
   first = &entry;
   return entry;
 }
@@ -54,6 +57,8 @@ MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
   cell.chroma = nullptr;
   cell.cost = -1;
   cell.correction = motion.refinement == Refinement::kSearchAndFlow ? tile_correction(entry, x, y) : Offset{};
+  entry.known[(y - origin_y_) >> 3] |= 1U << ((x - origin_x_) >> 3);
+  entry.cells[((y - origin_y_) >> 3) * kSide + ((x - origin_x_) >> 3)] = &cell;
   Sample* out = cell.luma.data();
   if (motion.refinement != Refinement::kNone) {
     predict_with_flow(picture_, motion, cell.correction, x, y, out);
@@ -78,7 +83,7 @@ Offset MotionCache::tile_correction(Entry& entry, int x, int y) {
   const int tile_y = y & -kSearchTile;
   for (int cell_y = std::max(tile_y, origin_y_); cell_y < tile_y + kSearchTile; cell_y += kCellSize) {
     for (int cell_x = std::max(tile_x, origin_x_); cell_x < tile_x + kSearchTile; cell_x += kCellSize) {
-      if (const Prediction* known = slot(entry, cell_x, cell_y)) return known->correction;
+      if (const Prediction* cell = known(entry, cell_x, cell_y)) return cell->correction;
     }
   }
   return search_symmetric(picture_, entry.motion, tile_x, tile_y);

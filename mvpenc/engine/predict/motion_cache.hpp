@@ -49,6 +49,7 @@ class MotionCache {
     Motion motion;
     Entry* next;
     std::array<Entry*, 2> parts;
+    std::array<uint16_t, kSide + 1> known;  // for each row of cells, a bit for each one that is computed
     std::array<Prediction*, size_t{kSide} * kSide> cells;
   };
 
@@ -59,9 +60,8 @@ class MotionCache {
 
   // (x, y) is the cell's luma position.
   Prediction& luma(Entry& entry, int x, int y) {
-    Prediction*& cell = slot(entry, x, y);
-    if (cell == nullptr) cell = &predict_luma(entry, x, y);
-    return *cell;
+    if (Prediction* cell = known(entry, x, y)) return *cell;
+    return predict_luma(entry, x, y);
   }
 
   Window samples(Entry& entry, int plane, int x, int y) {
@@ -69,9 +69,12 @@ class MotionCache {
   }
 
  private:
-  Prediction*& slot(Entry& entry, int x, int y) const {
-    return entry.cells[((y - origin_y_) >> 3) * kSide + ((x - origin_x_) >> 3)];
+  Prediction* known(const Entry& entry, int x, int y) const {
+    const int row = (y - origin_y_) >> 3;
+    const int column = (x - origin_x_) >> 3;
+    return (entry.known[row] >> column & 1) != 0 ? entry.cells[row * kSide + column] : nullptr;
   }
+
   Entry& part(Entry& entry, int slot);
   Prediction& predict_luma(Entry& entry, int x, int y);
   Offset tile_correction(Entry& entry, int x, int y);

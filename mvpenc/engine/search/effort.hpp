@@ -9,6 +9,7 @@ namespace mvpenc {
 
 // How hard to search. mvpenc.engine.picture.Effort explains each field.
 struct Effort {
+  int merge_candidates;
   int inter_trials;
   int intra_trials;
   int searched_references;
@@ -18,16 +19,37 @@ struct Effort {
   int bi_rounds;
   float trial_margin;
   float skip_search_below;
-  float split_doubt;
+  float least_yield;
+};
+
+using SplitFeatures = std::array<float, 26>;
+
+// One hidden layer of rectified units.
+struct SplitModel {
+  using Hidden = std::array<float, 24>;
+
+  std::array<Hidden, std::tuple_size_v<SplitFeatures>> weights;
+  Hidden biases;
+  Hidden output_weights;
+  float output_bias;
+};
+
+// A split that was tried, for fitting the model.
+struct SplitRecord {
+  SplitFeatures features;
+  float saved_bits;
+  float searched_samples;
 };
 
 struct SearchInput {
   Planes source;
   Effort effort;
-  float lambda;                       // squared error per bit, at the picture's QP
-  float chroma_weight;                // of squared error, against luma's
-  const float* qp_offsets;            // for each cell, or null
-  std::vector<const Offset*> guides;  // for each reference: a rough vector per cell, or null
+  const SplitModel* split_model;
+  std::vector<SplitRecord>* split_records;  // may be null
+  float lambda;                             // squared error per bit, at the picture's QP
+  float chroma_weight;                      // of squared error, against luma's
+  const float* qp_offsets;                  // for each cell, or null
+  std::vector<const Offset*> guides;        // for each reference: a rough vector per cell, or null
 };
 
 }  // namespace mvpenc

@@ -58,10 +58,15 @@ class InterSearch {
     return judge_.rough_lambda * judge_.bits([&](auto& syntax) { syntax.prediction(block); });
   }
 
-  float offer(Block block, int error) {
-    const float cost = static_cast<float>(error) + bit_cost_of(block);
-    ranked_.offer({block}, cost);
-    return cost;
+  float offer(const Block& block, int error) {
+    const auto cost = static_cast<float>(error);
+    if (offers_.full() || (ranked_.size() > 0 && cost > ranked_[0].cost * judge_.effort.trial_margin))
+      return cost + 4 * judge_.rough_lambda;
+    offers_.push({block});
+    Offer& kept = offers_[offers_.size() - 1];
+    const float with_bits = cost + bit_cost_of(kept.block);
+    ranked_.offer(&kept, with_bits);
+    return with_bits;
   }
 
   float offer_predicted(const Block& block) {
@@ -82,7 +87,7 @@ class InterSearch {
   void try_best(int count) {
     for (int i = 0;
          i < std::min(count, ranked_.size()) && ranked_[i].cost <= ranked_[0].cost * judge_.effort.trial_margin; ++i) {
-      Offer& each = ranked_[i].value;
+      Offer& each = *ranked_[i].value;
       if (!each.tried) judge_.try_inter(predictor_, each.block);
       each.tried = true;
     }
@@ -90,13 +95,15 @@ class InterSearch {
 
   void rank_merges() {
     const MergeList& list = predictor_.merges();
-    for (int index = 0; index < TUNE(merges, 10); ++index) {
+    Block block = judge_.new_block(Mode::kMerge);
+    for (int index = 0; index < judge_.effort.merge_candidates; ++index) {
       if (std::find(list.begin(), list.begin() + index, list[index]) != list.begin() + index) break;
       // Refinement is costly, and seldom saves a candidate that is far off without it.
       if (merges_.size() > 0 &&
           static_cast<float>(judge_.rough_error(list[index])) > TUNE(refine_gate, 1.5F) * merges_[0].cost)
         continue;
-      const Block block = derived(Mode::kMerge, index);
+      block.index = index;
+      predictor_.derive_motion(block);
       merges_.offer(index, offer(block, judge_.rough_error(block.motion)));
     }
   }
@@ -142,11 +149,11 @@ class InterSearch {
     for_each_square(rect_, kCellSize, [&](int x, int y) {
       const Window cell = judge_.cache.luma(entry, x, y).window();
       const Window source = judge_.input.source[0].at(x, y);
-      using Row = int16_t __attribute__((vector_size(16)));
+
       for (int top = 0; top < kCellSize; top += bin_height) {
-        Row sum{};
+        HalfLanes sum{};
         for (int row = top; row < top + bin_height; ++row)
-          sum += magnitude(load<Row>(source.row(row)) - load<Row>(cell.row(row)));
+          sum += magnitude(load<HalfLanes>(source.row(row)) - load<HalfLanes>(cell.row(row)));
         int* bins = &sums[((y - rect_.y + top) >> log2_of(bin_height)) * 8 + ((x - rect_.x) >> log2_of(bin_width))];
         for (int i = 0; i < kCellSize; ++i) bins[i >> log2_of(bin_width)] += sum[i];
       }
@@ -219,8 +226,9 @@ class InterSearch {
 
   void rank_brightness() {
     ShortList<Block, 2> plain;
-    for (const Priced<Offer>& each : ranked_) {
-      const Block& block = each.value.block;
+    for (const Priced<Offer*>& each : ranked_) {
+      const Block& block = each.value->block;
+      if (each.cost > ranked_[0].cost * TUNE(br_gate, 1.1F)) break;
       if (allows_brightness(state_, block) && (plain.size() == 0 || (plain.size() == 1 && plain[0].mode != block.mode)))
         plain.push(block);
     }
@@ -244,7 +252,8 @@ class InterSearch {
   const PictureState& state_;
   Rect rect_;
   InterPredictor predictor_;
-  Shortlist<Offer, 8> ranked_;
+  ShortList<Offer, 32> offers_;
+  Shortlist<Offer*, 8> ranked_;
   Shortlist<int, 4> merges_;
 };
 

@@ -36,17 +36,27 @@ std::array<float, 6> solve(std::array<std::array<float, 7>, 6> system) {
 
 }  // namespace
 
-const std::array<Vector, 2>& MotionSearch::predictors(int reference) {
-  if ((has_predictors_ >> reference & 1U) == 0)
-    predictors_[reference] = vector_predictors(judge_.state, judge_.rect, reference, {});
+MotionSearch::MotionSearch(Judge& judge, FoundVectors& found) : judge_(judge), found_(found) {}
+
+const MotionSearch::Predictors& MotionSearch::predictors(int reference) {
+  Predictors& known = predictors_[reference];
+  if ((has_predictors_ >> reference & 1U) != 0) return known;
   has_predictors_ |= 1U << reference;
-  return predictors_[reference];
+  known.vectors = vector_predictors(judge_.state, judge_.rect, reference, {});
+  for (int i = 0; i < 2; ++i)
+    known.centres[i] = rounded(known.vectors[i].at(judge_.rect.centre_x(), judge_.rect.centre_y()), 4);
+  return known;
+}
+
+void MotionSearch::note(int reference, Offset offset) {
+  for_each_square(judge_.rect, kCellSize,
+                  [&](int x, int y) { found_[cell_in_tree(x, y)][reference] = {offset, true}; });
 }
 
 float MotionSearch::vector_cost(int reference, Offset offset) {
   float bits = kNoCost;
-  for (const Vector& predictor : predictors(reference)) {
-    const Offset gap = offset - rounded(predictor.at(judge_.rect.centre_x(), judge_.rect.centre_y()), 4);
+  for (const Offset centre : predictors(reference).centres) {
+    const Offset gap = offset - centre;
     bits = std::min(bits, number_bits(gap.x / 4) + number_bits(gap.y / 4));
   }
   return judge_.rough_lambda * (bits + 0.7F * static_cast<float>(reference));
@@ -77,15 +87,15 @@ Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) {
     const float cost = static_cast<float>(error) + vector_cost(reference, offset);
     if (cost < best.cost) best = {offset, cost};
   };
-  for (const Vector& predictor : predictors(reference)) offer(predictor.at(rect.centre_x(), rect.centre_y()));
-  offer(found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference]);
+  for (const Offset centre : predictors(reference).centres) offer(centre);
+  offer(found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference].offset);
   if (const Offset* guide = judge_.input.guides[reference]) {
     for (const Rect& part : parts_of(rect, Split::kFour))
       offer(guide[judge_.state.cells.index(part.centre_x(), part.centre_y())]);
   }
-  for (int step = wide ? 8 : 2; step > 1; step /= 2) {
+  for (int step = wide ? 8 : 1; step > 1; step /= 2) {
     const Offset centre = best.value;
-    for (int i = 0; i < (wide ? 8 : 4); ++i) offer(centre + kAround[i] * (16 * step));
+    for (int i = 0; i < (step == 4 ? 8 : 4); ++i) offer(centre + kAround[i] * (16 * step));
   }
   for (int round = 0; round < 8; ++round) {
     const Offset centre = best.value;
@@ -118,12 +128,11 @@ Priced<Motion> MotionSearch::search_single(int reference, Offset whole) {
     if (cost < best.cost) best = {motion, cost};
   };
   offer(whole);
-  offer(found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference]);
-  for (const Vector& predictor : predictors(reference)) offer(predictor.at(rect.centre_x(), rect.centre_y()));
+  offer(found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference].offset);
+  for (const Offset centre : predictors(reference).centres) offer(centre);
   if (best.value.vectors[0].at(0, 0) == whole) refine(best, 0, 8);
   refine(best, 0, 4);
-  for_each_square(rect, kCellSize,
-                  [&](int x, int y) { found_[cell_in_tree(x, y)][reference] = best.value.vectors[0].at(0, 0); });
+  note(reference, best.value.vectors[0].at(0, 0));
   return best;
 }
 
@@ -213,7 +222,7 @@ Priced<Block> MotionSearch::search_affine(const Motion& start) {
   const Rect& rect = judge_.rect;
   Motion motion = start;
   for (int slot = 0; slot < motion.count(); ++slot) {
-    for (const Vector& predictor : predictors(motion.references[slot])) {
+    for (const Vector& predictor : predictors(motion.references[slot]).vectors) {
       if (!predictor.is_affine()) continue;
       Motion warped = motion;
       warped.vectors[slot] =
@@ -248,8 +257,8 @@ Priced<Block> MotionSearch::express(const Motion& motion, int precision) {
   for (int slot = 0; slot < motion.count(); ++slot) {
     const Vector& wanted = motion.vectors[slot];
     const int reference = motion.references[slot];
-    const auto choices =
-        slot == 0 ? predictors(reference) : vector_predictors(judge_.state, rect, reference, block.motion.part(0));
+    const auto choices = slot == 0 ? predictors(reference).vectors
+                                   : vector_predictors(judge_.state, rect, reference, block.motion.part(0));
     float fewest = kNoCost;
     for (int index = 0; index < 2; ++index) {
       const auto centre = [&](const Vector& vector) {
@@ -285,6 +294,9 @@ Priced<Block> MotionSearch::express(const Motion& motion, int precision) {
 Priced<Block> MotionSearch::best_precision(const Motion& motion) {
   Priced<Block> best = express(motion, 0);
   for (int precision = 1; precision < 3; ++precision) {
+    const Offset steps = best.value.differences[0].steps;
+    if (std::abs(steps.x) + std::abs(steps.y) < TUNE(amvr_min, 3)) break;
+
     const Priced<Block> coarser = express(motion, precision);
     if (coarser.cost >= best.cost) break;
     best = coarser;
@@ -295,15 +307,19 @@ Priced<Block> MotionSearch::best_precision(const Motion& motion) {
 Shortlist<Block, 4> MotionSearch::search(float rough_limit) {
   const PictureState& state = judge_.state;
   const Rect& rect = judge_.rect;
-  Shortlist<std::pair<int, Offset>, kMaxReferences> coarse;
+  // References are ranked by the vectors that larger blocks found, whose cells are mostly cached.
+  Shortlist<int, kMaxReferences> references;
   for (int reference = 0; reference < state.reference_count(); ++reference) {
-    const Priced<Offset> found =
-        search_whole_samples(reference, rect.width == rect.height && rect.width >= TUNE(wide_min, 16));
-    coarse.offer({reference, found.value}, found.cost);
+    const FoundVector& known = found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference];
+    if (!known.is_set) note(reference, search_whole_samples(reference, true).value);
+    references.offer(reference, motion_cost(Motion::single(reference, Vector::shift(known.offset))));
   }
   Shortlist<Motion, kMaxReferences> singles;
-  for (int i = 0; i < std::min(coarse.size(), judge_.effort.searched_references); ++i) {
-    const Priced<Motion> single = search_single(coarse[i].value.first, coarse[i].value.second);
+  const bool is_large = rect.width == rect.height && rect.width >= TUNE(wide_min, 32);
+  for (int i = 0;
+       i < std::min(references.size(), judge_.effort.searched_references + (is_large ? TUNE(large_more, 1) : 0)); ++i) {
+    const int reference = references[i].value;
+    const Priced<Motion> single = search_single(reference, search_whole_samples(reference, is_large).value);
     singles.offer(single.value, single.cost);
   }
   Shortlist<Block, 4> blocks;

@@ -9,11 +9,15 @@
 namespace mvpenc {
 
 // The best vector so far for each cell of a tree and each reference. Smaller blocks start from it.
-using FoundVectors = std::array<std::array<Offset, kMaxReferences>, 64>;
+struct FoundVector {
+  Offset offset;
+  bool is_set = false;
+};
+using FoundVectors = std::array<std::array<FoundVector, kMaxReferences>, 64>;
 
 class MotionSearch {
  public:
-  MotionSearch(Judge& judge, FoundVectors& found) : judge_(judge), found_(found) {}
+  MotionSearch(Judge& judge, FoundVectors& found);
 
   // The best single, paired and affine motion, each as a block with its rough cost.
   Shortlist<Block, 4> search(float rough_limit);
@@ -22,7 +26,13 @@ class MotionSearch {
   Priced<Block> express(const Motion& motion, int precision);
 
  private:
-  const std::array<Vector, 2>& predictors(int reference);
+  struct Predictors {
+    std::array<Vector, 2> vectors;
+    std::array<Offset, 2> centres;
+  };
+
+  const Predictors& predictors(int reference);
+  void note(int reference, Offset offset);
   float vector_cost(int reference, Offset offset);
   float motion_cost(const Motion& motion);
   Priced<Offset> search_whole_samples(int reference, bool wide);
@@ -35,7 +45,7 @@ class MotionSearch {
 
   Judge& judge_;
   FoundVectors& found_;
-  std::array<std::array<Vector, 2>, kMaxReferences> predictors_;
+  std::array<Predictors, kMaxReferences> predictors_;
   unsigned has_predictors_ = 0;
 };
 

@@ -17,14 +17,11 @@ template <class Value, int Capacity>
 class Shortlist : public ShortList<Priced<Value>, Capacity> {
  public:
   void offer(const Value& value, float cost) {
-    if (!this->full()) {
-      this->push({value, cost});
-    } else if (cost >= (*this)[Capacity - 1].cost) {
-      return;
-    }
-    int place = this->size() - 1;
-    for (; place > 0 && (*this)[place - 1].cost > cost; --place) (*this)[place] = (*this)[place - 1];
-    (*this)[place] = {value, cost};
+    if (this->full() && cost >= (this->end() - 1)->cost) return;
+    this->truncate(Capacity - 1);
+    this->push({value, cost});
+    for (Priced<Value>* place = this->end() - 1; place != this->begin() && place[-1].cost > cost; --place)
+      std::swap(place[-1], *place);
   }
 };
 

@@ -3,19 +3,9 @@
 #include <cmath>
 
 #include "search/intra_search.hpp"
+#include "search/split_model.hpp"
 
 namespace mvpenc {
-
-// What the splits of a node that were tried so far have cost.
-struct TreeSearch::Outcomes {
-  std::array<float, 6> costs = {kNoCost, kNoCost, kNoCost, kNoCost, kNoCost, kNoCost};
-  Split best = Split::kNone;
-  Block whole;
-  bool whole_has_levels = false;
-  float lambda = 0;
-
-  float of(Split split) const { return costs[static_cast<int>(split)]; }
-};
 
 void TreeSearch::Snapshot::exchange(PictureState& state, const Rect& rect, bool save) {
   for (int plane = 0; plane < state.planes; ++plane) {
@@ -37,6 +27,7 @@ void TreeSearch::Snapshot::exchange(PictureState& state, const Rect& rect, bool 
 const std::vector<Step>& TreeSearch::plan(const Node& root) {
   judge_.start_tree();
   steps_.clear();
+  found_ = {};
   for (Findings& findings : findings_) {
     findings.searched = false;
     findings.sent.references[0] = -1;
@@ -61,6 +52,7 @@ float TreeSearch::search_block(const Rect& rect) {
   judge_.apply_best();
 
   const Trial& best = judge_.best();
+  searched_samples_ += (rect.area() + 64) * (findings.searched ? 1 : 2) * (best.residual.is_coded() ? 3 : 2) / 6;
   findings.searched = true;
   findings.best = best.block;
   Step& step = steps_.back();
@@ -83,48 +75,35 @@ float TreeSearch::search_split(const Node& node, Split split, float limit, int l
   return std::min(cost, kNoCost);
 }
 
-bool TreeSearch::is_promising(const Node& node, Split split, const Outcomes& outcomes) const {
-  const float whole = outcomes.of(Split::kNone);
-  if (whole >= kNoCost) return true;
-  const Rect& rect = node.rect;
-  const float doubt = judge_.effort.split_doubt;
-  const float bits = whole / outcomes.lambda;
-  if (bits < TUNE(sp_min, 20.0F) * doubt) return false;
-  if (!outcomes.whole_has_levels && (node.depth >= TUNE(sp_skipdepth, 2) ||
-                                     bits < TUNE(sp_skip, 3.0F) * doubt * std::sqrt(static_cast<float>(rect.area()))))
-    return false;
-  const float rows = outcomes.of(Split::kTwoRows);
-  const float columns = outcomes.of(Split::kTwoColumns);
-  if (split == Split::kFour)
-    return rect.width > 16 || std::min(rows, columns) < whole * 1.02F || state_.split_depth == 0;
-  if (split == Split::kThreeRows) return rows < whole * 1.01F && rows <= columns;
-  if (split == Split::kThreeColumns) return columns < whole * 1.01F && columns < rows;
-  return true;
-}
-
 float TreeSearch::search_node(const Node& node, float limit, int level) {
   const Rect area = state_.inside(node.rect);
   const auto first = static_cast<ptrdiff_t>(steps_.size());
   Outcomes outcomes;
   outcomes.lambda = judge_.input.lambda;
+  outcomes.limit = limit;
   float best = kNoCost;
   bool holds_best = false;  // whether the picture holds the best split's samples
   for (const Split split :
        {Split::kNone, Split::kTwoRows, Split::kTwoColumns, Split::kFour, Split::kThreeRows, Split::kThreeColumns}) {
-    if (!node.allows(state_, split) || !is_promising(node, split, outcomes)) continue;
+    if (!node.allows(state_, split)) continue;
+    const bool is_optional = outcomes.of(Split::kNone) < kNoCost;
+    const SplitFeatures features = is_optional ? split_features(state_, node, split, outcomes) : SplitFeatures{};
+    if (is_optional && expected_yield(*judge_.input.split_model, features) < judge_.effort.least_yield) continue;
+    const int64_t searched_before = searched_samples_;
     if (holds_best) snapshots_[level].exchange(state_, area, true);
     state_.mark_decoded(area, false);
     const auto start = static_cast<ptrdiff_t>(steps_.size());
-    const float cost = search_split(node, split, std::min(limit, best) * TUNE(sp_slack, 1.0F), level);
+    const float cost = search_split(node, split, std::min(limit, best), level);
     outcomes.costs[static_cast<int>(split)] = cost;
-    if (split == Split::kNone) {
-      outcomes.whole = steps_.back().block;
-      outcomes.whole_has_levels = judge_.best().residual.is_coded();
+    if (split == Split::kNone && area.area() > 64) outcomes.describe_block(judge_);
+    if (is_optional && judge_.input.split_records != nullptr) {
+      const float saved = std::max(std::min(limit, best) - cost, 0.0F) / outcomes.lambda;
+      judge_.input.split_records->push_back({features, saved, static_cast<float>(searched_samples_ - searched_before)});
     }
     holds_best = cost < best;
     if (holds_best) {
       best = cost;
-      outcomes.best = split;
+
       steps_.erase(steps_.begin() + first, steps_.begin() + start);
     } else {
       steps_.resize(start);

@@ -36,17 +36,15 @@ class TreeSearch {
     void exchange(PictureState& state, const Rect& rect, bool save);
   };
 
-  struct Outcomes;
-
   float search_node(const Node& node, float limit, int level);
   float search_split(const Node& node, Split split, float limit, int level);
   float search_block(const Rect& rect);
-  bool is_promising(const Node& node, Split split, const Outcomes& outcomes) const;
 
   Judge judge_;
   PictureState& state_;
   std::vector<Step> steps_;
   FoundVectors found_{};
+  int64_t searched_samples_ = 0;
   std::array<Findings, 1024> findings_;  // by position and size
   std::array<Snapshot, 8> snapshots_;    // by level
 };

@@ -21,8 +21,12 @@ constexpr Sums kStatesBefore = {state_before(0, Parity), state_before(1, Parity)
                                 state_before(3, Parity), state_before(4, Parity), state_before(5, Parity),
                                 state_before(6, Parity), state_before(7, Parity)};
 
-// Lane `from[i]` of `values`, or `otherwise` where the path has not begun.
-Sums follow(Sums values, Sums from, int otherwise) { return from < 0 ? Sums{} + otherwise : permute(values, from); }
+constexpr int pick_alternate_sum(int i) { return i + i % 2 * 8; }
+
+// Lane `from[i]` of `values`, or `otherwise` (0 or -1) where the path has not begun.
+Sums follow(Sums values, Sums from, int otherwise) {
+  return otherwise == 0 ? permute(values, from) & ~(from >> 31) : permute(values, from) | (from >> 31);
+}
 
 Sums magnitude_classes(Sums near) {
   return lesser(near, Sums{} + 5) - (near > 6) - (near > 8) - (near > 11) - (near > 16) - (near > 23) - (near > 34);
@@ -75,11 +79,17 @@ class Viterbi {
     }
     auto& next = levels_[diagonal & 1];         // now holds the diagonal after next
     auto& after = levels_[(diagonal + 1) & 1];  // holds the next diagonal
-    Sums origin = kStates;                      // each path's state at the start of the diagonal
+    const SmallCosts small = small_costs(frequency_band(shape.scan[first + first_x]));
+    Sums origin = kStates;  // each path's state at the start of the diagonal
     for (int x = last_x; x >= first_x; --x) {
       const ScanPosition at = shape.scan[first + x];
       const Sums near = follow(after[x] + after[x + 1] + next[x] + next[x + 1] + next[x + 2], origin, 0);
-      advance(at, static_cast<float>(std::abs(coefficients.at(at))) * per_step, near, choices_[first + x]);
+      const float value = static_cast<float>(std::abs(coefficients.at(at))) * per_step;
+      if (kTrellis && value < TUNE(q_small, 1.15F)) {
+        advance_small(small, value, near, choices_[first + x]);
+      } else {
+        advance(at, value, near, choices_[first + x]);
+      }
       origin = follow(origin, from_of(choices_[first + x]), kNoState);
     }
     // Both diagonals are put in the order of the states that the paths have now.
@@ -108,6 +118,29 @@ class Viterbi {
   }
 
  private:
+  using SmallCosts = std::array<std::array<Floats, 2>, 2>;  // by odd state and level; a lane for each sum of neighbours
+
+  SmallCosts small_costs(int band) const {
+    SmallCosts small;
+    for (int odd = 0; odd < 2; ++odd) {
+      small[odd] = {nonzero_[odd][band][0] * lambda_, (nonzero_[odd][band][1] + costs_.size[odd][1][0]) * lambda_};
+    }
+    return small;
+  }
+
+  // Most coefficients are so small that only the levels 0 and 1 come into question.
+  void advance_small(const SmallCosts& small, float value, Sums near, Sums& choice) {
+    constexpr Floats kSteps = {2, 1, 2, 1, 2, 1, 2, 1};
+    const Sums classes = lesser(near, Sums{} + (kNearClasses - 1));
+    const auto cost_of = [&](int level) {
+      return cost_ + shuffle<pick_alternate_sum>(permute(small[0][level], classes), permute(small[1][level], classes));
+    };
+    const Floats zero = permute(cost_of(0), kStatesBefore<0>);
+    const Floats one = permute(cost_of(1) + kSteps * (kSteps - 2 * value), kStatesBefore<1>);
+    choice = one < zero ? kStatesBefore<1> + 17 : kStatesBefore<0> + 1;
+    cost_ = lesser(one, zero);
+  }
+
   // A choice is level * 16 + the state before + 1.
   static Sums from_of(Sums choices) { return (choices & 15) - 1; }
 
@@ -151,7 +184,7 @@ class Viterbi {
     const Sums odd_wins = costs[1] < costs[0];
     cost_ = odd_wins ? costs[1] : costs[0];
     choice = odd_wins ? choices[1] : choices[0];
-    if (value > (kTrellis ? 1.1F : 0.6F)) begin_here(at, value, below, choice);
+    if (kTrellis || value > 0.6F) begin_here(at, value, below, choice);
   }
 
   // A path may also begin, in state 0, with this as the block's last level.

@@ -27,18 +27,41 @@ inline constexpr auto kInterpolationTaps = [] {
   return taps;
 }();
 
+// Writes `count` samples, eight at a time where it can: `eight(i)` and `one(i)` give those from position i on.
+template <class Eight, class One>
+void write_run(Sample* to, int count, Eight eight, One one) {
+  if (count < 8) {
+    for (int i = 0; i < 7; ++i) {
+      if (i < count) to[i] = one(i);
+    }
+    return;
+  }
+  for (int i = 0; i < count; i += 8) store(to + std::min(i, count - 8), eight(std::min(i, count - 8)));
+}
+
+[[gnu::noinline]] inline void copy_with_edges(const Plane& plane, const Rect& area, Window spare) {
+  const int before = std::clamp(-area.x, 0, area.width);
+  const int until = std::clamp(plane.width - area.x, before, area.width);
+  const auto repeat = [](Sample* to, int count, Sample value) {
+    if (count > 0)
+      write_run(to, count, [&](int /*i*/) { return HalfLanes{} + value; }, [&](int /*i*/) { return value; });
+  };
+  for (int y = 0; y < area.height; ++y) {
+    const Sample* from = plane.row(std::clamp(area.y + y, 0, plane.height - 1));
+    const int first = area.x + before;
+    Sample* to = spare.row(y);
+    repeat(to, before, from[0]);
+    write_run(
+        to + before, until - before, [&](int i) { return load<HalfLanes>(from + first + i); },
+        [&](int i) { return from[first + i]; });
+    repeat(to + until, area.width - until, from[plane.width - 1]);
+  }
+}
+
 // The samples of `area`. Where it leaves the plane they are copied into `spare`, with the plane's edges repeated.
 inline Window fetch(const Plane& plane, const Rect& area, Window spare) {
   if (area.x >= 0 && area.y >= 0 && area.right() <= plane.width && area.bottom() <= plane.height) return plane.at(area);
-  const int before = std::clamp(-area.x, 0, area.width);
-  const int until = std::clamp(plane.width - area.x, before, area.width);
-  for (int y = 0; y < area.height; ++y) {
-    const Sample* from = plane.row(std::clamp(area.y + y, 0, plane.height - 1));
-    Sample* to = spare.row(y);
-    std::fill(to, to + before, from[0]);
-    if (until > before) std::copy(from + area.x + before, from + area.x + until, to + before);
-    std::fill(to + until, to + area.width, from[plane.width - 1]);
-  }
+  copy_with_edges(plane, area, spare);
   return spare;
 }
 

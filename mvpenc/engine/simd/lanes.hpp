@@ -20,6 +20,7 @@ namespace mvpenc {
 static_assert(std::endian::native == std::endian::little, "pairs of lanes are read as wider ones");
 
 using Lanes = int16_t __attribute__((vector_size(32)));
+using HalfLanes = int16_t __attribute__((vector_size(16)));
 using Sums = int32_t __attribute__((vector_size(32)));
 using UnsignedSums = uint32_t __attribute__((vector_size(32)));
 using Floats = float __attribute__((vector_size(32)));

@@ -1,0 +1,33 @@
+// Foretells what trying a split would gain for the work it takes, from what the block's own search found.
+// The model is a small neural network whose weights come from Python; it affects speed, never the format.
+#pragma once
+
+#include <array>
+
+#include "search/judge.hpp"
+
+namespace mvpenc {
+
+// What the splits of a node that were tried so far have cost, and what is known of its unsplit block.
+struct Outcomes {
+  std::array<float, 6> costs = {kNoCost, kNoCost, kNoCost, kNoCost, kNoCost, kNoCost};
+  float limit = kNoCost;  // a node that costs more is of no use to its parent
+
+  Mode mode = Mode::kIntra;
+  bool has_levels = false;
+  float lambda = 0;  // the picture's
+
+  float error = 0;                   // of luma's reconstruction; this and the next are in bits, that is over lambda
+  std::array<float, 16> residual{};  // of the prediction, in 4x4 equal parts
+  std::array<float, 2> texture{};    // the source's differences across and down
+
+  float of(Split split) const { return costs[static_cast<int>(split)]; }
+  void describe_block(Judge& judge);
+};
+
+SplitFeatures split_features(const PictureState& state, const Node& node, Split split, const Outcomes& outcomes);
+
+// log2 of the bits that are expected to be saved for each sample searched.
+float expected_yield(const SplitModel& model, const SplitFeatures& features);
+
+}  // namespace mvpenc
