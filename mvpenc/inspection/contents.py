@@ -13,7 +13,6 @@ from mvpenc.container.packets import LAYERS, PacketId
 from mvpenc.container.reader import DamageError, GopRecord
 from mvpenc.container.salvage import survey
 from mvpenc.errors import InputError
-from mvpenc.pipeline.machine import check_memory
 from mvpenc.pipeline.parts import view_index
 from mvpenc.pipeline.stream import Stream
 
@@ -112,8 +111,8 @@ class Contents:
             self._analysed = None  # free one GOP before decoding the next
             gop = self.stream.reader.load(record)
             tracks = {TrackId(packet.view, packet.kind) for packet in gop.packets} | set(self.shown)
+            self.stream.check_memory(record, tracks)
             with self.stream.blaming(record):
-                check_memory(self.clip, tracks, record.frames, self.stream.max_memory)
                 self._analysed = record.number, analyse_gop(self.clip, record.first_frame, gop, jobs=self.stream.jobs)
         return self._analysed[1]
 

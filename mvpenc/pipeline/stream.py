@@ -112,11 +112,14 @@ class Stream:
 
     def load(self, record: GopRecord, selection: Selection) -> CodedGop:
         """The packets that `selection` needs, if decoding them fits the memory limit."""
+        self.check_memory(record, selection.tracks or ())  # first, as even reading the plan grows with the GOP
         wanted = self.required_packets(record, selection)
-        tracks = {TrackId(packet.view, packet.kind) for packet in wanted} | (selection.tracks or set())
-        with self.blaming(record):
-            check_memory(self.reader.header.clip, tracks, record.frames, self.max_memory)
+        self.check_memory(record, {TrackId(packet.view, packet.kind) for packet in wanted})
         return self.reader.load(record, wanted)
+
+    def check_memory(self, record: GopRecord, coded_tracks: Collection[TrackId]) -> None:
+        with self.blaming(record):
+            check_memory(self.reader.header.clip, coded_tracks, record.frames, self.max_memory)
 
     def decode(
         self,
