@@ -20,7 +20,9 @@ from mvpenc.codec.mvp.survey import (
 )
 from mvpenc.codec.mvp.syntax import MAX_STEP_SHIFT, Guide, Header, place_stills, table_bits, write_header
 from mvpenc.codec.mvp.vops import VopEncoder, split_parts
+from mvpenc.codec.presets import preset_for
 from mvpenc.codec.settings import Settings
+from mvpenc.codec.tools import Tool
 
 _COEFFICIENT_STEP = 1 / 32  # of the pictures' quantiser step: a coefficient's error spreads over a whole object
 
@@ -69,10 +71,11 @@ def _vop_count(survey: Survey, weights: Integers, base: Base, settings: Settings
     """How many unaligned VOPs an object gets."""
     if settings.vops is not None:
         return min(settings.vops - bool(base.anchors), base.frames)
-    remainder = survey.remainder(weights)
-    if base.anchors:
-        return vops_for_final_pictures(survey, remainder, base, qp)
-    return max(vops_for_preview(remainder, base, qp, settings.vop_bpp), 1)
+    if not base.anchors:
+        return max(vops_for_preview(survey.frames, base, qp, settings.vop_bpp), 1)
+    if not preset_for(settings, "texture").tools & (Tool.PREVIEW | Tool.PAPER_RESIDUAL):
+        return 0  # layer 3 never sees the preview, so no VOP can save it a bit
+    return vops_for_final_pictures(survey, survey.remainder(weights), base, qp)
 
 
 def _add_coefficients(header: Header, encoder: VopEncoder, master: Guide) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -57,11 +58,11 @@ def take_surveys(source: Sequence[Working], base: Base, objects: ObjectMap) -> l
     labels = objects.labels_at(rows, columns * _STRIP, shape)
     places = rows * (width // _STRIP) + columns
     anchor_frames = sorted(base.anchors)
-    pictures = [base.means, *source, *(base.anchors[frame] for frame in anchor_frames)]
+    pictures = chain([base.means], source, (base.anchors[frame] for frame in anchor_frames))
+    sampled = np.array([picture[0].reshape(-1, _STRIP).take(places, axis=0) for picture in pictures])
     surveys = []
     for label in range(objects.count):
-        own = places[labels == label]
-        samples = np.array([picture[0].reshape(-1, _STRIP).take(own, axis=0).ravel() for picture in pictures])
+        samples = sampled.compress(labels == label, axis=1).reshape(len(sampled), -1)
         frames, anchors = np.split((samples[1:] - samples[0]).astype(np.float32), [base.frames])
         if base.anchors:
             anchors = anchors[np.searchsorted(anchor_frames, nearest_anchors(base))]

@@ -50,8 +50,8 @@ def test_full_swing_noise_stays_in_range(code):
 
 
 def test_the_default_sends_a_few_bytes_of_weights_and_no_pictures(scene, code):
-    master = code(scene(33, (96, 128)), anchors=(0, 16, 32), every=16, qp=30)
-    second = code(scene(33, (96, 128), view=1), anchors=(0, 16, 32), every=16, qp=30, master=master)
+    master = code(scene(33), anchors=(0, 16, 32), every=16, qp=30)
+    second = code(scene(33, view=1), anchors=(0, 16, 32), every=16, qp=30, master=master)
     for coded in master, second:
         assert 0 < len(coded.data) <= 15
         assert not coded.decoded.coded_pictures
@@ -82,9 +82,14 @@ def test_anchors_may_lie_anywhere(scene, code, anchors):
 
 
 def test_auto_sends_a_vop_for_flicker_which_no_neighbouring_frame_predicts(scene, code):
-    coded = code(scene(33, (96, 128), speed=0, flicker=0.5), anchors=(0, 32), qp=26)
+    coded = code(scene(33, speed=0, flicker=0.5), anchors=(0, 32), enable=("preview",))
     assert len(coded.decoded.coded_pictures) in (1, 2)
     assert coded.psnr() > coded.psnr(vops=1) + 10
+
+
+def test_auto_sends_no_vop_that_layer_3_would_not_gain_from(scene, code):
+    assert not code(scene(33, speed=0, flicker=0.5), anchors=(0, 32), disable=("preview",)).decoded.coded_pictures
+    assert not code(scene(33), anchors=(0, 32), enable=("preview",)).decoded.coded_pictures
 
 
 def test_auto_gives_what_moves_more_vops_than_the_background(scene, code):
