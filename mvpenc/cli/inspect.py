@@ -56,6 +56,7 @@ _FIGURES = {
 @click.option("--view", metavar="NAME", help="List or draw only this view.  [default: list all, draw the first]")
 @click.option("--kind", type=click.Choice(["texture", "depth"]), help="Likewise for texture or depth.")
 @click.option("--frame", type=click.IntRange(0), metavar="N", help="Likewise for a frame, or the GOP that holds it.")
+@click.option("--layer", type=click.IntRange(1, 3), metavar="1|2|3", help="Likewise for a layer.")
 @options.max_memory_option
 @options.jobs_option
 @options.quiet_option
@@ -70,6 +71,7 @@ def command(
     view: str | None,
     kind: Kind | None,
     frame: int | None,
+    layer: int | None,
     max_memory: int,
     jobs: int,
     quiet: bool,
@@ -96,7 +98,7 @@ def command(
 
     with Stream(path, jobs=jobs, max_memory=max_memory, damaged=True) as stream:
         contents = Contents(stream)
-        focus = contents.focus(view, kind, frame)
+        focus = contents.focus(view, kind, frame, layer)
         count_modes = as_json if modes is None else modes
         with progress_bar(
             "Decoding", contents.frames * (verify + count_modes), quiet=quiet or not (verify or count_modes)
@@ -143,7 +145,7 @@ def _draw(contents: Contents, focus: Focus, paths: dict[str, Path], style: str) 
 
     track, frame = next(track for track in contents.shown if focus.has_track(*track)), focus.frame or 0
     makers = {
-        "overlay": lambda: overlay.overlay_figure(contents, track, frame, style),
+        "overlay": lambda: overlay.overlay_figure(contents, track, frame, focus.layer, style),
         "vops": lambda: figures.vop_figure(contents, track, frame),
         "core": lambda: figures.core_figure(contents, focus),
         "timeline": lambda: figures.timeline_figure(contents, focus),

@@ -23,15 +23,19 @@ class Focus(NamedTuple):
     view: int | None = None  # as the codec counts
     kind: Kind | None = None
     frame: int | None = None
+    layer: int | None = None
 
     def has_track(self, view: int, kind: Kind) -> bool:
         return self.view in (None, view) and self.kind in (None, kind)
+
+    def has_packet(self, view: int, kind: Kind, layer: int) -> bool:
+        return self.has_track(view, kind) and self.layer in (None, layer)
 
     def has_gop(self, record: GopRecord) -> bool:
         return self.frame is None or record.first_frame <= self.frame < record.end_frame
 
     def has_picture(self, record: GopRecord, info: PictureInfo) -> bool:
-        return self.has_track(*info.track) and self.frame in (None, record.first_frame + info.frame)
+        return self.has_packet(*info.track, info.layer) and self.frame in (None, record.first_frame + info.frame)
 
 
 class Contents:
@@ -53,12 +57,12 @@ class Contents:
             self._bytes.update({packet: extent.size for packet, extent in record.packets.items()})
         self._analysed: tuple[int, GopAnalysis] | None = None
 
-    def focus(self, view: str | None, kind: Kind | None, frame: int | None) -> Focus:
+    def focus(self, view: str | None, kind: Kind | None, frame: int | None, layer: int | None) -> Focus:
         index = None
         if view is not None:
             name = self.stream.clip.views[view_index(self.stream.clip, view)].name
             index = view_index(self.clip, name)
-        focus = Focus(index, kind, frame)
+        focus = Focus(index, kind, frame, layer)
         if not any(focus.has_track(*track) for track in self.shown):
             raise InputError(f"{self.stream.name} has no {kind}{f' for {view}' if view else ''}.")
         if frame is not None:

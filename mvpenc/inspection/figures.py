@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
@@ -66,17 +67,21 @@ def core_figure(contents: Contents, focus: Focus) -> Figure:
             f"GOP {record.number} has no core tensor here. Only secondary views with further VOPs have one."
         )
     figure, panels = _grid(len(cores), 1)
-    limit = max(float(np.abs(core).max()) for core in cores.values()) or 1
+    scale = SymLogNorm(0.01, vmin=-1, vmax=1)  # the first VOP's entry dwarfs the others
     for axes, (track, core) in zip(panels, cores.items(), strict=True):
         rows, columns = core.shape
-        image = axes.imshow(core, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(0.5, columns + 0.5, rows + 0.5, 0.5))
-        axes.set(title=track_title(contents, track), xlabel="own VOP", ylabel="master's VOP")
+        largest = float(np.abs(core).max()) or 1
+        shares = core / largest
+        image = axes.imshow(shares, cmap="RdBu_r", norm=scale, extent=(0.5, columns + 0.5, rows + 0.5, 0.5))
+        axes.set(
+            title=f"{track_title(contents, track)} (largest {largest:.4g})", xlabel="own VOP", ylabel="master's VOP"
+        )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        for (row, column), value in np.ndenumerate(core) if max(core.shape) <= _MAX_LABELLED_CORE else ():
-            ink = "white" if abs(value) > 0.6 * limit else "black"
-            axes.text(column + 1, row + 1, f"{value:.2f}", ha="center", va="center", color=ink, fontsize=8)
-    figure.colorbar(image, ax=panels, shrink=0.8)
+        for (row, column), value in np.ndenumerate(shares) if max(core.shape) <= _MAX_LABELLED_CORE else ():
+            ink = "white" if abs(value) > 0.1 else "black"
+            axes.text(column + 1, row + 1, f"{value:.3f}", ha="center", va="center", color=ink, fontsize=8)
+    figure.colorbar(image, ax=panels, shrink=0.8, label="share of the largest entry")
     figure.suptitle(f"Core tensor of GOP {record.number}: from the master's coefficients to each view's")
     return figure
 
@@ -87,7 +92,7 @@ def timeline_figure(contents: Contents, focus: Focus) -> Figure:
         (packet.view, packet.layer, record.first_frame, extent.size)
         for record in contents.records
         for packet, extent in record.packets.items()
-        if focus.has_track(packet.view, packet.kind)
+        if focus.has_packet(*packet)
     ]
     for record, pictures in contents.pictures(focus._replace(frame=None)):
         for info in pictures:
@@ -134,5 +139,5 @@ def _stack(axes: Axes, edges: NDArray[Any], parts: list[tuple[str, NDArray[Any]]
 def _grid(count: int, aspect: float) -> tuple[Figure, list[Axes]]:
     columns = math.ceil(count / math.ceil(count / _COLUMNS))
     rows, side = math.ceil(count / columns), max(3.6, 7.5 / columns)
-    figure = Figure(figsize=(side * columns, rows * (side * min(aspect, 2) + 0.3) + 0.4), layout="constrained")
+    figure = Figure(figsize=(side * columns, rows * (side * min(aspect, 2) + 0.3) + 0.4), layout="compressed")
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

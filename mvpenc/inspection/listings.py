@@ -40,7 +40,7 @@ def packet_rows(contents: Contents, focus: Focus) -> list[Row]:
         {"gop": record.number, "view": contents.view_name(view), "kind": kind, "layer": layer, **extent._asdict()}
         for record in filter(focus.has_gop, contents.records)
         for (view, kind, layer), extent in record.packets.items()
-        if focus.has_track(view, kind)
+        if focus.has_packet(view, kind, layer)
     ]
 
 

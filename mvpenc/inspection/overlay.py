@@ -31,15 +31,14 @@ _VECTOR_UNIT = 16  # steps in a sample
 _PICTURE_INCHES = 10
 
 
-def overlay_figure(contents: Contents, track_id: TrackId, frame: int, style: str) -> Figure:
+def overlay_figure(contents: Contents, track_id: TrackId, frame: int, layer: int | None, style: str) -> Figure:
+    """Where a frame has pictures in layers 2 and 3 and no `layer` is given, the one with more bytes is drawn."""
     record, track, stream = contents.record_of(frame), contents.clip.track(track_id), contents.stream
-    focus = Focus(*track_id, frame)
+    focus = Focus(*track_id, frame, layer)
     maps = [found for found in contents.analyse(record).block_maps if focus.has_picture(record, found.info)]
-    block_map = max(maps, key=lambda found: found.info.layer, default=None)
-    if block_map is None or block_map.info.layer == 1:
-        raise InputError(
-            f"Frame {frame} has no coded picture of its own in this stream. --pictures lists those that do."
-        )
+    block_map = max((found for found in maps if found.info.layer > 1), key=lambda found: found.info.size, default=None)
+    if block_map is None:
+        raise InputError(f"Frame {frame} has no such picture in layer 2 or 3. --pictures lists those that do.")
     shown = next(shown for shown, coded in stream.coded_ids.items() if coded == track_id)
     local = frame - record.first_frame
     picture = stream.decode(record, range(local, local + 1), [shown])[shown][0]

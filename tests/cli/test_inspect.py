@@ -54,12 +54,14 @@ def test_the_json_accounts_for_every_byte_and_sample(stream):
 
 
 def test_the_blocks_of_a_picture_tile_it(stream):
-    text = run("inspect", stream, "--blocks", "-", "--view", "v1", "--kind", "texture", "--frame", 7).stdout
+    text = run(
+        "inspect", stream, "--blocks", "-", "--view", "v1", "--kind", "texture", "--frame", 7, "--layer", 3
+    ).stdout
     area = Counter()
     for row in csv.DictReader(text.splitlines()):
         width, height = min(int(row["width"]), WIDTH - int(row["x"])), min(int(row["height"]), HEIGHT - int(row["y"]))
         area[row["view"], row["frame"], row["layer"]] += width * height
-    assert area["v1", "7", "3"] == WIDTH * HEIGHT and {key[:2] for key in area} == {("v1", "7")}
+    assert area == {("v1", "7", "3"): WIDTH * HEIGHT}
 
 
 @pytest.mark.parametrize(
