@@ -22,7 +22,7 @@ _MAX_GAIN_BITS = 4
 _COARSEST_SCALED_QP = 45  # amplifying a VOP raises its QP; past this, rate control would run out of steps
 _UPDATE_SHARE = 0.25  # of vop_bpp
 _RATE_TOLERANCE = 0.08
-_RATE_TRIALS = 5
+_QP_STRIDE = 10
 _MAX_FACTOR_STEPS = 12
 _FACTOR_SHRINKAGE = 0.5
 
@@ -85,6 +85,7 @@ class VopEncoder:
     def __post_init__(self) -> None:
         self.coded: list[CodedStill] = []
         self.history: dict[int, tuple[Working, ...]] = {}
+        self._qp_offsets: dict[Mode, float] = {}  # what vop_bpp last called for: where the next search starts
 
     def send_first(self, neighbour: Planes | None) -> None:
         """The GOP's leading principal components (eq. 9), scaled to what each adds to a typical frame."""
@@ -186,11 +187,13 @@ class VopEncoder:
             payload, decoded = self.coder.encode(picture, qp, references)
             return CodedStill(Still(still.mode, still.vop, still.frame, qp, len(payload)), payload, decoded)
 
-        first_qp = min(max(round(qp), 0), MAX_QP)
+        first_qp = min(max(round(qp + self._qp_offsets.get(still.mode, 0)), 0), MAX_QP)
         if self.settings.vop_bpp is None:
             return attempt(first_qp)
         bpp = self.settings.vop_bpp * (_UPDATE_SHARE if still.mode.is_update else 1)
-        return _code_to_size(attempt, first_qp, bpp * picture[0].size / 8)
+        coded = code_to_size(attempt, first_qp, bpp * picture[0].size / 8)
+        self._qp_offsets[still.mode] = coded.still.qp - qp
+        return coded
 
     def _picture(self, signed: dict[Part, Floats]) -> Working:
         planes = tuple(np.full(plane.shape, self.base.middle, np.int16) for plane in self.base.means)
@@ -217,19 +220,24 @@ def _best_factors(vops: Floats, frames: Floats) -> Floats:
     return best
 
 
-def _code_to_size(attempt: Callable[[int], CodedStill], qp: int, size: float) -> CodedStill:
-    """The attempt nearest to `size` bytes. Six QP steps about halve a picture; two attempts give a better slope."""
-    low, high = 0, MAX_QP
-    attempts: list[tuple[float, CodedStill]] = []
-    while len(attempts) < _RATE_TRIALS and low <= high:
+def code_to_size(attempt: Callable[[int], CodedStill], qp: int, size: float) -> CodedStill:
+    """The attempt nearest to `size` bytes, searching from `qp`.
+
+    Six QP steps about halve a natural picture. But a late VOP is mostly noise, which falls from thousands of bytes to
+    none within a few steps, so the search takes short strides until it has the answer between two attempts.
+    """
+    over = under = None
+    while True:
         coded = attempt(qp)
-        excess = math.log2(max(coded.still.size, 1) / size)
-        steps_per_halving = 6.0
-        if attempts and (change := attempts[-1][0] - excess):
-            steps_per_halving = min(max((qp - attempts[-1][1].still.qp) / change, 2), 12)
-        attempts.append((excess, coded))
-        if abs(excess) < math.log2(1 + _RATE_TOLERANCE):
-            break
-        low, high = (qp + 1, high) if excess > 0 else (low, qp - 1)
-        qp = min(max(round(qp + steps_per_halving * excess), low), high)
-    return min(attempts, key=lambda each: abs(each[0]))[1]
+        if abs(coded.still.size - size) <= _RATE_TOLERANCE * size:
+            return coded
+        over, under = (coded, under) if coded.still.size > size else (over, coded)
+        low, high = over.still.qp + 1 if over else 0, under.still.qp - 1 if under else MAX_QP
+        if low > high:
+            return min(filter(None, (over, under)), key=lambda each: abs(each.still.size - size))
+        if over and under:
+            most, wanted, least = map(math.sqrt, (over.still.size, size, under.still.size))
+            guess = over.still.qp + (under.still.qp - over.still.qp) * (most - wanted) / (most - least)
+        else:
+            guess = qp + min(max(6 * math.log2(max(coded.still.size, 1) / size), -_QP_STRIDE), _QP_STRIDE)
+        qp = min(max(round(guess), low), high)
