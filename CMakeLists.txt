@@ -15,13 +15,15 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS mvpenc/engine/*.cpp)
 # The whole engine is built once per instruction set, and mvpenc.engine imports the best one the processor runs.
 # Contraction stays off because the decoder's floating-point results must be the same on every machine.
 file(GLOB bindings mvpenc/engine/bindings/*.cpp)
-set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O1)
+set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O1 SKIP_PRECOMPILE_HEADERS ON)
 
 function(add_engine name)
   nanobind_add_module(${name} NB_STATIC NOMINSIZE NOSTRIP NB_DOMAIN mvpenc${name} ${sources})
   target_include_directories(${name} PRIVATE mvpenc/engine)
   target_compile_definitions(${name} PRIVATE MVPENC_MODULE=${name})
   target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno ${ARGN})
+  target_precompile_headers(${name} PRIVATE <algorithm> <array> <cmath> <memory> <span> <vector>
+                            $<$<STREQUAL:${name},_avx2>:<immintrin.h$<ANGLE-R>>)
   install(TARGETS ${name} LIBRARY DESTINATION mvpenc/engine)
 endfunction()
 

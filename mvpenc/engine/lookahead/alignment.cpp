@@ -5,6 +5,8 @@
 #include <climits>
 #include <cstdlib>
 
+#include "picture/block.hpp"
+#include "picture/padded_plane.hpp"
 #include "simd/distortion.hpp"
 #include "simd/interpolate.hpp"
 
@@ -21,8 +23,13 @@ class CellMatch {
 
   Offset best() const { return best_; }
 
+ // No other vector could save what it would cost.
+ bool is_settled() const { return lowest_ <= TUNE(me_settled, 4) * options_.smoothness; }
+
   int offer(Offset offset) {
-    if (offset == best_ && lowest_ != INT_MAX) return lowest_;
+    for (const auto& [known, cost] : tried_) {
+      if (known == offset) return cost;
+    }
     CellSamples samples;
     Window predicted = {samples.data(), kCellSize};
     if (((offset.x | offset.y) & 15) == 0) {
@@ -33,8 +40,8 @@ class CellMatch {
     const auto distance = [&](Offset other) { return std::abs(offset.x - other.x) + std::abs(offset.y - other.y); };
     const int strayed = log2_of(1 + std::min(distance(usual_[0]), distance(usual_[1])) / 2);
     const int cost = sad(source_, predicted, kCellSize, kCellSize) + options_.smoothness * strayed / 2;
-    if (cost < lowest_) {
-      lowest_ = cost;
+    if (!tried_.full() && ((offset.x | offset.y) & 15) != 0) tried_.push({offset, cost});
+ if (cost < lowest_) { lowest_ = cost;
       best_ = offset;
     }
     return cost;
@@ -58,6 +65,7 @@ class CellMatch {
   std::array<Offset, 2> usual_;
   Offset best_;
   int lowest_ = INT_MAX;
+ ShortList<std::pair<Offset, int>, 8> tried_;  // those that took interpolation
 };
 
 Offset whole(Offset offset) { return {(offset.x + 8) & -16, (offset.y + 8) & -16}; }
@@ -82,14 +90,16 @@ std::array<Floats, 8> spectrum(Window a, Window b, int excess) {
 }  // namespace
 
 void match_cells(const Plane& current, const Plane& reference, const MatchOptions& options, Offset* vectors) {
-  const int columns = current.width / kCellSize;
+  PROF(match); const PaddedPlane padded(reference, 24);
+ const Plane searched = padded.plane();
+ const int columns = current.width / kCellSize;
   const int rows = current.height / kCellSize;
   for_each_square({0, 0, columns, rows}, 1, [&](int column, int row) {
     const auto vector_at = [&](int x, int y) -> Offset& {
       return vectors[std::clamp(y, 0, rows - 1) * columns + std::clamp(x, 0, columns - 1)];
     };
     const std::array<Offset, 2> usual = {vector_at(column - 1, row), vector_at(column, row - 1)};
-    CellMatch match(current, reference, options, column * kCellSize, row * kCellSize, usual);
+    CellMatch match(current, searched, options, column * kCellSize, row * kCellSize, usual);
     for (const Offset start : {vector_at(column, row), usual[0], usual[1], vector_at(column + 2, row),
                                vector_at(column, row + 2), vector_at(column + 1, row - 1), Offset{}}) {
       match.offer(start);
@@ -98,9 +108,9 @@ void match_cells(const Plane& current, const Plane& reference, const MatchOption
     const int radius = options.radius;
     for_each_square({-radius, -radius, 2 * radius + 1, 2 * radius + 1}, 1,
                     [&](int x, int y) { match.offer(centre + Offset{x, y} * 16); });
-    for (int round = 0; round < 4 && match.step_around(whole(match.best()), 16); ++round) {
+    for (int round = 0; round < 4 && !match.is_settled() && match.step_around(whole(match.best()), 16); ++round) {
     }
-    for (int step = match.best() == whole(match.best()) ? 8 : 4; step >= options.finest_step; step /= 2)
+    for (int step = match.best() == whole(match.best()) ? 8 : 4; step >= options.finest_step && !match.is_settled(); step /= 2)
       match.step_around(match.best(), step);
     vector_at(column, row) = match.best();
   });

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "entropy/block_syntax.hpp"
+#include "picture/padded_plane.hpp"
 #include "picture/reconstruct.hpp"
 #include "search/tree_search.hpp"
 
@@ -29,6 +30,12 @@ void for_each_tree(const PictureState& state, MotionCache& cache, Visit visit) {
 }  // namespace
 
 std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, const SearchInput& input) {
+  PROF(picture); std::vector<PaddedPlane> padded;
+  for (Reference& reference : state.references) {
+    for (int plane = 0; plane < state.planes; ++plane) {
+      reference.planes[plane] = padded.emplace_back(reference.planes[plane], plane == 0 ? 48 : 24).plane();
+    }
+  }
   SymbolCoder<RangeEncoder> coder = {{}, state.uses(Tool::kMixing)};
   Syntax syntax(coder, contexts, state);
   MotionCache cache(state);
@@ -38,7 +45,7 @@ std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, con
     auto step = search->plan(root).begin();
     auto next_split = [&] { return step++->split; };
     auto write_block = [&](const Rect& /*rect*/) {
-      const Step& chosen = *(step - 1);
+      PROF(final); const Step& chosen = *(step - 1);
       Block block = search->realise(chosen, residual);
       syntax.whole_block(block, residual);
       record_block(state, block, residual);

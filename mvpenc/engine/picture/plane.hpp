@@ -45,6 +45,7 @@ struct Window {
 struct Plane : Window {
   int width = 0;
   int height = 0;
+  int margin = 0;  // how far its edges are already repeated outside it
 };
 
 using Planes = std::array<Plane, 3>;

@@ -93,7 +93,7 @@ class InterSearch {
     }
   }
 
-  void rank_merges() {
+  void rank_merges() { PROF(merges);
     const MergeList& list = predictor_.merges();
     Block block = judge_.new_block(Mode::kMerge);
     for (int index = 0; index < judge_.effort.merge_candidates; ++index) {
@@ -108,7 +108,7 @@ class InterSearch {
     }
   }
 
-  void rank_fields() {
+  void rank_fields() { PROF(fields);
     if (!state_.uses(Tool::kField) || rect_.area() <= 64) return;
     for (int hint = 0; hint < state_.hint_count(); ++hint) {
       const Block block = derived(Mode::kField, hint);
@@ -123,7 +123,7 @@ class InterSearch {
   }
 
   // Goes outwards in the best direction for as long as that helps.
-  void rank_nudges() {
+  void rank_nudges() { PROF(nudges);
     if (!state_.uses(Tool::kNudge)) return;
     const MergeList& list = predictor_.merges();
     const int base = judge_.rough_error(list[1]) < judge_.rough_error(list[0]) ? 1 : 0;
@@ -164,7 +164,7 @@ class InterSearch {
     return bins;
   }
 
-  void rank_wedges() {
+  void rank_wedges() { PROF(wedges);
     if (!allows_wedge(state_, rect_)) return;
     const MergeList& list = predictor_.merges();
     const float per_bin = static_cast<float>(rect_.area() << state_.excess_bits()) / (64 * 16);
@@ -209,7 +209,7 @@ class InterSearch {
     }
   }
 
-  void rank_vectors(FoundVectors& found, Findings& findings) {
+  void rank_vectors(FoundVectors& found, Findings& findings) { PROF(vectors);
     MotionSearch search(judge_, found);
     if (findings.sent.exists()) {
       const Block block =
@@ -224,7 +224,7 @@ class InterSearch {
     }
   }
 
-  void rank_brightness() {
+  void rank_brightness() { PROF(brightness);
     ShortList<Block, 2> plain;
     for (const Priced<Offer*>& each : ranked_) {
       const Block& block = each.value->block;
@@ -238,7 +238,7 @@ class InterSearch {
     }
   }
 
-  void rank_lrma() {
+  void rank_lrma() { PROF(lrma);
     if (!state_.uses(Tool::kLrma) || !has_template(rect_)) return;
     for (int i = 0; i < std::min(merges_.size(), judge_.effort.lrma_trials); ++i) {
       if (merges_[i].cost > merges_[0].cost * TUNE(lr_second, 1.1F)) break;

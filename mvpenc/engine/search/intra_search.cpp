@@ -190,7 +190,7 @@ bool try_tiling(Judge& judge, Split tiling, float rough_limit, const Block* know
 
 }  // namespace
 
-void search_intra(Judge& judge, float rough_limit, const Block* known) {
+void search_intra(Judge& judge, float rough_limit, const Block* known) { PROF(intra);
   if (known != nullptr) {
     try_tiling(judge, known->tiling, kNoCost, known);
     return;

@@ -109,7 +109,7 @@ float Judge::settle_inter(Trial& trial) {
   return cost();
 }
 
-void Judge::try_inter(InterPredictor& predictor, const Block& block) {
+void Judge::try_inter(InterPredictor& predictor, const Block& block) { PROF(try_inter);
   Trial& trial = spare();
   trial.block = block;
   trial.residual.clear();
@@ -139,7 +139,7 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) {
   keep_spare_if_better();
 }
 
-void Judge::refine_inter() {
+void Judge::refine_inter() { PROF(refine_inter);
   Trial& winner = best();
   Trial& trial = spare();
   const Window prediction = winner.prediction[0].window();
@@ -193,7 +193,7 @@ void Judge::refine_inter() {
   }
 }
 
-void Judge::apply_best() {
+void Judge::apply_best() { PROF(apply_best);
   Trial& winner = best();
   for (int plane = 0; plane < state.planes; ++plane) {
     const Rect area = state.in_plane(plane, rect);

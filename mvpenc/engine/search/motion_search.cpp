@@ -70,7 +70,7 @@ float MotionSearch::motion_cost(const Motion& motion) {
 }
 
 // By SAD, from every vector that is known nearby.
-Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) {
+Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) { PROF(samples);
   const Rect& rect = judge_.rect;
   const Reference& from = judge_.state.references[reference];
   Priced<Offset> best = {{}, kNoCost};
@@ -119,7 +119,7 @@ void MotionSearch::refine(Priced<Motion>& best, int slot, int step) {
   if (!(best.value == centre)) offer(diagonal);
 }
 
-Priced<Motion> MotionSearch::search_single(int reference, Offset whole) {
+Priced<Motion> MotionSearch::search_single(int reference, Offset whole) { PROF(h_single);
   const Rect& rect = judge_.rect;
   Priced<Motion> best = {{}, kNoCost};
   const auto offer = [&](Offset offset) {
@@ -136,7 +136,7 @@ Priced<Motion> MotionSearch::search_single(int reference, Offset whole) {
   return best;
 }
 
-Priced<Motion> MotionSearch::search_pair(const Shortlist<Motion, kMaxReferences>& singles) {
+Priced<Motion> MotionSearch::search_pair(const Shortlist<Motion, kMaxReferences>& singles) { PROF(rch_pair);
   const Rect& rect = judge_.rect;
   Priced<Motion> best = {{}, kNoCost};
   const auto offer = [&](const Motion& motion) {
@@ -218,7 +218,7 @@ Motion MotionSearch::fit_affine(Motion motion, int slot) {
   return motion;
 }
 
-Priced<Block> MotionSearch::search_affine(const Motion& start) {
+Priced<Block> MotionSearch::search_affine(const Motion& start) { PROF(h_affine);
   const Rect& rect = judge_.rect;
   Motion motion = start;
   for (int slot = 0; slot < motion.count(); ++slot) {
@@ -291,7 +291,7 @@ Priced<Block> MotionSearch::express(const Motion& motion, int precision) {
   return {block, error + judge_.rough_lambda * judge_.bits([&](auto& syntax) { syntax.prediction(block); })};
 }
 
-Priced<Block> MotionSearch::best_precision(const Motion& motion) {
+Priced<Block> MotionSearch::best_precision(const Motion& motion) { PROF(recision);
   Priced<Block> best = express(motion, 0);
   for (int precision = 1; precision < 3; ++precision) {
     const Offset steps = best.value.differences[0].steps;

@@ -37,7 +37,7 @@ const std::vector<Step>& TreeSearch::plan(const Node& root) {
   return steps_;
 }
 
-float TreeSearch::search_block(const Rect& rect) {
+float TreeSearch::search_block(const Rect& rect) { PROF(block);
   const int position = rect.y % kTreeSize / kCellSize * 8 + rect.x % kTreeSize / kCellSize;
   Findings& findings = findings_[16 * position + 4 * (log2_of(rect.height) - 3) + log2_of(rect.width) - 3];
   judge_.start_block(rect);

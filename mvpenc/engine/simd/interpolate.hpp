@@ -60,7 +60,8 @@ void write_run(Sample* to, int count, Eight eight, One one) {
 
 // The samples of `area`. Where it leaves the plane they are copied into `spare`, with the plane's edges repeated.
 inline Window fetch(const Plane& plane, const Rect& area, Window spare) {
-  if (area.x >= 0 && area.y >= 0 && area.right() <= plane.width && area.bottom() <= plane.height) return plane.at(area);
+  const int overhang = std::max({-area.x, -area.y, area.right() - plane.width, area.bottom() - plane.height});
+  if (overhang <= plane.margin) return plane.at(area);
   copy_with_edges(plane, area, spare);
   return spare;
 }
