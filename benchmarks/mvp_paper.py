@@ -101,10 +101,12 @@ def read_gop(inputs: Sequence[str], length: int) -> tuple[Clip, Frames]:
     return replace(clip, views=clip.views[:2], frames=length), frames
 
 
-def shared_components(clip: Clip) -> list[Component]:
+def shared_components(clip: Clip, frames: Frames) -> list[Component]:
+    """Flat ones, such as the chroma of grey footage, have no VOPs to study and are left out."""
     names = min((plane_names(clip.track(track).format) for track in (MASTER, SECOND)), key=len)
     components = [Component(name.upper(), "texture", index) for index, name in enumerate(names)]
-    return components + [Component("Depth", "depth", 0)] * all(view.depth for view in clip.views)
+    components += [Component("Depth", "depth", 0)] * all(view.depth for view in clip.views)
+    return components[:1] + [each for each in components[1:] if np.ptp(frames[each.track(0)][0][each.index])]
 
 
 def table(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 2) -> str:
@@ -114,7 +116,7 @@ def table(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]], di
 
 
 def panels(title: str, rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(size[0] * columns + 0.6, size[1] * rows + 0.5), layout="constrained")
+    figure = Figure(figsize=(max(size[0] * columns + 0.6, 6.5), size[1] * rows + 0.5), layout="constrained")
     figure.suptitle(title)
     return figure, figure.subplots(rows, columns, squeeze=False)
 
@@ -279,7 +281,7 @@ def main(inputs: tuple[str, ...], output: Path, preset: str, jobs: int) -> None:
         output.mkdir(parents=True, exist_ok=True)
     except (MvpError, OSError) as error:
         raise click.ClickException(str(error)) from error
-    components = shared_components(clip)
+    components = shared_components(clip, frames)
     luma = components[0]
     settings = replace(settings, master=clip.views[0].name)
     paper, true = (Run(clip, frames, each, jobs) for each in (settings, replace(settings, coefficients="true")))
