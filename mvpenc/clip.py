@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
@@ -118,6 +118,17 @@ class View:
 
     def camera_at(self, frame: int) -> Camera | None:
         return next((camera for camera in reversed(self.cameras) if camera.first_frame <= frame), None)
+
+
+def cameras_from(cameras: Sequence[Camera], start: int, frames: int | None) -> tuple[Camera, ...]:
+    """The cameras of a part of a clip, with its frames counted from 0."""
+    earlier = [camera for camera in cameras if camera.first_frame <= start]
+    later = [
+        camera
+        for camera in cameras
+        if start < camera.first_frame and (not frames or camera.first_frame < start + frames)
+    ]
+    return tuple(replace(camera, first_frame=max(camera.first_frame - start, 0)) for camera in earlier[-1:] + later)
 
 
 class TrackId(NamedTuple):

@@ -1,5 +1,6 @@
 """The `mvpenc` command. Each subcommand is `command` in the module of its name, imported only when it is needed."""
 
+import ctypes
 import gc
 import importlib
 import io
@@ -18,6 +19,7 @@ from mvpenc.plain_text import printable
 SUBCOMMANDS = ("encode", "decode", "inspect", "psnr", "render", "extract", "sample")
 _SIGNALLED = 128  # a shell reports death by signal N as 128 + N
 _SIGPIPE = 13
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 class _Subcommands(click.Group):
@@ -72,12 +74,20 @@ def _terminate(number: int, _frame: FrameType | None) -> NoReturn:
     raise SystemExit(_SIGNALLED + number)
 
 
+def _keep_freed_memory() -> None:
+    """Left alone, glibc gives each picture's buffers back to the kernel, and the next picture faults them in again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+
+
 def main() -> None:
     # --jobs is the only parallelism. BLAS reads these once, as numpy is imported, and its idle threads spin.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     # Imports make many objects and no garbage: collecting them is a large part of a short run.
     gc.set_threshold(100_000)
+    _keep_freed_memory()
     for name in ("SIGTERM", "SIGHUP"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _terminate)

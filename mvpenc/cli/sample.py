@@ -9,6 +9,7 @@ import click
 from mvpenc.cli.options import PATH, SIZE, jobs_option, quiet_option
 from mvpenc.cli.progress import progress_bar, say
 from mvpenc.container.limits import MAX_SIDE, MAX_VIEWS
+from mvpenc.plain_text import counted
 
 
 @click.command("sample")
@@ -28,7 +29,6 @@ def command(folder: Path, views: int, frames: int, size: tuple[int, int], jobs: 
     if max(size) > MAX_SIDE:
         raise click.BadParameter(f"a side can have at most {MAX_SIDE} samples.", param_hint="--size")
 
-    from mvpenc.media.reader import counted
     from mvpenc.media.sink import open_sink
     from mvpenc.sample.source import SampleSource
 

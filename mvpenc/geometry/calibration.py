@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from mvpenc.clip import Camera, DepthMeaning
 
@@ -13,8 +13,7 @@ class CalibrationError(ValueError):
     """A fault in a camera file. The message lacks the file's name."""
 
 
-@dataclass(frozen=True)
-class NamedCamera:
+class NamedCamera(NamedTuple):
     name: str
     cameras: tuple[Camera, ...]  # by rising first_frame
     size: tuple[int, int] | None = None  # the (width, height) it was calibrated at
@@ -24,8 +23,7 @@ class NamedCamera:
     distorted: bool = False
 
 
-@dataclass(frozen=True)
-class Calibration:
+class Calibration(NamedTuple):
     kind: str
     entries: tuple[NamedCamera, ...]
     fps: Fraction | None = None

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from mvpenc.clip import Camera, DepthMeaning
 from mvpenc.errors import InputError
@@ -23,8 +24,7 @@ SUFFIXES = (".json", ".txt", ".cfg", ".yaml", ".yml")
 LARGEST_FILE = 64 << 20  # bytes
 
 
-@dataclass(frozen=True)
-class CameraFile:
+class CameraFile(NamedTuple):
     """Each tuple but `notes` has one item per view."""
 
     cameras: tuple[tuple[Camera, ...], ...]  # empty for a view that the file does not describe

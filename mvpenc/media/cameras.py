@@ -8,24 +8,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from mvpenc.clip import Camera, DepthMeaning
 from mvpenc.errors import InputError
 from mvpenc.geometry.camera_files import is_camera_file, read_cameras
 from mvpenc.media.layout import ViewFiles
 from mvpenc.media.options import InputOptions
+from mvpenc.media.output_names import CAMERAS_NAME
 
-CAMERAS_NAME = "cameras.json"  # as written beside decoded views
 
-
-@dataclass(frozen=True)
-class ViewCameras:
+class ViewCameras(NamedTuple):
     cameras: tuple[Camera, ...] = ()
     invalid_depth: bool = False
     meaning: DepthMeaning | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class FoundCameras:
     views: list[ViewCameras]
     fps: Fraction | None = None
@@ -103,14 +102,3 @@ def _is_called(camera_name: str, wanted: str) -> bool:
     return camera_name.casefold() == wanted.casefold() or bool(
         number and wanted.isdecimal() and int(number[0]) == int(wanted)
     )
-
-
-def cameras_from(cameras: Sequence[Camera], start: int, frames: int | None) -> tuple[Camera, ...]:
-    """The cameras of a part of a clip, with its frames counted from 0."""
-    earlier = [camera for camera in cameras if camera.first_frame <= start]
-    later = [
-        camera
-        for camera in cameras
-        if start < camera.first_frame and (not frames or camera.first_frame < start + frames)
-    ]
-    return tuple(replace(camera, first_frame=max(camera.first_frame - start, 0)) for camera in earlier[-1:] + later)

@@ -12,13 +12,14 @@ import numpy as np
 from mvpenc.clip import DepthMeaning, Format, Picture, Track
 from mvpenc.errors import InputError
 from mvpenc.media.images import ImageReader
-from mvpenc.media.options import DepthCoding
 from mvpenc.media.pixel_formats import planar
 from mvpenc.media.reader import Reader
 from mvpenc.media.video import VideoReader
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+    from mvpenc.media.options import DepthCoding
 
 CHROMA_OPTION = "chroma"  # the value that fills the file's chroma planes, where that is not mid-grey
 

@@ -17,8 +17,8 @@ from mvpenc.media.listing import Listing, media_type
 from mvpenc.media.names import Token
 from mvpenc.media.options import InputOptions
 from mvpenc.media.pixel_formats import pixel_format_named
-from mvpenc.media.reader import counted
 from mvpenc.media.sequences import LONG_NUMBER, NamedFile, Series, find_series
+from mvpenc.plain_text import counted
 
 _KIND_WORDS = names.DEPTH_WORDS | names.TEXTURE_WORDS
 _PLAIN_WORDS = _KIND_WORDS | names.FRAME_WORDS | names.FILLER_WORDS
@@ -301,7 +301,7 @@ def _pieces(tokens: Sequence[Token]) -> list[Token]:
     for before, token in zip((None, *tokens), tokens, strict=False):
         labelled = before and before.number is None and before.word not in _KIND_WORDS and token.gap != "/"
         if token.number is not None and labelled:
-            pieces[-1] = replace(pieces[-1], text=pieces[-1].text + token.gap + token.text)
+            pieces[-1] = pieces[-1]._replace(text=pieces[-1].text + token.gap + token.text)
         elif token.word not in _KIND_WORDS:
             pieces.append(token)
     return pieces

@@ -5,9 +5,8 @@ from __future__ import annotations
 import struct
 import warnings
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -33,8 +32,7 @@ _PNG_GRAY, _PNG_RGB = 0, 2
 _PILLOW_MODES = ("L", "LA", "P", "RGB", "RGBA", "I", "I;16", "I;16L", "I;16B", "F")
 
 
-@dataclass(frozen=True)
-class Image:
+class Image(NamedTuple):
     samples: NDArray[Any]  # (rows, columns, channels), where a second or fourth channel is alpha
     maximum: int | None = None  # where the file states one
     significant_bits: int | None = None  # of a 16-bit PNG whose samples were scaled up from fewer

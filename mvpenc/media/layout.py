@@ -5,19 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from mvpenc.clip import Camera
 from mvpenc.media.options import DepthCoding
 
 
-@dataclass(frozen=True)
-class Gap:
+class Gap(NamedTuple):
     frames_before: int
     message: str
 
 
-@dataclass(frozen=True)
-class TrackFiles:
+class TrackFiles(NamedTuple):
     paths: tuple[Path, ...]  # one video, or a picture for each frame
     gap: Gap | None = None  # the first one in the frame numbers
     first_number: int | None = None  # of a frame counter in the names
@@ -26,8 +25,7 @@ class TrackFiles:
     pix_fmt: str | None = None
 
 
-@dataclass(frozen=True)
-class ViewFiles:
+class ViewFiles(NamedTuple):
     name: str
     texture: TrackFiles | None
     depth: TrackFiles | None = None
@@ -37,7 +35,7 @@ class ViewFiles:
     depth_invalid: tuple[int, ...] | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class FileLayout:
     root: Path  # stored names are relative to it
     views: list[ViewFiles]

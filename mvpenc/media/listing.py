@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from mvpenc.errors import InputError
 from mvpenc.media.image_files import IMAGE_TYPES
-from mvpenc.media.names import natural_key
 
 RAW_SUFFIXES = {".yuv", ".raw", ".y", ".gray", ".grey", ".rgb", ".nv12", ".nv21", ".i420", ".yv12", ".yuyv", ".uyvy"}
 _VIDEO_SUFFIXES = {
@@ -19,6 +18,12 @@ _VIDEO_SUFFIXES = {
 }
 UNREADABLE_PICTURE_SUFFIXES = {".exr", ".hdr", ".dng", ".heic", ".jp2", ".jxl", ".avif", ".dpx", ".npz", ".dpt", ".h5"}
 _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx", "@eadir", "__pycache__", "$recycle.bin", "lost+found"}
+
+
+def natural_key(text: str) -> list[tuple[Literal[0, 1], int, str]]:
+    """Sorts cam2 before cam10, in any case."""
+    parts = re.split(r"(\d+)", text.casefold())
+    return [(0, int(part), "") if index % 2 else (1, 0, part) for index, part in enumerate(parts)]
 
 
 def media_type(path: Path) -> Literal["raw", "y4m", "image", "video"] | None:
@@ -44,8 +49,7 @@ def is_clutter(name: str) -> bool:
     return name.startswith(".") or name.lower() in _CLUTTER
 
 
-@dataclass(frozen=True)
-class Listing:
+class Listing(NamedTuple):
     root: Path  # the innermost folder that holds every input
     inputs: tuple[Path, ...]
     media: tuple[Path, ...]  # in the order of the inputs, then in natural order

@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from pathlib import PurePath
-from typing import Literal
+from typing import NamedTuple
 
 from mvpenc.clip import Kind
 from mvpenc.media.pixel_formats import PixelFormat, find_pixel_format
@@ -53,8 +52,7 @@ _TOKEN = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Token:
+class Token(NamedTuple):
     """A word or a number in a path."""
 
     text: str
@@ -114,12 +112,6 @@ def kind_named(tokens: Iterable[Token]) -> Kind | None:
 def is_disparity(path: PurePath) -> bool:
     named = [token.word for token in tokenise(path) if token.word in DEPTH_WORDS]
     return bool(named) and named[-1] in DISPARITY_WORDS
-
-
-def natural_key(text: str) -> list[tuple[Literal[0, 1], int, str]]:
-    """Sorts cam2 before cam10, in any case."""
-    parts = re.split(r"(\d+)", text.casefold())
-    return [(0, int(part), "") if index % 2 else (1, 0, part) for index, part in enumerate(parts)]
 
 
 def size_named(path: PurePath) -> tuple[int, int] | None:

@@ -8,6 +8,7 @@ from pathlib import PurePath, PurePosixPath
 
 from mvpenc.media.listing import RAW_SUFFIXES
 
+CAMERAS_NAME = "cameras.json"  # as written beside decoded views
 # The suffixes that each file type may have, with the usual one first.
 SUFFIXES = {
     "yuv": (".yuv", *sorted(RAW_SUFFIXES), ".bin", ".dat"),

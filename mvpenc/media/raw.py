@@ -10,7 +10,8 @@ import numpy as np
 from mvpenc.clip import Picture
 from mvpenc.errors import InputError
 from mvpenc.media.pixel_formats import PixelFormat, planar
-from mvpenc.media.reader import Reader, counted
+from mvpenc.media.reader import Reader
+from mvpenc.plain_text import counted
 
 
 class RawReader(Reader):

@@ -47,7 +47,3 @@ class Reader(ABC):
                     f"samples end at {self.format.peak}. Check the bit depth and the byte order (--pix-fmt)."
                 )
         return picture
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from mvpenc.media.layout import Gap, TrackFiles
 from mvpenc.media.names import FRAME_WORDS, VIEW_WORDS, Token
@@ -21,15 +20,13 @@ _LARGEST_STRIDE = 30  # between the numbers of frames that were thinned out; lar
 _UNIX_TIMES = range(10**9 // 2, 4 * 10**9)  # 1985 to 2096
 
 
-@dataclass(frozen=True)
-class NamedFile:
+class NamedFile(NamedTuple):
     path: Path
     tokens: tuple[Token, ...]
     given: int  # which of the command's inputs it came from
 
 
-@dataclass(frozen=True)
-class Series:
+class Series(NamedTuple):
     """The files of one track, and the tokens that they share."""
 
     files: TrackFiles
@@ -163,12 +160,12 @@ def _in_order(files: list[NamedFile], frame: int, notes: list[str]) -> TrackFile
     if 0 in steps:
         twin = steps.index(0)
         message = f"{paths[twin]} and {paths[twin + 1].name} have the same frame number. Remove one."
-        return replace(track, gap=Gap(twin + 1, message))
+        return track._replace(gap=Gap(twin + 1, message))
     if not steps:
         return track
     stride = min(steps)
     if isinstance(stride, int) and stride <= _LARGEST_STRIDE and all(step % stride == 0 for step in steps):
-        track = replace(track, first_number=numbers[0])
+        track = track._replace(first_number=numbers[0])
         index = next((index for index, step in enumerate(steps) if step != stride), None)
         if index is None:
             if stride > 1:
@@ -178,14 +175,14 @@ def _in_order(files: list[NamedFile], frame: int, notes: list[str]) -> TrackFile
             f"{paths[index].parent}: frame {numbers[index] + stride} is missing, between {paths[index].name} and "
             f"{paths[index + 1].name}. --frames {index + 1} takes the frames before the gap."
         )
-        return replace(track, gap=Gap(index + 1, message))
-    usual = statistics.median_low(steps)
+        return track._replace(gap=Gap(index + 1, message))
+    usual = sorted(steps)[(len(steps) - 1) // 2]
     if pauses := [index for index, step in enumerate(steps) if 4 * step > 7 * usual]:
         notes.append(
             f"The names are read as times, and frames seem to be missing after {paths[pauses[0]].name} "
             f"(pauses: {len(pauses)}). The frames are coded in order."
         )
-    return replace(track, fps=_rate_of(numbers[0], usual))
+    return track._replace(fps=_rate_of(numbers[0], usual))
 
 
 def _rate_of(first: int | Fraction, step: int | Fraction) -> Fraction | None:

@@ -8,15 +8,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
-from mvpenc.clip import Clip, Frames, Kind, Storage, Track, TrackId
+from mvpenc.clip import Clip, Frames, Kind, Storage, Track, TrackId, cameras_from
 from mvpenc.errors import InputError
-from mvpenc.geometry.camera_files import cameras_as_json
 from mvpenc.media import stereo
 from mvpenc.media.atomic import atomic_file, atomic_folder, check_room
-from mvpenc.media.cameras import CAMERAS_NAME, cameras_from
 from mvpenc.media.listing import is_pipe
-from mvpenc.media.output_names import SUFFIXES, NameBook, safe_part
+from mvpenc.media.output_names import CAMERAS_NAME, SUFFIXES, NameBook, safe_part
 from mvpenc.media.pixel_formats import planar
 from mvpenc.media.writers import (
     ImageWriter,
@@ -33,8 +32,7 @@ FORMATS = ("yuv", "y4m", "png", "mp4")
 _VIDEO_TYPES = ("yuv", "y4m", "mp4", "mkv")
 
 
-@dataclass(frozen=True)
-class _Route:
+class _Route(NamedTuple):
     """A writer, and the track that it takes; or two, for packed stereo."""
 
     tracks: tuple[TrackId, ...]
@@ -43,7 +41,7 @@ class _Route:
     half: str = ""
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Sink(ABC):
     """Takes runs of frames in order. The tracks of the first run are the ones that are written."""
 
@@ -85,7 +83,7 @@ class Sink(ABC):
         return writer
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _OneViewSink(Sink):
     """A single video file, or standard output. It takes the view's texture, or its depth if that is all it has."""
 
@@ -111,7 +109,7 @@ class _OneViewSink(Sink):
         return [_Route((track_id,), output, self._video_writer(output, self.temporary, self._destination))]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _FolderSink(Sink):
     staging: Path
     protect: Sequence[str | Path]
@@ -179,6 +177,8 @@ class _FolderSink(Sink):
                 cameras = cameras_from(view.cameras, self._first_frame, count)
                 views.append(replace(view, depth=_as_written(view.depth, depth), cameras=cameras))
         if any(view.cameras for view in views):
+            from mvpenc.geometry.miv import cameras_as_json
+
             text = cameras_as_json(Clip(tuple(views), count, self._clip.fps))
             (self.staging / CAMERAS_NAME).write_text(text, encoding="utf-8")
             self.paths.append(self._destination / CAMERAS_NAME)

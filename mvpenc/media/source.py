@@ -5,7 +5,6 @@ from __future__ import annotations
 import difflib
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
@@ -20,9 +19,10 @@ from mvpenc.media.layout import FileLayout, TrackFiles, ViewFiles
 from mvpenc.media.listing import absolute, is_pipe, list_inputs, view_list_of
 from mvpenc.media.opening import Opener
 from mvpenc.media.options import InputOptions
-from mvpenc.media.reader import Reader, counted
+from mvpenc.media.reader import Reader
 from mvpenc.media.summary import describe_clip, describe_ignored, shortened
 from mvpenc.media.tracks import Feed, TrackBuilder
+from mvpenc.plain_text import counted
 
 __all__ = ["InputOptions", "Source", "open_source"]
 
@@ -158,7 +158,7 @@ def _find_layout(
 
 def _split_views(views: Sequence[ViewFiles]) -> list[ViewFiles]:
     return [
-        replace(view, name=side if len(views) == 1 else f"{view.name}_{side}", camera=None)
+        view._replace(name=side if len(views) == 1 else f"{view.name}_{side}", camera=None)
         for view in views
         for side in ("left", "right")
     ]

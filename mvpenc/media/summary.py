@@ -9,7 +9,7 @@ from pathlib import Path
 from mvpenc.clip import Clip, Track, View
 from mvpenc.media.listing import UNREADABLE_PICTURE_SUFFIXES
 from mvpenc.media.pixel_formats import describe
-from mvpenc.media.reader import counted
+from mvpenc.plain_text import counted
 
 _MOST_NAMED = 8
 

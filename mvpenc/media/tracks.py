@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from mvpenc.clip import DepthMeaning, Format, Storage, Track, View
+from mvpenc.clip import DepthMeaning, Format, Storage, Track, View, cameras_from
 from mvpenc.errors import InputError
 from mvpenc.media import names, stereo
-from mvpenc.media.cameras import ViewCameras, cameras_from
+from mvpenc.media.cameras import ViewCameras
 from mvpenc.media.depth import DepthReader, is_quantised
 from mvpenc.media.layout import TrackFiles, ViewFiles
 from mvpenc.media.opening import Opener
@@ -17,8 +18,7 @@ from mvpenc.media.output_names import stored_name
 from mvpenc.media.reader import Reader
 
 
-@dataclass(frozen=True)
-class Feed:
+class Feed(NamedTuple):
     """Where one track's pictures come from. The two halves of packed stereo share a reader."""
 
     files: TrackFiles

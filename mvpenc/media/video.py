@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import bisect
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ _NO_TIME = -(1 << 63)
 _SHORT_SKIP = 16  # frames that are decoded and dropped sooner than ffmpeg is started again
 
 
-@dataclass(frozen=True)
-class _Index:
+class _Index(NamedTuple):
     """When each frame is shown, in units of `tick` seconds."""
 
     tick: Fraction

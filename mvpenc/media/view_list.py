@@ -16,7 +16,7 @@ from mvpenc.clip import Camera
 from mvpenc.errors import InputError
 from mvpenc.media import names
 from mvpenc.media.layout import FileLayout, TrackFiles, ViewFiles
-from mvpenc.media.listing import absolute, common_folder, is_clutter, list_inputs, media_type
+from mvpenc.media.listing import absolute, common_folder, is_clutter, list_inputs, media_type, natural_key
 from mvpenc.media.options import CHOICES, InputOptions
 from mvpenc.media.pixel_formats import pixel_format_named
 from mvpenc.media.sequences import NamedFile, find_series
@@ -194,7 +194,7 @@ def _view(fields: dict[str, Any], name: str, folder: Path, notes: list[str]) -> 
         raise ValueError("it has neither texture nor depth.")
     for kind in stated.keys() & fields.keys():
         track = _track(fields[kind], folder, notes)
-        fields[kind] = replace(track, size=stated[kind][0], pix_fmt=stated[kind][1])
+        fields[kind] = track._replace(size=stated[kind][0], pix_fmt=stated[kind][1])
     return ViewFiles(**{"name": name, "texture": None, **fields})
 
 
@@ -221,7 +221,7 @@ def _track(patterns: str | list[str], folder: Path, notes: list[str]) -> TrackFi
         found = [path for path in matches if path.is_file() and media_type(path) and not is_clutter(path.name)]
     if not found:
         raise ValueError(f"no file matches {paths[0]}.")
-    found.sort(key=lambda path: names.natural_key(str(path)))
+    found.sort(key=lambda path: natural_key(str(path)))
     root = common_folder(found)
     files = [NamedFile(path, names.tokenise(path.relative_to(root)), 0) for path in found]
     series = find_series(files, "frames", False, notes)

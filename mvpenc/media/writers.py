@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ _FFMPEG_MATRICES = {"unspecified": "unknown", "bt601": "smpte170m", "bt709": "bt
 _NPY_HEADER_BYTES = 128
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(NamedTuple):
     """A track, and how it is to be stored."""
 
     track: Track

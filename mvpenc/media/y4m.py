@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ LONGEST_LINE = 4096
 TAGS_OPTION = "tags"
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     format: Format
     fps: Fraction | None
     tags: str  # all but the size and the rate

@@ -4,9 +4,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mvpenc.clip import Clip, Track, TrackId, View
+from mvpenc.clip import Clip, Track, TrackId, View, cameras_from
 from mvpenc.errors import InputError
-from mvpenc.media.cameras import cameras_from
 
 
 class Part(NamedTuple):

@@ -20,9 +20,9 @@ from mvpenc.media.depth import is_quantised
 from mvpenc.media.listing import view_list_of
 from mvpenc.media.opening import UnknownSizeError
 from mvpenc.media.options import InputOptions
-from mvpenc.media.reader import counted
 from mvpenc.media.source import Source, open_source
 from mvpenc.pipeline.machine import DEFAULT_MAX_MEMORY, usable_cores
+from mvpenc.plain_text import counted
 from mvpenc.quality.matching import match_tracks
 from mvpenc.quality.psnr import ALL_PLANES, TrackErrors
 

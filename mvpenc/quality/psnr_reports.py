@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from mvpenc.errors import InputError
-from mvpenc.media.reader import counted
-from mvpenc.plain_text import csv_cell, printable
+from mvpenc.plain_text import counted, csv_cell, printable
 from mvpenc.quality.comparison import Comparison
 from mvpenc.quality.psnr import ALL_PLANES
 
