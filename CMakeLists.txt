@@ -21,7 +21,7 @@ function(add_engine name)
   nanobind_add_module(${name} NB_STATIC NOMINSIZE NOSTRIP NB_DOMAIN mvpenc${name} ${sources})
   target_include_directories(${name} PRIVATE mvpenc/engine)
   target_compile_definitions(${name} PRIVATE MVPENC_MODULE=${name})
-  target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno ${ARGN})
+  target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized> -ffp-contract=off -fno-math-errno ${ARGN})
   target_precompile_headers(${name} PRIVATE <algorithm> <array> <cmath> <memory> <span> <vector>
                             $<$<STREQUAL:${name},_avx2>:<immintrin.h$<ANGLE-R>>)
   install(TARGETS ${name} LIBRARY DESTINATION mvpenc/engine)

@@ -9,7 +9,6 @@ that were left out of the fit.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from unittest import mock
 
@@ -19,8 +18,11 @@ from numpy.typing import NDArray
 
 from mvpenc.clip import Clip, Format, Frames, Picture, Track, View
 from mvpenc.codec import split_model
-from mvpenc.codec.encoder import encode_gop
+from mvpenc.codec.encoder import GopEncoder, encode_gop
+from mvpenc.codec.picture import contexts as first_contexts
+from mvpenc.codec.picture.coder import Reconstruction, Surroundings
 from mvpenc.codec.settings import Settings
+from mvpenc.codec.structure import MEANS, PictureSpec
 from mvpenc.engine import picture as engine
 from mvpenc.media.colour import convert
 from mvpenc.media.source import open_source
@@ -56,12 +58,11 @@ def excerpt(path: str) -> tuple[Clip, Frames]:
     return Clip(views, None), {key: [middle(each, kept[key].format) for each in frames[key]] for key in kept}
 
 
-def encodes(paths: tuple[str, ...], qps: tuple[int, ...], preset: str) -> Iterator[None]:
+def encode_all(paths: tuple[str, ...], qps: tuple[int, ...], preset: str) -> None:
     for path in paths:
         clip, frames = excerpt(path)
         for qp in qps:
             encode_gop(clip, 0, frames, Settings(preset=preset, qp=qp))
-            yield
         click.echo(f"{path}: done", err=True)
 
 
@@ -113,13 +114,39 @@ def splits(paths: tuple[str, ...], least_yield: float) -> None:
         return encode(setup, search._replace(effort=effort, split_log=log))
 
     with mock.patch.object(engine, "encode", logging):
-        list(encodes(paths, (24, 36), "slow"))
+        encode_all(paths, (22, 34), "slow")
     records = np.frombuffer(b"".join(log), np.float32).reshape(-1, engine.SPLIT_FEATURES + 2)
     records = records[records[:, -1] > 0]
     weights = fit_network(records[:, :-2], records[:, -2], records[:, -1])
     rows = np.split(weights, range(engine.SPLIT_HIDDEN_UNITS, len(weights), engine.SPLIT_HIDDEN_UNITS))
     split_model.PATH.write_text("".join(" ".join(f"{value:.3f}" for value in row) + "\n" for row in rows))
     click.echo(f"fitted to {len(records):,} splits")
+
+
+@main.command()
+@click.argument("paths", nargs=-1, required=True)
+def contexts(paths: tuple[str, ...]) -> None:
+    starts, weights = first_contexts.places()
+    totals = {table: np.zeros((2, len(starts) + len(weights))) for table in first_contexts.TABLES}
+    code_picture = GopEncoder.code_picture
+
+    def learning(encoder: GopEncoder, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
+        reconstruction = code_picture(encoder, spec, surroundings)
+        before, after = surroundings.heritage.contexts, reconstruction.heritage.contexts
+        values = np.concatenate([after[starts + 1], after[weights].view(np.int16)]) / 256
+        seen = np.concatenate([after[starts + 2] - before[starts + 2].astype(int), after[weights] != before[weights]])
+        if spec.level != MEANS:
+            totals[spec.id.track.kind, spec.family] += np.stack([values, np.ones_like(values)]) * np.minimum(seen, 30)
+        return reconstruction
+
+    with mock.patch.object(GopEncoder, "code_picture", learning):
+        encode_all(paths, (22, 32), "medium")
+    unknown = np.concatenate([np.zeros(len(starts)), engine.blank_contexts()[weights] / 256])
+    pooled = sum(totals.values())
+    usual = np.where(pooled[1] > 0, pooled[0] / np.maximum(pooled[1], 1), unknown)
+    tables = np.array([np.rint((total[0] + 4 * usual) / (total[1] + 4)) for total in totals.values()])
+    tables[:, : len(starts)] = np.where(usual[: len(starts)] > 0, tables[:, : len(starts)].clip(1, 255), 0)
+    tables.astype(np.int16).astype(np.uint8).tofile(first_contexts.PATH)
 
 
 if __name__ == "__main__":

@@ -76,8 +76,7 @@ class _NotingDecoder(GopDecoder):
 def _info(spec: PictureSpec, coded: CodedPicture) -> PictureInfo:
     track, layer, frame = spec.id
     sides = {link.picture.frame > frame for link in spec.links if link.kind == "time"}
-    is_predicted = any(link.kind != "means" for link in spec.links)
-    kind = "B" if len(sides) == 2 else "P" if is_predicted else "I"
+    kind = "I" if spec.family == "intra" else "B" if len(sides) == 2 else "P"
     labels = tuple(link.label for link in spec.links)
     return PictureInfo(track, layer, frame, kind, coded.qp, coded.offset, len(coded.payload), labels)
 

@@ -65,7 +65,7 @@ def encode_gop(
 
     def encode(settings: Settings, progress: Progress) -> EncodedGop:
         plan, notes = plan_gop(clip, first_frame, frames, settings, jobs)
-        encoder = _GopEncoder(Layout(clip, plan), first_frame, frames, settings, jobs, progress)
+        encoder = GopEncoder(Layout(clip, plan), first_frame, frames, settings, jobs, progress)
         coded, reconstruction = encoder.run()
         return EncodedGop(coded, reconstruction, settings.qp, tuple(notes))
 
@@ -75,7 +75,7 @@ def encode_gop(
     return encode_at_rate(encode, clip, len(next(iter(frames.values()))), settings, overhead, progress)
 
 
-class _GopEncoder(Hierarchy):
+class GopEncoder(Hierarchy):
     def __init__(
         self, layout: Layout, first_frame: int, frames: Frames, settings: Settings, jobs: int, progress: Progress
     ) -> None:
@@ -89,7 +89,7 @@ class _GopEncoder(Hierarchy):
             track: WorkingSource(frames[track], self.clip.track(track), layout.converters[track]) for track in tracks
         }
         self._presets = {
-            track: preset_for(replace(settings, preset="fast") if each.exact else settings, track.kind)
+            track: preset_for(settings, track.kind, is_preview=each.exact)
             for track, each in tracks.items()
         }
         self._leaf_qps = {track: leaf_qp(settings, track.kind, self.plan.frames) for track in tracks}
@@ -172,6 +172,12 @@ class _GopEncoder(Hierarchy):
         group_log2 = self.plan.codings[track.kind].qp_group_log2 if self._uses("block_qp") else None
         return picture_qp(leaf, self._outlook.importance[spec.id], group_log2)
 
+    def _filtered_planes(self, spec: PictureSpec) -> int:
+        if spec.level == MEANS or self.plan.tracks[spec.id.track].exact:
+            return 0
+        luma_level, chroma_level = self._presets[spec.id.track].filtered_levels
+        return 3 if spec.level >= chroma_level else int(spec.level >= luma_level)
+
     def _search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.plan.codings[track.kind].chroma_qp_offset)
         return Search(
@@ -187,7 +193,7 @@ class _GopEncoder(Hierarchy):
         motion = self._outlook.motion.pop(spec.id, {})
         search = self._search(spec.id.track, self._target(spec).result, qp)
         search = search._replace(qp_offsets=offsets, guides=guides_for(spec, motion))
-        self._coded[spec.id], reconstruction = encode_picture(surroundings, whole_qp(qp), search)
+        self._coded[spec.id], reconstruction = encode_picture(surroundings, whole_qp(qp), search, self._filtered_planes(spec))
         self._progress(1 / self._shares)
         return reconstruction
 

@@ -17,7 +17,7 @@ from mvpenc.clip import Clip, Picture, TrackId
 from mvpenc.codec import masks
 from mvpenc.codec.means import enlarged, thumbnail_shape
 from mvpenc.codec.picture.coder import Heritage, Reconstruction, Surroundings, merged_filters
-from mvpenc.codec.picture.contexts import initial_contexts
+from mvpenc.codec.picture.contexts import initial_contexts, loosened
 from mvpenc.codec.picture.hints import KnownMotion, sibling_hint, temporal_hint, uniform_hint, updated_disparity
 from mvpenc.codec.plan import GopPlan
 from mvpenc.codec.structure import OVERLAY, Link, PictureId, PictureSpec, pictures_of
@@ -184,11 +184,11 @@ class Hierarchy(ABC):
                 link.picture.frame - picture.frame if link.kind in ("time", "residual") else 0 for link in spec.links
             ]
             references = list(map(Reference, (each.planes for each in decoded), distances, is_residual))
-            inherited = (heir_of and heir_of.result.heritage) or Heritage(initial_contexts(track.kind))
+            inherited = (heir_of and heir_of.result.heritage) or Heritage(initial_contexts(track.kind, spec.family))
             filters = merged_filters(inherited.filters, *(each.heritage.filters for each in decoded if each.heritage))
             relations = _Relations(spec, decoded, distances)
             hints = relations.hints(shape, texture and texture.result) if Tool.HINTS in coding.tools else []
-            heritage = Heritage(inherited.contexts, filters)
+            heritage = Heritage(loosened(inherited.contexts), filters)
             surroundings = Surroundings(shape, coding, heritage, references, hints, preview and preview.result.planes)
             planes, field, heritage = self.code_picture(spec, surroundings)
             return Decoded(planes, relations.known_motion(field), heritage)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from mvpenc.clip import Clip, Kind
@@ -21,6 +22,7 @@ class Preset:
     split_depth: int
     effort: Effort
     filter_reach: int  # frames either side that the temporal filter of an anchor uses
+    filtered_levels: tuple[int, int]  # the lowest levels of pictures whose luma, and chroma, get a loop filter
 
 
 _USUAL_TOOLS = ALL_TOOLS & ~(Tool.PREVIEW | Tool.PAPER_RESIDUAL)
@@ -42,10 +44,11 @@ _PRESETS = {
             skip_search_below=3.0,
             least_yield=-9.5,
         ),
-        filter_reach=3,
+        filter_reach=2,
+        filtered_levels=(3, 5),
     ),
     "medium": Preset(
-        _USUAL_TOOLS & ~Tool.THREE_WAY,
+        _USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.BI_WEIGHTS | Tool.NUDGE),
         split_depth=1,
         effort=Effort(
             merge_candidates=8,
@@ -58,9 +61,10 @@ _PRESETS = {
             bi_rounds=1,
             trial_margin=1.15,
             skip_search_below=1.5,
-            least_yield=-10.5,
+            least_yield=-11.0,
         ),
         filter_reach=6,
+        filtered_levels=(0, 3),
     ),
     "slow": Preset(
         _USUAL_TOOLS,
@@ -79,6 +83,7 @@ _PRESETS = {
             least_yield=-12.5,
         ),
         filter_reach=8,
+        filtered_levels=(0, 0),
     ),
 }
 
@@ -87,8 +92,9 @@ _SMOOTHING_TOOLS = Tool(int(tune("depth_off", int(Tool.SMOOTH_INTRA | Tool.OVERL
 _IDENTITY_KERNEL = 1 << 5
 
 
-def preset_for(settings: Settings, kind: Kind) -> Preset:
-    preset = _PRESETS[settings.preset]
+def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> Preset:
+    """`is_preview` is for the lower layers of an exact track, which nothing is predicted from."""
+    preset = _PRESETS["fast" if is_preview else settings.preset]
     effort = replace(
         preset.effort, **{name: type(value)(tune(name, value)) for name, value in vars(preset.effort).items()}
     )
@@ -98,6 +104,10 @@ def preset_for(settings: Settings, kind: Kind) -> Preset:
         split_depth=int(tune("split_depth", preset.split_depth)),
         filter_reach=int(tune("filter_reach", preset.filter_reach)),
     )
+    preset = replace(preset, filtered_levels=(int(tune("fl_y", preset.filtered_levels[0])), int(tune("fl_c", preset.filtered_levels[1]))))
+    # The fewer bits a stream has, the smaller the saving that is worth a search.
+    rate_change = (settings.qp - 30) * tune("yield_slope", 0.15)
+    effort = replace(effort, least_yield=math.inf if is_preview else effort.least_yield - rate_change)
     tools = preset.tools
     if kind == "depth":
         tools &= ~_SMOOTHING_TOOLS

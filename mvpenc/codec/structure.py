@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from mvpenc.clip import TrackId
+from mvpenc.codec.picture.contexts import Family
 from mvpenc.codec.plan import GopPlan
 from mvpenc.codec.tools import Tool
 from mvpenc.engine.picture import MAX_REFERENCES
@@ -44,6 +45,7 @@ class PictureSpec(NamedTuple):
     id: PictureId
     level: int
     links: tuple[Link, ...]  # those in time come first, and are the same for every track
+    family: Family
     heir_of: PictureId | None  # whose contexts it starts from
 
 
@@ -67,9 +69,11 @@ def pictures_of(plan: GopPlan) -> dict[PictureId, PictureSpec]:
                 continue
             picture = PictureId(track, slot.layer, slot.frame)
             links = tuple(_links(plan, picture, slot))[:MAX_REFERENCES]
+            is_predicted = any(link.kind != "means" for link in links)
+            family: Family = "overlay" if slot.level == OVERLAY else "inter" if is_predicted else "intra"
             relatives = [link.picture for kind in ("view", "time") for link in links if link.kind == kind]
-            heir_of = latest.get((track, slot.level), relatives[0] if relatives else None)
-            specs[picture] = PictureSpec(picture, slot.level, links, heir_of)
+            alike = next((each for each in relatives if specs[each].family == family), None)
+            specs[picture] = PictureSpec(picture, slot.level, links, family, latest.get((track, slot.level), alike))
             latest[track, slot.level] = picture
     return specs
 

@@ -21,7 +21,7 @@ class Tool(IntFlag):
     BI_WEIGHTS = auto()
     REFINE = auto()
     OVERLAP = auto()
-    BRIGHTNESS = auto()
+    GUIDED = auto()
     DEBLOCK = auto()
     MIXING = auto()
     SMOOTH_INTRA = auto()

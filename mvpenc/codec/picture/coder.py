@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 from mvpenc.codec.picture.header import CodedPicture
@@ -55,15 +56,17 @@ class Reconstruction(NamedTuple):
     heritage: Heritage
 
 
-def encode_picture(surroundings: Surroundings, qp: int, search: Search) -> tuple[CodedPicture, Reconstruction]:
+def encode_picture(surroundings: Surroundings, qp: int, search: Search, filtered_planes: int = 3) -> tuple[CodedPicture, Reconstruction]:
+    """A loop filter is designed for the first `filtered_planes` planes."""
     from mvpenc.codec.picture.filter_design import design_filter
 
     has_block_qps = search.qp_offsets is not None
     payload, result = engine.encode(surroundings.setup(qp, has_block_qps), search)
     shape = surroundings.shape
-    inputs = filter_inputs(result, shape, qp)
+    planes = min(filtered_planes, shape.planes) if Tool.WIENER in surroundings.coding.tools else 0
+    inputs = filter_inputs(result, shape, qp, planes)
     filters: list[PlaneFilter | None] = [None] * shape.planes
-    for plane in range(shape.planes if Tool.WIENER in surroundings.coding.tools else 0):
+    for plane in range(planes):
         lagrangian = search.lagrangian / (search.chroma_weight if plane else 1)
         filters[plane] = design_filter(
             inputs[plane], shape, search.source[plane], surroundings.heritage.filters[plane], lagrangian
@@ -73,18 +76,14 @@ def encode_picture(surroundings: Surroundings, qp: int, search: Search) -> tuple
 
 def decode_picture(surroundings: Surroundings, coded: CodedPicture) -> Reconstruction:
     result = engine.decode(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload)
-    inputs = filter_inputs(result, surroundings.shape, coded.qp) if any(coded.filters) else []
+    inputs = filter_inputs(result, surroundings.shape, coded.qp, 3 if any(coded.filters[1:]) else 1)
     return _finish(surroundings, result, inputs, coded.filters)
 
 
 def merged_filters(*lists: FilterSets) -> FilterSets:
     """Each plane's sets from all the lists, without repeats: every list's first, then every list's second."""
-    return tuple(
-        tuple(dict.fromkeys(sets[rank] for rank in range(MAX_INHERITED) for sets in plane if rank < len(sets)))[
-            :MAX_INHERITED
-        ]
-        for plane in zip(*lists, strict=True)
-    )
+    ranked = (chain.from_iterable(zip_longest(*plane)) for plane in zip(*lists, strict=True))
+    return tuple(tuple(dict.fromkeys(filter(None, sets)))[:MAX_INHERITED] for sets in ranked)
 
 
 def _finish(

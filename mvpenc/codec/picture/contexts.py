@@ -1,13 +1,62 @@
-"""The probabilities that the entropy coder starts from."""
+"""The probabilities that the entropy coder starts from: a fitted table's, or those that an earlier picture left.
+
+The engine's state is a row of 16-bit numbers: three for each probability (fast estimate, slow estimate, count of
+decisions seen), and one for each weight of a mixer.
+"""
 
 from __future__ import annotations
 
 from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
 
 from mvpenc.clip import Kind
+from mvpenc.codec.tune import tune
 from mvpenc.engine.picture import Contexts, blank_contexts
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+# Pictures whose decisions are too unlike for one to learn from the other.
+Family: TypeAlias = Literal["intra", "inter", "overlay"]
+
+TABLES: tuple[tuple[Kind, Family], ...] = tuple(
+    (kind, family) for kind in ("texture", "depth") for family in ("intra", "inter", "overlay")
+)  # type: ignore[misc]
+# A byte for each probability (in 1/256; 0 if nothing is known), then one for each weight (signed, in 1/64), per table.
+PATH = Path(__file__).parents[1] / "tables" / "contexts.bin"
+
+_TABLE_COUNT = int(tune("ctx_count", 12))  # how many decisions a fitted probability is worth
+_INHERITED_COUNT = int(tune("ctx_cap", 100))  # and, at most, one from an earlier picture
 
 
 @cache
-def initial_contexts(kind: Kind) -> Contexts:
-    return blank_contexts()
+def places() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each probability starts, and where each weight is."""
+    blank = blank_contexts()
+    is_estimate = blank == 1 << 15
+    return np.flatnonzero(is_estimate)[::2], np.flatnonzero(~is_estimate & (blank != 0))
+
+
+@cache
+def initial_contexts(kind: Kind, family: Family = "intra") -> Contexts:
+    starts, weights = places()
+    if not PATH.exists(): return blank_contexts()
+    table = np.fromfile(PATH, np.uint8).reshape(len(TABLES), -1)[TABLES.index((kind, family))]
+    probabilities = table[: len(starts)].astype(np.uint16)
+    known = probabilities > 0
+    contexts = blank_contexts().copy()
+    contexts[starts[known]] = contexts[starts[known] + 1] = probabilities[known] << 8
+    contexts[starts[known] + 2] = _TABLE_COUNT
+    contexts[weights] = table[len(starts) :].astype(np.uint16) << 8
+    return contexts
+
+
+def loosened(contexts: Contexts) -> Contexts:
+    """The same probabilities, ready to change quickly."""
+    counts = places()[0] + 2
+    contexts = contexts.copy()
+    contexts[counts] = np.minimum(contexts[counts], _INHERITED_COUNT)
+    return contexts

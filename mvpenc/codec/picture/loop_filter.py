@@ -65,12 +65,13 @@ def filter_set_syntax(bits: Bits, plane: int, given: FilterSet) -> FilterSet:
     return FilterSet(coefficients, classes, coarseness)
 
 
-def filter_inputs(result: Result, shape: Shape, qp: int) -> list[WienerInput]:
+def filter_inputs(result: Result, shape: Shape, qp: int, planes: int) -> list[WienerInput]:
+    """For the first `planes` planes."""
     # Differences well over the quantiser's step are edges, which the filter should not smear.
     clip = min(
         max((4 + (qp + int(tune("alf_clip", 0))) % 8 // 2) << ((qp + int(tune("alf_clip", 0))) // 8 + 1), 16), 1023
     ) << (shape.bit_depth - 10)
-    luma = _at_chroma_size(result.deblocked[0], shape) if shape.planes > 1 else None
+    luma = _at_chroma_size(result.deblocked[0], shape) if min(planes, shape.planes) > 1 else None
     return [
         WienerInput(
             deblocked,
@@ -80,7 +81,7 @@ def filter_inputs(result: Result, shape: Shape, qp: int) -> list[WienerInput]:
             clip,
             *(TREE_SIZE >> shift for shift in shape.shifts(plane)),
         )
-        for plane, (deblocked, unfiltered) in enumerate(zip(result.deblocked, result.unfiltered, strict=True))
+        for plane, (deblocked, unfiltered) in enumerate(zip(result.deblocked[:planes], result.unfiltered, strict=False))
     ]
 
 
@@ -100,5 +101,6 @@ def _at_chroma_size(luma: Plane, shape: Shape) -> Plane:
     if shape.shift_y:
         luma = (luma[::2] + luma[1::2] + 1) >> 1
     if shape.shift_x:
-        luma = (luma[:, ::2] + luma[:, 1::2] + 1) >> 1
+        pairs = luma.view(np.int32)  # two samples at a time is much quicker than striding
+        luma = (((pairs & 0xFFFF) + (pairs >> 16) + 1) >> 1).astype(np.int16)
     return luma

@@ -26,9 +26,8 @@ inline bool allows_affine(const PictureParameters& picture, const Rect& rect) {
   return picture.uses(Tool::kAffine) && std::min(rect.width, rect.height) >= 16;
 }
 
-inline bool allows_brightness(const PictureParameters& picture, const Block& block) {
-  return picture.uses(Tool::kBrightness) && has_template(block.rect) &&
-         (block.sends_vector() || block.mode == Mode::kMerge);
+inline bool allows_guiding(const PictureParameters& picture, const Block& block) {
+  return picture.uses(Tool::kLrma) && picture.uses(Tool::kGuided) && has_template(block.rect) && block.sends_vector();
 }
 
 template <class Coder>
@@ -88,10 +87,10 @@ class Syntax {
       block.has_residual = !skip;
       derived_motion(block);
     }
-    if (allows_brightness(state_, block)) {
-      const int corrected = count_neighbours(state_, rect, [](const Cell& cell) { return cell.corrects_brightness; });
-      block.corrects_brightness = code_flag(coder_, contexts_.brightness, 2 * corrected + block.sends_vector(), rect,
-                                            block.corrects_brightness);
+    if (allows_guiding(state_, block)) {
+      const int guided = count_neighbours(state_, rect, [](const Cell& cell) { return cell.is_guided; });
+      block.is_guided = code_flag(coder_, contexts_.guided, 2 * guided + block.motion.is_bi(), rect,
+                                            block.is_guided);
     }
   }
 

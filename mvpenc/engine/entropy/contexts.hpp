@@ -67,7 +67,7 @@ struct Contexts {
   std::array<MixedFlag<3>, 2> field;
   std::array<MixedFlag<3>, 2> wedge;
   std::array<MixedFlag<3>, 2> nudge;
-  MixedFlag<6> brightness;
+  MixedFlag<6> guided;
   std::array<Bits<kMergeCandidates>, 5> candidate;  // skipped, merged, LRMA, and the two sides of a wedge
   Bits<kMaxHints> hint;
   AdaptiveBit nudge_base;

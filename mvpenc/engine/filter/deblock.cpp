@@ -47,7 +47,8 @@ bool is_smooth(const Segment& segment, int reach) {
 }
 
 // Draws both sides towards straight lines that meet at the edge.
-void ramp(const Segment& segment, int reach, Line p, Line q) {
+template <int reach>
+void ramp(const Segment& segment, Line p, Line q) {
   int middle = p[0] + q[0] + reach + 1;
   for (int i = 0; i < reach; ++i) middle += p[i] + q[i];
   middle /= 2 * reach + 2;
@@ -68,7 +69,7 @@ void filter_segment(const Segment& segment, int peak) {
   if (bend_before + bend_after >= segment.flatness) return;
   for (const int reach : {7, 3}) {
     if (segment.reach < reach || !is_smooth(segment, reach)) continue;
-    for (int line = 0; line < 4; ++line) ramp(segment, reach, segment.before(line), segment.after(line));
+    for (int line = 0; line < 4; ++line) (reach == 7 ? ramp<7> : ramp<3>)(segment, segment.before(line), segment.after(line));
     return;
   }
   for (int line = 0; line < 4; ++line) {
@@ -100,7 +101,7 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
 }
 
 // The edge to the left of luma position (x, y), or the one above it.
-void filter_edge(PictureState& state, int plane, int x, int y, bool upright) {
+[[gnu::noinline]] void filter_edge(PictureState& state, int plane, int x, int y, bool upright) {
   const int before_x = upright ? x - 1 : x;
   const int before_y = upright ? y : y - 1;
   const int edge = upright ? 1 : 2;
@@ -116,7 +117,7 @@ void filter_edge(PictureState& state, int plane, int x, int y, bool upright) {
   const bool intra = cell.mode == Mode::kIntra || other.mode == Mode::kIntra;
   const bool coded = plane == 0 ? unit.has_levels || other_unit.has_levels
                                 : ((cell.coded_planes | other.coded_planes) >> plane & 1) != 0;
-  const auto is_fitted = [](const Cell& each) { return each.mode == Mode::kLrma || each.corrects_brightness; };
+  const auto is_fitted = [](const Cell& each) { return each.mode == Mode::kLrma || each.is_guided; };
   const bool fitted = on_block && (is_fitted(cell) || is_fitted(other));
   if (!intra && !(on_tile && coded) && !fitted && !moves_apart(cell.motion, other.motion, x, y)) return;
 
@@ -148,7 +149,10 @@ void deblock(PictureState& state) {
     const int step_y = kUnitSize << (plane > 0 ? state.chroma_shift_y : 0);
     for (const bool upright : {true, false}) {
       for (int y = upright ? 0 : step_y; y < state.height; y += step_y) {
-        for (int x = upright ? step_x : 0; x < state.width; x += step_x) filter_edge(state, plane, x, y, upright);
+        for (int x = upright ? step_x : 0; x < state.width; x += step_x) {
+          const bool is_edge = (state.units.at(x, y).edges & (upright ? 1 : 2)) != 0;
+          if (is_edge || state.cells.at(x, y).mode == Mode::kField) filter_edge(state, plane, x, y, upright);
+        }
       }
     }
   }

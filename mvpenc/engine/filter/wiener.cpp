@@ -42,13 +42,25 @@ Texture classify(Window square, int bit_depth) {
 }
 
 // Two opposite neighbours' differences from the centre.
-Lanes pair_feature(Window square, Lanes centre, Offset tap, int limit) {
+[[gnu::always_inline]] inline Lanes pair_feature(Window square, Lanes centre, Offset tap, int limit) {
   return clip(Strip<4>{tap.x, tap.y}.read(square) - centre, -limit, limit) +
          clip(Strip<4>{-tap.x, -tap.y}.read(square) - centre, -limit, limit);
 }
 
 constexpr std::array<Offset, 12> kDiamond = {
     {{1, 0}, {0, 1}, {1, 1}, {-1, 1}, {2, 0}, {0, 2}, {2, 1}, {-2, 1}, {1, 2}, {-1, 2}, {3, 0}, {0, 3}}};
+
+// The taps as they are, mirrored, transposed, and transposed and then mirrored.
+constexpr auto kTurnedDiamonds = [] {
+  std::array<std::array<Offset, 12>, 4> diamonds{};
+  for (int turn = 0; turn < 4; ++turn) {
+    for (int tap = 0; tap < 12; ++tap) {
+      const auto [x, y] = kDiamond[tap];
+      diamonds[turn][tap] = {(turn < 2 ? x : y) * (turn % 2 == 0 ? 1 : -1), turn < 2 ? y : x};
+    }
+  }
+  return diamonds;
+}();
 
 // Calls visit(x, y, class, features) for each 4x4 square of the enabled trees.
 template <class Visit>
@@ -73,29 +85,29 @@ void for_each_feature_square(const WienerInput& input, Visit visit) {
         const Window square = own.at(x, y);
         const Lanes centre = Strip<4>{}.read(square);
         const Texture texture = is_luma ? classify(square, input.bit_depth) : Texture{};
-        const auto turned = [&](int tap) {
-          Offset offset = kDiamond[tap];
-          if (texture.transposed) std::swap(offset.x, offset.y);
-          return Offset{texture.mirrored ? -offset.x : offset.x, offset.y};
-        };
+        const auto& taps = kTurnedDiamonds[2 * texture.transposed + texture.mirrored];
+        const int tight = input.clip / 4;
         Features features;
-        for (int tap = 0; tap < (is_luma ? 12 : 6); ++tap)
-          features[tap] = pair_feature(square, centre, turned(tap), input.clip);
+        features[14] = Lanes{};
+        for (int tap = 0; tap < 4; ++tap) {
+          const auto [dx, dy] = taps[tap];
+          const Lanes one = Strip<4>{dx, dy}.read(square) - centre;
+          const Lanes other = Strip<4>{-dx, -dy}.read(square) - centre;
+          features[tap] = clip(one, -input.clip, input.clip) + clip(other, -input.clip, input.clip);
+          const Lanes small = clip(one, -tight, tight) + clip(other, -tight, tight);
+          features[12 + std::min(tap, 2)] = tap < 2 ? small : features[14] + small;
+        }
+        for (int tap = 4; tap < (is_luma ? 12 : 6); ++tap) features[tap] = pair_feature(square, centre, taps[tap], input.clip);
         if (!is_luma) {
           const Window guide = luma.at(x, y);
           const Lanes guide_centre = Strip<4>{}.read(guide);
           for (int tap = 0; tap < 2; ++tap) {
             const auto [dx, dy] = kDiamond[tap];
             features[6 + tap] = pair_feature(guide, guide_centre, kDiamond[tap], 4 * input.clip);
-            features[8 + tap] =
-                clip(Strip<4>{dx, dy}.read(guide) - Strip<4>{-dx, -dy}.read(guide), -4 * input.clip, 4 * input.clip);
+            features[8 + tap] = clip(Strip<4>{dx, dy}.read(guide) - Strip<4>{-dx, -dy}.read(guide), -4 * input.clip, 4 * input.clip);
             features[10 + tap] = pair_feature(guide, guide_centre, kDiamond[2 + tap], 4 * input.clip);
           }
         }
-        const int tight = input.clip / 4;
-        features[12] = pair_feature(square, centre, turned(0), tight);
-        features[13] = pair_feature(square, centre, turned(1), tight);
-        features[14] = pair_feature(square, centre, turned(2), tight) + pair_feature(square, centre, turned(3), tight);
         features[15] = 2 * (Strip<4>{left + x, top + y}.read(input.unfiltered) - centre);
         visit(left + x, top + y, texture.kind, features);
       });

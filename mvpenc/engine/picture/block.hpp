@@ -116,7 +116,7 @@ struct Block {
   int index = 0;    // of the merge candidate, or of the hint
   int variant = 0;  // the nudge, the wedge's shape, or LRMA's weighting
   int second_index = 0;
-  bool corrects_brightness = false;
+  bool is_guided = false;
 
   bool affine = false;
   int precision = 0;

@@ -62,7 +62,7 @@ inline void record_block(PictureState& state, const Block& block, const Residual
       .motion = {},
       .mode = block.mode,
       .skipped = block.is_skipped(),
-      .corrects_brightness = block.corrects_brightness,
+      .is_guided = block.is_guided,
       .qp = static_cast<uint8_t>(block.qp),
       .width = static_cast<uint8_t>(rect.width),
       .height = static_cast<uint8_t>(rect.height),

@@ -28,7 +28,7 @@ enum class Tool : uint8_t {
   kBiWeights,
   kRefine,
   kOverlap,
-  kBrightness,
+  kGuided,
   kDeblock,
   kMixing,
   kSmoothIntra,
@@ -89,7 +89,7 @@ struct Cell {
   Motion motion;
   Mode mode = Mode::kIntra;
   bool skipped = false;
-  bool corrects_brightness = false;
+  bool is_guided = false;
   uint8_t qp = 0;
   uint8_t width = 0;  // of the block
   uint8_t height = 0;
@@ -134,13 +134,17 @@ struct PictureState : PictureParameters {
   Grid<Cell, kCellSize> cells;
   Grid<Unit, kUnitSize> units;
   int last_qp;
-  int last_qp_group = -1;  // where a QP was last sent
+  std::array<int, 4> last_qp_group = {-1};  // where a QP was last sent
 
   bool is_decoded(int x, int y) const { return x >= 0 && y >= 0 && x < width && y < height && units.at(x, y).decoded; }
   const Cell* left_of(const Rect& rect) const { return rect.x > 0 ? &cells.at(rect.x - 1, rect.y) : nullptr; }
   const Cell* above(const Rect& rect) const { return rect.y > 0 ? &cells.at(rect.x, rect.y - 1) : nullptr; }
 
-  int qp_group(const Rect& rect) const { return (rect.y >> qp_group_log2) * width + (rect.x >> qp_group_log2); }
+  // Blocks that touch the same QP groups share a QP.
+  std::array<int, 4> qp_group(const Rect& rect) const {
+    return {rect.x >> qp_group_log2, rect.y >> qp_group_log2, (rect.right() - 1) >> qp_group_log2, (rect.bottom() - 1) >> qp_group_log2};
+  }
+
   bool may_send_qp(const Rect& rect) const { return qp_group_log2 > 0 && qp_group(rect) != last_qp_group; }
 
   void mark_decoded(const Rect& rect, bool decoded) {

@@ -18,7 +18,10 @@ class InterPredictor {
 
   const MergeList& merges();
 
-  // Fills in the block's motion from its syntax elements.
+  // Where LRMA ranks a merge candidate.
+ int lrma_index(int index) { chosen_ = {}; return matcher().rank_of(merges(), index); }
+
+ // Fills in the block's motion from its syntax elements.
   void derive_motion(Block& block);
 
   // Luma comes first.
@@ -29,6 +32,7 @@ class InterPredictor {
   void blend_wedge(const Block& block, int plane, Window out);
   void overlap(const Block& block, int plane, Window out);
   void fit_template(const Block& block);
+ TemplateMatcher& matcher();
 
   const PictureState& state_;
   MotionCache& cache_;
@@ -36,8 +40,8 @@ class InterPredictor {
   MergeList merges_;
   std::optional<TemplateMatcher> matcher_;
   TemplateMix mix_;
-  int chosen_index_ = -1;  // the merge candidate that `matcher_` has LRMA candidates for
-  int mixed_variant_ = -1;
+  Motion chosen_;  // what `matcher_` has candidates for
+int mixed_variant_ = -1;
 };
 
 }  // namespace mvpenc

@@ -97,26 +97,53 @@ int TemplateMatcher::try_motion(const Motion& motion) {
   return mismatch;
 }
 
-void TemplateMatcher::search_around(Motion motion) {
+Motion TemplateMatcher::search_around(Motion motion, int step, int last_step) {
   int best = try_motion(motion);
-  for (int step = TUNE(lr_step, 16); step >= TUNE(lr_minstep, 8); step /= 2) {
+  for (; step >= last_step; step /= 2) {
     const Motion centre = motion;
+    int bar = best - best * TUNE(tm_bias, 2) / 32;
     for (const Offset offset : {Offset{step, 0}, Offset{-step, 0}, Offset{0, step}, Offset{0, -step}}) {
-      const Motion moved =
-          Motion::single(centre.references[0], centre.vectors[0].moved(offset, rect_.centre_x(), rect_.centre_y()));
+      const Motion moved = Motion::single(centre.references[0], centre.vectors[0].moved(offset, rect_.centre_x(), rect_.centre_y()));
       const int mismatch = try_motion(moved);
-      if (mismatch < best) {
-        best = mismatch;
+      if (mismatch < bar) {
+        best = bar = mismatch;
         motion = moved;
       }
     }
   }
+  return motion;
 }
 
-void TemplateMatcher::choose_candidates(const MergeList& merges, int index) {
+void TemplateMatcher::rank_merges(const MergeList& merges) {
+  if (ranking_.size() > 0) return;
   candidates_.truncate(0);
-  const Motion& named = merges[index];
-  try_motion(refined(state_, named, Refinement::kSearchAndFlow));
+  for (int index = 0; index < kMergeCandidates; ++index) {
+    const bool is_ranked = index < TUNE(tm_ranked, 8) && (index == 0 || !(merges[index] == merges[index - 1]));
+    ranking_.push({is_ranked ? try_motion(merges[index]) : INT_MAX, index});
+  }
+  std::sort(ranking_.begin(), ranking_.end());
+}
+
+int TemplateMatcher::rank_of(const MergeList& merges, int index) {
+  rank_merges(merges);
+  int rank = 0;
+  while (ranking_[rank].second != index) ++rank;
+  return rank;
+}
+
+Motion TemplateMatcher::find_motion(const MergeList& merges, int rank) {
+  rank_merges(merges);
+  candidates_.truncate(0);
+  const Motion& named = merges[ranking_[rank].second];
+  Motion moved = named;
+  for (int slot = 0; slot < named.count(); ++slot) moved.vectors[slot] = search_around(named.part(slot), TUNE(tm_step, 8), 4).vectors[0];
+  if (try_motion(moved) < try_motion(named)) return refined(state_, moved, Refinement::kFlow);
+  return refined(state_, named, Refinement::kSearchAndFlow);
+}
+
+void TemplateMatcher::choose_candidates(const MergeList& merges, const Motion& named) {
+  candidates_.truncate(0);
+  try_motion(named);
   unsigned seen = 0;  // bit r: reference r has a candidate
   const auto try_parts = [&](const Motion& motion) {
     for (int slot = 0; slot < motion.count(); ++slot) {
@@ -125,15 +152,14 @@ void TemplateMatcher::choose_candidates(const MergeList& merges, int index) {
     }
   };
   try_parts(named);
-  const int kept = TUNE(lr_keep, 1) ? candidates_.size() : 1;
+  const int kept = candidates_.size();
   for (int i = 0; i < TUNE(lr_merges, 4); ++i) try_parts(merges[i]);
   for (int reference = 0; TUNE(lr_allrefs, 1) && reference < state_.reference_count(); ++reference) {
-    if ((seen >> reference & 1U) == 0)
-      try_motion(Motion::single(reference, vector_predictors(state_, rect_, reference, named)[0]));
+    if ((seen >> reference & 1U) == 0) try_motion(Motion::single(reference, vector_predictors(state_, rect_, reference, named)[0]));
   }
-  for (int slot = 0; slot < named.count(); ++slot) search_around(named.part(slot));
+  for (int slot = 0; slot < named.count(); ++slot) search_around(named.part(slot), TUNE(lr_step, 16), std::max(TUNE(lr_step, 16), 1));
 
-  const int count = std::min(candidates_.size(), TUNE(lr_count, 8));
+  const int count = std::min(candidates_.size(), TUNE(lr_count, 6));
   std::partial_sort(candidates_.begin() + kept, candidates_.begin() + count, candidates_.end(),
                     [](const Candidate& a, const Candidate& b) {
                       return a.mismatch != b.mismatch ? a.mismatch < b.mismatch : a.slot < b.slot;
@@ -170,9 +196,11 @@ void TemplateMatcher::add_block_products(LrmaGram& gram) {
 
 void TemplateMatcher::mix_candidates(Weighting weighting, TemplateMix& mix) {
   if (weighting == kLowRank) add_block_products(gram_);
-  const double floor = size_ * TUNE(lr_floor, 4.0) * (1 << 2 * state_.excess_bits());
-  const LrmaWeights weights =
-      weighting == kLowRank ? low_rank_weights(gram_) : regularised_weights(gram_, TUNE(lr_ridge, 0.1), floor);
+  // The template has coding noise of its own, so any other candidate must earn its weight against the first.
+  const auto step = static_cast<double>(sixth_power(state_.qp) << state_.excess_bits()) / 406;
+  LrmaGram gram = gram_;
+  for (int i = 1; weighting == kRegularised && i < gram.count; ++i) gram.templates[i][i] += (size_ * TUNE(lr_prior, 0.002) + TUNE(lr_prior0, 0.2)) * step * step;
+  const LrmaWeights weights = weighting == kLowRank ? low_rank_weights(gram) : regularised_weights(gram, TUNE(lr_ridge, 0.1), size_ * step * step * TUNE(lr_floor, 0.001));
   mix.terms.truncate(0);
   int left = TemplateMix::kUnit;
   for (int i = 0; i < gram_.count; ++i) {
@@ -182,21 +210,6 @@ void TemplateMatcher::mix_candidates(Weighting weighting, TemplateMix& mix) {
   }
   // Chroma has no offset, so its weights must sum to one.
   mix.terms[0].chroma_weight = static_cast<int16_t>(mix.terms[0].chroma_weight + left);
-  find_seam(mix);
-}
-
-void TemplateMatcher::correct_brightness(const Motion& motion, TemplateMix& mix) {
-  candidates_.truncate(0);
-  try_motion(motion);
-  const Sample* own = templates_[0].samples.data();
-  const int64_t variance = inner_product(own, own, size_);
-  const int64_t prior = variance / TUNE(br_rel, 4) + (int64_t{size_} * TUNE(br_abs, 256) << 2 * state_.excess_bits());
-  const int64_t gain = divide_rounded((inner_product(own, target_.samples.data(), size_) + prior) * TemplateMix::kUnit,
-                                      variance + prior);
-  mix.terms.truncate(0);
-  mix.terms.push({candidates_[0].source,
-                  static_cast<int16_t>(std::clamp<int64_t>(gain, 0, int64_t{2} * TemplateMix::kUnit)),
-                  TemplateMix::kUnit});
   find_seam(mix);
 }
 
@@ -210,7 +223,7 @@ void TemplateMatcher::find_seam(TemplateMix& mix) {
     mix.offset -= mix.terms[i].luma_weight * candidates_[i].mean;
     level += mix.terms[i].chroma_weight * candidates_[i].mean;
   }
-  const int uncorrected = mix.terms.size() > 1 ? (target_mean_ * TemplateMix::kUnit - level) / 8 * TUNE(lr_unc, 2) : 0;
+  const int uncorrected = (target_mean_ * TemplateMix::kUnit - level) / 8 * TUNE(lr_unc, 3);
   mix.offset += target_mean_ * TemplateMix::kUnit - uncorrected;
   for (int i = 0; i < size_; i += 16) {
     store(&mix.seam.samples[i],
@@ -220,7 +233,7 @@ void TemplateMatcher::find_seam(TemplateMix& mix) {
 
 // The error next to the block is likely to go on a little way into it.
 void TemplateMatcher::hide_seam(const Template& seam, Window out) const {
-  const int a = TUNE(seam, 12) * 1024, r = TUNE(seam_r, 20);
+  const int a = TUNE(seam, 0) * 1024, r = TUNE(seam_r, 20);
   const std::array<int, 4> kFade = {a, a * r / 32, a * r / 32 * r / 32, a * r / 32 * r / 32 * r / 32};  // in 1/32768
   const Sample* next = seam.samples.data();
   const auto add = [&](auto strip, Lanes change) {

@@ -38,11 +38,13 @@ class TemplateMatcher {
 
   TemplateMatcher(const PictureState& state, MotionCache& cache, const Rect& rect);
 
-  // Searches around merge candidate `index` and in every reference.
-  void choose_candidates(const MergeList& merges, int index);
-  void mix_candidates(Weighting weighting, TemplateMix& mix);
+  // The merge candidate whose template is the `rank`th best, moved to where its template matches better still.
+  Motion find_motion(const MergeList& merges, int rank);
+  int rank_of(const MergeList& merges, int index);
 
-  void correct_brightness(const Motion& motion, TemplateMix& mix);
+  // The block under `motion`, and others around it and in every reference.
+  void choose_candidates(const MergeList& merges, const Motion& motion);
+  void mix_candidates(Weighting weighting, TemplateMix& mix);
 
   void predict(const TemplateMix& mix, int plane, Window out);
 
@@ -59,7 +61,8 @@ class TemplateMatcher {
   template <class Source>
   int gather(Source source, Template& out) const;
   int try_motion(const Motion& motion);
-  void search_around(Motion motion);
+  Motion search_around(Motion motion, int step, int last_step);
+ void rank_merges(const MergeList& merges);
   void add_block_products(LrmaGram& gram);
   void find_seam(TemplateMix& mix);
   void hide_seam(const Template& seam, Window out) const;
@@ -73,6 +76,7 @@ class TemplateMatcher {
   ShortList<Candidate, kMaxTried> candidates_;
   std::array<Template, kMaxTried> templates_;
   LrmaGram gram_;
+ ShortList<std::pair<int, int>, kMergeCandidates> ranking_;  // mismatch and index, best first
 };
 
 }  // namespace mvpenc

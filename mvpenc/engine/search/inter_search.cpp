@@ -37,11 +37,13 @@ class InterSearch {
         best.block.is_skipped() && best.cost < judge_.lambda * judge_.effort.skip_search_below * std::sqrt(area);
     if (!is_settled) {
       const auto repeats = [&](Mode mode) { return !findings.searched || findings.best.mode == mode; };
-      if (repeats(Mode::kNudge)) rank_nudges();
-      if (repeats(Mode::kWedge) || TUNE(re_wedge, 0)) rank_wedges();
+      const float merged = ranked_[0].cost;
+ const bool is_small = rect_.area() <= TUNE(small_area, 0);
+ if (repeats(Mode::kNudge) && !is_small) rank_nudges();
       rank_vectors(found, findings);
-      rank_brightness();
-      if (repeats(Mode::kLrma) || TUNE(re_lrma, 1)) rank_lrma();
+ if (repeats(Mode::kWedge) && !is_small && ranked_[0].cost >= merged * TUNE(wedge_gate, 0.8F)) rank_wedges();
+      rank_guided();
+      if ((repeats(Mode::kLrma) || TUNE(re_lrma, 1)) && ranked_[0].cost >= merged * TUNE(lrma_gate, 0.7F)) rank_lrma();
       try_best(judge_.effort.inter_trials);
     }
     return ranked_[0].cost;
@@ -224,27 +226,31 @@ class InterSearch {
     }
   }
 
-  void rank_brightness() { PROF(brightness);
-    ShortList<Block, 2> plain;
+  void rank_guided() { PROF(guided);
     for (const Priced<Offer*>& each : ranked_) {
-      const Block& block = each.value->block;
-      if (each.cost > ranked_[0].cost * TUNE(br_gate, 1.1F)) break;
-      if (allows_brightness(state_, block) && (plain.size() == 0 || (plain.size() == 1 && plain[0].mode != block.mode)))
-        plain.push(block);
-    }
-    for (Block& block : plain) {
-      block.corrects_brightness = true;
+      if (each.cost > ranked_[0].cost * TUNE(br_gate, 1.1F)) return;
+      if (!allows_guiding(state_, each.value->block)) continue;
+      Block block = each.value->block;
+      block.is_guided = true;
       offer_predicted(block);
+      return;
     }
   }
 
+  // Around the merge candidates that suit the block best, and the one that suits its template best.
   void rank_lrma() { PROF(lrma);
     if (!state_.uses(Tool::kLrma) || !has_template(rect_)) return;
-    for (int i = 0; i < std::min(merges_.size(), judge_.effort.lrma_trials); ++i) {
-      if (merges_[i].cost > merges_[0].cost * TUNE(lr_second, 1.1F)) break;
-      const float cost = offer_predicted(derived(Mode::kLrma, merges_[i].value, TemplateMatcher::kRegularised));
-      if (i == 0 && cost <= ranked_[0].cost * TUNE(lr_paper, 1.0F))
-        offer_predicted(derived(Mode::kLrma, merges_[i].value, TemplateMatcher::kLowRank));
+    ShortList<int, 5> indices;
+    for (int i = 0; i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= merges_[0].cost * TUNE(lr_second, 1.1F); ++i) {
+      indices.push(predictor_.lrma_index(merges_[i].value));
+    }
+    if (TUNE(lr_first, 1) && !indices.contains(0)) indices.push(0);
+    for (const int index : indices) {
+      Block block = derived(Mode::kLrma, index, TemplateMatcher::kRegularised);
+      const float bar = ranked_[0].cost;
+      if (static_cast<float>(judge_.rough_error(block.motion)) > bar * TUNE(lr_gate, 1.25F) || offer_predicted(block) > bar * TUNE(lr_paper, 0.97F)) continue;
+      block.variant = TemplateMatcher::kLowRank;
+      offer_predicted(block);
     }
   }
 

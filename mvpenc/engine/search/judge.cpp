@@ -14,12 +14,12 @@ void Judge::start_block(const Rect& block) {
   rect = block;
   float offset = 0;
   if (input.qp_offsets != nullptr) {
-    int count = 0;
-    for_each_square(rect, std::min({rect.width, rect.height, 1 << state.qp_group_log2}), [&](int x, int y) {
-      offset += input.qp_offsets[state.cells.index(x, y)];
-      ++count;
+    const auto [left, top, right, bottom] = state.qp_group(rect);
+    const Rect groups = {left, top, right - left + 1, bottom - top + 1};
+    for_each_square(groups, 1, [&](int x, int y) {
+      offset += input.qp_offsets[state.cells.index(x << state.qp_group_log2, y << state.qp_group_log2)];
     });
-    offset /= static_cast<float>(count);
+    offset /= static_cast<float>(groups.area());
   }
   qp = std::clamp(state.qp + static_cast<int>(std::lround(offset)), 0, kMaxQp);
   importance = std::exp2(-offset / 3);
@@ -67,9 +67,8 @@ float Judge::quantise_tile(const Block& block, const Tile& tile, Window predicti
   forward_transform(difference.window(), shape, kernels_of(state, block, tile, kernel), state.bit_depth, coefficients);
   const float weight = plane_weight(tile.plane);
   const Quantiser quantiser = {state.plane_qp(tile.plane, block.qp), state.uses(Tool::kTrellis)};
-  float gain =
-      weight * quantise(coefficients,
-                        {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * TUNE(q_lambda, 1.0F)},
+  float gain = weight * quantise(coefficients,
+                        {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * TUNE(q_lambda, 1.2F)},
                         level_costs_[std::min(tile.plane, 1)], out);
   out.kernel = kernel;
   if (tile.plane == 0 && out.is_coded())
@@ -113,7 +112,9 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) { PROF(try_
   Trial& trial = spare();
   trial.block = block;
   trial.residual.clear();
-  float error = 0;
+  trial.prediction_errors = {};
+ trial.gains = {};
+ float error = 0;
   for (int plane = 0; plane < state.planes; ++plane) {
     const Rect area = state.in_plane(plane, rect);
     const Window prediction = trial.prediction[plane].window();
@@ -121,11 +122,15 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) { PROF(try_
     trial.prediction_errors[plane] =
         plane_weight(plane) * squared_error(source(plane), prediction, area.width, area.height);
     error += trial.prediction_errors[plane];
-    trial.gains[plane] = 0;
     if (trial.prediction_errors[plane] > TUNE(min_err, 10.0F) * lambda) {
       trial.gains[plane] = quantise_tile(block, {plane, 0, area}, prediction, 0, trial.residual.of(plane, 0));
     }
-    if (plane == 0 && error + trial.gains[0] > best().cost) return;
+    // Chroma and the mode's bits seldom make up for luma that is worse.
+    if (plane == 0 && best().cost < kNoCost) {
+      const float rest = best().prediction_errors[1] + best().prediction_errors[2] + best().gains[1] + best().gains[2];
+      const float mode_cost = lambda * (bits([&](auto& syntax) { syntax.prediction(trial.block); }) - 3);
+      if (error + trial.gains[0] + mode_cost + TUNE(chroma_rest, 0.85F) * rest > best().cost) return;
+    }
   }
   trial.cost = settle_inter(trial);
   trial.block.has_residual = false;

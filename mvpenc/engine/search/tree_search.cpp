@@ -116,7 +116,7 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
 Block TreeSearch::realise(const Step& step, Residual& residual) {
   Block block = step.block;
   judge_.start_block(block.rect);
-  if (!state_.may_send_qp(block.rect)) block.qp = state_.last_qp;
+  
   residual.clear();
   reconstruct_block(state_, judge_.cache, block, residual, [&](const Tile& tile, Window prediction) {
     const int kernel = step.kernels[tile.plane == 0 ? tile.index : 3 + tile.plane];
