@@ -89,8 +89,7 @@ class GopEncoder(Hierarchy):
             track: WorkingSource(frames[track], self.clip.track(track), layout.converters[track]) for track in tracks
         }
         self._presets = {
-            track: preset_for(settings, track.kind, is_preview=each.exact)
-            for track, each in tracks.items()
+            track: preset_for(settings, track.kind, is_preview=each.exact) for track, each in tracks.items()
         }
         self._leaf_qps = {track: leaf_qp(settings, track.kind, self.plan.frames) for track in tracks}
         self._steps = {track: step_of(qp, layout.shape(track)) for track, qp in self._leaf_qps.items()}
@@ -146,7 +145,7 @@ class GopEncoder(Hierarchy):
         reach = self._presets[track].filter_reach
         strength = tune("tf_anchor", 1)
         if spec.level < ANCHOR:
-            reach = min((1 << spec.level >> 1) - 1, int(tune("tf_breach", 2)))
+            reach = min(reach, (1 << spec.level >> 1) - 1, int(tune("tf_breach", 2)))
             strength = tune("tf_b", 0.5)
         elif spec.level == KEY:
             strength = tune("tf_key", 1)
@@ -193,7 +192,9 @@ class GopEncoder(Hierarchy):
         motion = self._outlook.motion.pop(spec.id, {})
         search = self._search(spec.id.track, self._target(spec).result, qp)
         search = search._replace(qp_offsets=offsets, guides=guides_for(spec, motion))
-        self._coded[spec.id], reconstruction = encode_picture(surroundings, whole_qp(qp), search, self._filtered_planes(spec))
+        self._coded[spec.id], reconstruction = encode_picture(
+            surroundings, whole_qp(qp), search, self._filtered_planes(spec)
+        )
         self._progress(1 / self._shares)
         return reconstruction
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mvpenc.clip import Clip, Kind, TrackId
 from mvpenc.codec.bits import BitReader, Bits, BitWriter
 from mvpenc.codec.settings import MAX_GOP
-from mvpenc.codec.tools import ALL_TOOLS, Tool
+from mvpenc.codec.tools import ALL_TOOLS, USUAL_TOOLS, Tool
 from mvpenc.engine.picture import MAX_QP, MAX_SPLIT_DEPTH
 from mvpenc.errors import StreamError, UnsupportedError
 
@@ -95,9 +95,7 @@ def _plan(bits: Bits, clip: Clip, plan: GopPlan) -> GopPlan:
 
 
 def _coding(bits: Bits, coding: Coding) -> Coding:
-    # Tools are sent as their difference from the usual set, so a later tool takes the next bit.
-    usual = ALL_TOOLS & ~(Tool.PREVIEW | Tool.PAPER_RESIDUAL)
-    tools = int(usual) ^ bits.unsigned(coding.tools ^ usual)
+    tools = int(USUAL_TOOLS) ^ bits.unsigned(coding.tools ^ USUAL_TOOLS, 12)
     if tools > ALL_TOOLS:
         raise UnsupportedError("this stream uses a coding tool that needs a newer mvpenc")
     return Coding(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from mvpenc.clip import Clip, Kind
 from mvpenc.codec.settings import Settings
-from mvpenc.codec.tools import ALL_TOOLS, Tool, tools_named
+from mvpenc.codec.tools import USUAL_TOOLS, Tool, tools_named
 from mvpenc.codec.tune import tune
 from mvpenc.engine.picture import Effort
 
@@ -25,11 +25,9 @@ class Preset:
     filtered_levels: tuple[int, int]  # the lowest levels of pictures whose luma, and chroma, get a loop filter
 
 
-_USUAL_TOOLS = ALL_TOOLS & ~(Tool.PREVIEW | Tool.PAPER_RESIDUAL)
-
 _PRESETS = {
     "fast": Preset(
-        _USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.WEDGE | Tool.BI_WEIGHTS | Tool.NUDGE | Tool.FAR_REFERENCES),
+        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.WEDGE | Tool.NUDGE | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE),
         split_depth=0,
         effort=Effort(
             merge_candidates=5,
@@ -48,7 +46,7 @@ _PRESETS = {
         filtered_levels=(3, 5),
     ),
     "medium": Preset(
-        _USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.BI_WEIGHTS | Tool.NUDGE),
+        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE),
         split_depth=1,
         effort=Effort(
             merge_candidates=8,
@@ -67,7 +65,7 @@ _PRESETS = {
         filtered_levels=(0, 3),
     ),
     "slow": Preset(
-        _USUAL_TOOLS,
+        USUAL_TOOLS,
         split_depth=2,
         effort=Effort(
             merge_candidates=10,
@@ -87,8 +85,6 @@ _PRESETS = {
     ),
 }
 
-# Depth is flat surfaces between sharp edges, which these would blur.
-_SMOOTHING_TOOLS = Tool(int(tune("depth_off", int(Tool.SMOOTH_INTRA | Tool.OVERLAP))))
 _IDENTITY_KERNEL = 1 << 5
 
 
@@ -104,13 +100,18 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
         split_depth=int(tune("split_depth", preset.split_depth)),
         filter_reach=int(tune("filter_reach", preset.filter_reach)),
     )
-    preset = replace(preset, filtered_levels=(int(tune("fl_y", preset.filtered_levels[0])), int(tune("fl_c", preset.filtered_levels[1]))))
+    preset = replace(
+        preset,
+        filtered_levels=(int(tune("fl_y", preset.filtered_levels[0])), int(tune("fl_c", preset.filtered_levels[1]))),
+    )
     # The fewer bits a stream has, the smaller the saving that is worth a search.
     rate_change = (settings.qp - 30) * tune("yield_slope", 0.15)
     effort = replace(effort, least_yield=math.inf if is_preview else effort.least_yield - rate_change)
     tools = preset.tools
     if kind == "depth":
-        tools &= ~_SMOOTHING_TOOLS
+        # Depth is flat surfaces between sharp edges, which a blend across time would blur.
+        tools = tools & ~Tool.SOFT_WEDGE | Tool.FLAT_WEDGE
+        preset = replace(preset, filter_reach=0)
         effort = replace(effort, kernel_trials=effort.kernel_trials | _IDENTITY_KERNEL)
     tools = (tools | tools_named(settings.enable)) & ~tools_named(settings.disable)
     return replace(preset, tools=tools if settings.lrma else tools & ~Tool.LRMA, effort=effort)

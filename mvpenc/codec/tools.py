@@ -18,9 +18,9 @@ class Tool(IntFlag):
     NUDGE = auto()
     FIELD = auto()
     WEDGE = auto()
-    BI_WEIGHTS = auto()
+    SOFT_WEDGE = auto()
     REFINE = auto()
-    OVERLAP = auto()
+    FLAT_WEDGE = auto()
     GUIDED = auto()
     DEBLOCK = auto()
     MIXING = auto()
@@ -34,6 +34,8 @@ class Tool(IntFlag):
 
 
 ALL_TOOLS = Tool((1 << len(Tool)) - 1)
+# A stream sends its difference from this set, so it never changes.
+USUAL_TOOLS = Tool((1 << 20) - 1) & ~Tool.FLAT_WEDGE
 
 # These change what the encoder does, but not how a stream is read.
 ENCODER_TOOLS = ("temporal_filter", "importance", "block_qp")

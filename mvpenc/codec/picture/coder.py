@@ -56,7 +56,9 @@ class Reconstruction(NamedTuple):
     heritage: Heritage
 
 
-def encode_picture(surroundings: Surroundings, qp: int, search: Search, filtered_planes: int = 3) -> tuple[CodedPicture, Reconstruction]:
+def encode_picture(
+    surroundings: Surroundings, qp: int, search: Search, filtered_planes: int = 3
+) -> tuple[CodedPicture, Reconstruction]:
     """A loop filter is designed for the first `filtered_planes` planes."""
     from mvpenc.codec.picture.filter_design import design_filter
 

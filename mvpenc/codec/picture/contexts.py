@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from mvpenc.clip import Kind
-from mvpenc.codec.tune import tune
+
 from mvpenc.engine.picture import Contexts, blank_contexts
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ TABLES: tuple[tuple[Kind, Family], ...] = tuple(
 # A byte for each probability (in 1/256; 0 if nothing is known), then one for each weight (signed, in 1/64), per table.
 PATH = Path(__file__).parents[1] / "tables" / "contexts.bin"
 
-_TABLE_COUNT = int(tune("ctx_count", 12))  # how many decisions a fitted probability is worth
-_INHERITED_COUNT = int(tune("ctx_cap", 100))  # and, at most, one from an earlier picture
+_TABLE_COUNT = 14  # how many decisions a fitted probability is worth
+_INHERITED_COUNT = 100  # and, at most, one from an earlier picture
 
 
 @cache
@@ -43,7 +43,8 @@ def places() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 @cache
 def initial_contexts(kind: Kind, family: Family = "intra") -> Contexts:
     starts, weights = places()
-    if not PATH.exists(): return blank_contexts()
+    if not PATH.exists():
+        return blank_contexts()
     table = np.fromfile(PATH, np.uint8).reshape(len(TABLES), -1)[TABLES.index((kind, family))]
     probabilities = table[: len(starts)].astype(np.uint16)
     known = probabilities > 0

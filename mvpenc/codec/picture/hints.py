@@ -61,7 +61,9 @@ def temporal_hint(known: KnownMotion, offset: int, distances: Sequence[int]) -> 
     hint[:, 0] = np.where(merit[reference] > 0, 0, -1)
     hint[:, 1] = 1 if len(distances) > 1 else -1
     for slot, distance in enumerate((distances[0], distances[-1])):
-        hint[:, 2 + 2 * slot], hint[:, 3 + 2 * slot] = (np.minimum(np.maximum(each, -_LARGEST), _LARGEST) for each in over(distance))
+        hint[:, 2 + 2 * slot], hint[:, 3 + 2 * slot] = (
+            np.minimum(np.maximum(each, -_LARGEST), _LARGEST) for each in over(distance)
+        )
     return hint.reshape(rows, columns, 6)
 
 

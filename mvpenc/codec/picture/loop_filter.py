@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mvpenc.codec.bits import Bits
-from mvpenc.codec.tune import tune
+
 from mvpenc.engine import wiener
 from mvpenc.engine.picture import TREE_SIZE, Plane, Result, Shape
 from mvpenc.engine.wiener import CLASSES, FEATURES, WienerInput
@@ -68,9 +68,7 @@ def filter_set_syntax(bits: Bits, plane: int, given: FilterSet) -> FilterSet:
 def filter_inputs(result: Result, shape: Shape, qp: int, planes: int) -> list[WienerInput]:
     """For the first `planes` planes."""
     # Differences well over the quantiser's step are edges, which the filter should not smear.
-    clip = min(
-        max((4 + (qp + int(tune("alf_clip", 0))) % 8 // 2) << ((qp + int(tune("alf_clip", 0))) // 8 + 1), 16), 1023
-    ) << (shape.bit_depth - 10)
+    clip = min(max((4 + qp % 8 // 2) << (qp // 8 + 1), 16), 1023) << (shape.bit_depth - 10)
     luma = _at_chroma_size(result.deblocked[0], shape) if min(planes, shape.planes) > 1 else None
     return [
         WienerInput(

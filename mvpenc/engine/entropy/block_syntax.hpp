@@ -89,8 +89,7 @@ class Syntax {
     }
     if (allows_guiding(state_, block)) {
       const int guided = count_neighbours(state_, rect, [](const Cell& cell) { return cell.is_guided; });
-      block.is_guided = code_flag(coder_, contexts_.guided, 2 * guided + block.motion.is_bi(), rect,
-                                            block.is_guided);
+      block.is_guided = code_flag(coder_, contexts_.guided, 2 * guided + block.motion.is_bi(), rect, block.is_guided);
     }
   }
 
@@ -196,6 +195,15 @@ class Syntax {
   }
 
   void intra(Block& block) {
+    if (state_.uses(Tool::kFlatWedge) && state_.planes == 1) {
+      block.is_flat_wedge = code_flag(coder_, contexts_.flat_wedge, 0, block.rect, block.is_flat_wedge);
+    }
+    if (block.is_flat_wedge) {
+      block.variant = code_by_tree(coder_, contexts_.wedge_shape, block.variant) % kWedgeShapes;
+      for (int side = 0; side < 2; ++side)
+        block.wedge_steps[side] = code_number(coder_, contexts_.wedge_step, side == 1, block.wedge_steps[side]);
+      return;
+    }
     tiling(block);
     const auto tiles = parts_of(block.rect, block.tiling);
     for (int i = 0; i < tiles.size(); ++i) {
@@ -249,11 +257,6 @@ class Syntax {
     const bool bi = code_flag(coder_, contexts_.bi, paired, rect, motion.is_bi());
     motion.references[0] = reference(rect, bi ? 1 : 0, 0, motion.references[0]);
     if (bi) motion.references[1] = reference(rect, 2, motion.references[0], motion.references[1]);
-    if (bi && state_.uses(Tool::kBiWeights)) {
-      const auto given = std::find(kBiWeights.begin(), kBiWeights.end(), motion.weight) - kBiWeights.begin();
-      motion.weight =
-          static_cast<uint8_t>(kBiWeights[code_unary(coder_, contexts_.weight, 2, static_cast<int>(given))]);
-    }
     if (allows_affine(state_, rect)) {
       const int warped = count_neighbours(state_, rect, [](const Cell& cell) { return cell.motion.is_affine(); });
       block.affine = code_flag(coder_, contexts_.affine, warped, rect, block.affine);

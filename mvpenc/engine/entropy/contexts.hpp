@@ -80,11 +80,13 @@ struct Contexts {
   MixedFlag<3> affine;
   std::array<std::array<Bits<kMaxReferences>, 2>, 3> reference;  // alone, first, second; by whether a neighbour uses it
   std::array<Bits<2>, 2> precision;
-  Bits<2> weight;
+
   Bits<2> predictor;
   std::array<NumberContexts, 4> difference;  // by whether the reference is at another time, and axis
   std::array<NumberContexts, 2> warp;
 
+  MixedFlag<1> flat_wedge;
+  NumberContexts wedge_step;
   Bits<2> planar;
   Bits<3> probable;
   Bits<8> probable_index;

@@ -47,16 +47,16 @@ bool is_smooth(const Segment& segment, int reach) {
 }
 
 // Draws both sides towards straight lines that meet at the edge.
-template <int reach>
+template <int kReach>
 void ramp(const Segment& segment, Line p, Line q) {
-  int middle = p[0] + q[0] + reach + 1;
-  for (int i = 0; i < reach; ++i) middle += p[i] + q[i];
-  middle /= 2 * reach + 2;
+  int middle = p[0] + q[0] + kReach + 1;
+  for (int i = 0; i < kReach; ++i) middle += p[i] + q[i];
+  middle /= 2 * kReach + 2;
   for (const Line side : {p, q}) {
-    const int end = (side[reach - 1] + side[reach] + 1) >> 1;
-    for (int i = 0; i < reach; ++i) {
-      const int share = (64 * (2 * (reach - i) - 1) + reach) / (2 * reach);
-      const int limit = segment.limit * (reach - i) * 3 / reach;
+    const int end = (side[kReach - 1] + side[kReach] + 1) >> 1;
+    for (int i = 0; i < kReach; ++i) {
+      const int share = (64 * (2 * (kReach - i) - 1) + kReach) / (2 * kReach);
+      const int limit = segment.limit * (kReach - i) * 3 / kReach;
       const int wanted = (middle * share + end * (64 - share) + 32) >> 6;
       side[i] = static_cast<Sample>(std::clamp(wanted, side[i] - limit, side[i] + limit));
     }
@@ -69,7 +69,8 @@ void filter_segment(const Segment& segment, int peak) {
   if (bend_before + bend_after >= segment.flatness) return;
   for (const int reach : {7, 3}) {
     if (segment.reach < reach || !is_smooth(segment, reach)) continue;
-    for (int line = 0; line < 4; ++line) (reach == 7 ? ramp<7> : ramp<3>)(segment, segment.before(line), segment.after(line));
+    for (int line = 0; line < 4; ++line)
+      (reach == 7 ? ramp<7> : ramp<3>)(segment, segment.before(line), segment.after(line));
     return;
   }
   for (int line = 0; line < 4; ++line) {
@@ -117,9 +118,7 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
   const bool intra = cell.mode == Mode::kIntra || other.mode == Mode::kIntra;
   const bool coded = plane == 0 ? unit.has_levels || other_unit.has_levels
                                 : ((cell.coded_planes | other.coded_planes) >> plane & 1) != 0;
-  const auto is_fitted = [](const Cell& each) { return each.mode == Mode::kLrma || each.is_guided; };
-  const bool fitted = on_block && (is_fitted(cell) || is_fitted(other));
-  if (!intra && !(on_tile && coded) && !fitted && !moves_apart(cell.motion, other.motion, x, y)) return;
+  if (!intra && !(on_tile && coded) && !moves_apart(cell.motion, other.motion, x, y)) return;
 
   int size = upright ? std::min(unit.width, other_unit.width) : std::min(unit.height, other_unit.height);
   if (plane > 0)
@@ -129,14 +128,12 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
   const int qp = state.plane_qp(plane, (cell.qp + other.qp + 1) / 2);
   const Window here = state.picture[plane].at(state.in_plane(plane, {x, y}));
   const int excess = state.excess_bits();
-  const int soft = !intra && !(on_tile && coded) ? TUNE(db_soft, 0) : 0;
   const Segment segment = {.first = here.data,
                            .across = upright ? 1 : here.stride,
                            .along = upright ? here.stride : 1,
-                           .reach = size >= TUNE(db_long, 32) ? 7 : (size >= 8 ? 3 : 1),
-                           .flatness = TUNE(db_beta, 4) * std::max(2 * qp - 38, qp - 10) * (1 << excess),
-                           .limit = static_cast<int>(
-                               sixth_power(std::max(qp + (intra ? 2 : 0) + TUNE(db_tc, 0) + soft, 0)) << excess >> 12)};
+                           .reach = size >= 32 ? 7 : (size >= 8 ? 3 : 1),
+                           .flatness = 4 * std::max(2 * qp - 38, qp - 10) * (1 << excess),
+                           .limit = static_cast<int>(sixth_power(qp + (intra ? 2 : 0)) << excess >> 12)};
   filter_segment(segment, state.peak());
 }
 

@@ -29,7 +29,7 @@ Texture classify(Window square, int bit_depth) {
     const auto bend = [&](int row) { return magnitude(2 * rows(0, row) - rows(x, row + y) - rows(-x, row - y)); };
     bends[i] = total(add_pairs(bend(-1) + bend(1)));
   }
-  const int activity = (bends[0] + bends[1]) >> (bit_depth - TUNE(alf_act, 2));
+  const int activity = (bends[0] + bends[1]) >> (bit_depth - 2);
   Texture texture = {(activity >= 1) + (activity >= 2) + (activity >= 6) + (activity >= 14), bends[1] > bends[0],
                      bends[3] > bends[2]};
   const auto [axial_low, axial_high] = std::minmax(bends[0], bends[1]);
@@ -97,14 +97,16 @@ void for_each_feature_square(const WienerInput& input, Visit visit) {
           const Lanes small = clip(one, -tight, tight) + clip(other, -tight, tight);
           features[12 + std::min(tap, 2)] = tap < 2 ? small : features[14] + small;
         }
-        for (int tap = 4; tap < (is_luma ? 12 : 6); ++tap) features[tap] = pair_feature(square, centre, taps[tap], input.clip);
+        for (int tap = 4; tap < (is_luma ? 12 : 6); ++tap)
+          features[tap] = pair_feature(square, centre, taps[tap], input.clip);
         if (!is_luma) {
           const Window guide = luma.at(x, y);
           const Lanes guide_centre = Strip<4>{}.read(guide);
           for (int tap = 0; tap < 2; ++tap) {
             const auto [dx, dy] = kDiamond[tap];
             features[6 + tap] = pair_feature(guide, guide_centre, kDiamond[tap], 4 * input.clip);
-            features[8 + tap] = clip(Strip<4>{dx, dy}.read(guide) - Strip<4>{-dx, -dy}.read(guide), -4 * input.clip, 4 * input.clip);
+            features[8 + tap] =
+                clip(Strip<4>{dx, dy}.read(guide) - Strip<4>{-dx, -dy}.read(guide), -4 * input.clip, 4 * input.clip);
             features[10 + tap] = pair_feature(guide, guide_centre, kDiamond[2 + tap], 4 * input.clip);
           }
         }

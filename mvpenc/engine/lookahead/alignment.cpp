@@ -23,8 +23,8 @@ class CellMatch {
 
   Offset best() const { return best_; }
 
- // No other vector could save what it would cost.
- bool is_settled() const { return lowest_ <= TUNE(me_settled, 4) * options_.smoothness; }
+  // No other vector could save what it would cost.
+  bool is_settled() const { return lowest_ <= TUNE(me_settled, 4) * options_.smoothness; }
 
   int offer(Offset offset) {
     for (const auto& [known, cost] : tried_) {
@@ -41,7 +41,8 @@ class CellMatch {
     const int strayed = log2_of(1 + std::min(distance(usual_[0]), distance(usual_[1])) / 2);
     const int cost = sad(source_, predicted, kCellSize, kCellSize) + options_.smoothness * strayed / 2;
     if (!tried_.full() && ((offset.x | offset.y) & 15) != 0) tried_.push({offset, cost});
- if (cost < lowest_) { lowest_ = cost;
+    if (cost < lowest_) {
+      lowest_ = cost;
       best_ = offset;
     }
     return cost;
@@ -65,7 +66,7 @@ class CellMatch {
   std::array<Offset, 2> usual_;
   Offset best_;
   int lowest_ = INT_MAX;
- ShortList<std::pair<Offset, int>, 8> tried_;  // those that took interpolation
+  ShortList<std::pair<Offset, int>, 8> tried_;  // those that took interpolation
 };
 
 Offset whole(Offset offset) { return {(offset.x + 8) & -16, (offset.y + 8) & -16}; }
@@ -90,9 +91,9 @@ std::array<Floats, 8> spectrum(Window a, Window b, int excess) {
 }  // namespace
 
 void match_cells(const Plane& current, const Plane& reference, const MatchOptions& options, Offset* vectors) {
-  PROF(match); const PaddedPlane padded(reference, 24);
- const Plane searched = padded.plane();
- const int columns = current.width / kCellSize;
+  const PaddedPlane padded(reference, 24);
+  const Plane searched = padded.plane();
+  const int columns = current.width / kCellSize;
   const int rows = current.height / kCellSize;
   for_each_square({0, 0, columns, rows}, 1, [&](int column, int row) {
     const auto vector_at = [&](int x, int y) -> Offset& {
@@ -110,7 +111,8 @@ void match_cells(const Plane& current, const Plane& reference, const MatchOption
                     [&](int x, int y) { match.offer(centre + Offset{x, y} * 16); });
     for (int round = 0; round < 4 && !match.is_settled() && match.step_around(whole(match.best()), 16); ++round) {
     }
-    for (int step = match.best() == whole(match.best()) ? 8 : 4; step >= options.finest_step && !match.is_settled(); step /= 2)
+    for (int step = match.best() == whole(match.best()) ? 8 : 4; step >= options.finest_step && !match.is_settled();
+         step /= 2)
       match.step_around(match.best(), step);
     vector_at(column, row) = match.best();
   });

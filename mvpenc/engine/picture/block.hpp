@@ -94,7 +94,6 @@ constexpr int kWedgeCandidates = 6;
 constexpr int kWedgeShapes = 56;
 constexpr int kKernelChoices = 6;
 constexpr std::array<int, 3> kVectorSteps = {4, 16, 64};  // by precision, in 1/16 sample
-constexpr std::array<int, 3> kBiWeights = {4, 6, 2};
 
 // How a sent vector differs from its predictor.
 struct VectorDifference {
@@ -112,17 +111,19 @@ struct Block {
 
   std::array<uint8_t, 4> directions{};
   ChromaMode chroma_mode = ChromaMode::kAsLuma;
+  bool is_flat_wedge = false;  // two flat values either side of a line, instead of a direction
+  std::array<int, 2> wedge_steps{};
 
   int index = 0;    // of the merge candidate, or of the hint
   int variant = 0;  // the nudge, the wedge's shape, or LRMA's weighting
   int second_index = 0;
-  bool is_guided = false;
+  bool is_guided = false;  // a sent vector leads an LRMA mix
 
   bool affine = false;
   int precision = 0;
   std::array<VectorDifference, 2> differences{};
 
-  Motion motion;  // the stream gives the references and weight of a kVector block; the rest is derived
+  Motion motion;  // the stream gives the references of a kVector block; the rest is derived
   Motion second_motion;
 
   bool is_intra() const { return mode == Mode::kIntra; }

@@ -30,7 +30,7 @@ void for_each_tree(const PictureState& state, MotionCache& cache, Visit visit) {
 }  // namespace
 
 std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, const SearchInput& input) {
-  PROF(picture); std::vector<PaddedPlane> padded;
+  std::vector<PaddedPlane> padded;
   for (Reference& reference : state.references) {
     for (int plane = 0; plane < state.planes; ++plane) {
       reference.planes[plane] = padded.emplace_back(reference.planes[plane], plane == 0 ? 48 : 24).plane();
@@ -45,7 +45,7 @@ std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, con
     auto step = search->plan(root).begin();
     auto next_split = [&] { return step++->split; };
     auto write_block = [&](const Rect& /*rect*/) {
-      PROF(final); const Step& chosen = *(step - 1);
+      const Step& chosen = *(step - 1);
       Block block = search->realise(chosen, residual);
       syntax.whole_block(block, residual);
       record_block(state, block, residual);

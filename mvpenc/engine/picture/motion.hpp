@@ -54,14 +54,11 @@ struct Vector {
 };
 
 // What the decoder does by itself to improve a prediction from both sides in time.
-enum class Refinement : uint8_t { kNone, kFlow, kSearchAndFlow };
+enum class Refinement : uint16_t { kNone, kFlow, kSearchAndFlow };
 
 struct Motion {
-  static constexpr int kEvenWeight = 4;
-
   std::array<Vector, 2> vectors{};
   std::array<int8_t, 2> references{-1, -1};  // -1 is none; an unused vector is zero
-  uint8_t weight = kEvenWeight;              // of the second prediction, in eighths
   Refinement refinement = Refinement::kNone;
 
   static Motion single(int reference, const Vector& vector) {

@@ -17,7 +17,8 @@ class PaddedPlane {
 
   Plane plane() const {
     const int margin = -area_.x;
-    return {Window{samples_.get(), area_.width}.at(margin, margin), area_.width - 2 * margin, area_.height - 2 * margin, margin};
+    return {Window{samples_.get(), area_.width}.at(margin, margin), area_.width - 2 * margin, area_.height - 2 * margin,
+            margin};
   }
 
  private:

@@ -1,6 +1,7 @@
 // From a block's syntax elements to its samples: the one path that the encoder and the decoder share.
 #pragma once
 
+#include "predict/flat_wedge.hpp"
 #include "predict/inter.hpp"
 #include "predict/intra.hpp"
 #include "transform/transform.hpp"
@@ -43,9 +44,13 @@ void reconstruct_block(PictureState& state, MotionCache& cache, Block& block, co
     if (!block.is_intra()) inter.predict(block, plane, state.picture[plane].at(state.in_plane(plane, block.rect)));
     for_each_tile(state, block, plane, [&](const Tile& tile) {
       const Window here = state.picture[plane].at(tile.rect);
-      if (block.is_intra() && plane == 0)
+      if (block.is_flat_wedge) {
+        FlatWedge(state, block).predict(here);
+      } else if (block.is_intra() && plane == 0) {
         IntraPredictor(state, 0, tile.rect).predict(block.directions[tile.index], here);
-      if (block.is_intra() && plane > 0) predict_chroma(state, block, plane, here);
+      } else if (block.is_intra()) {
+        predict_chroma(state, block, plane, here);
+      }
       prepare(tile, here);
       reconstruct_tile(state, block, tile, residual.of(plane, tile.index), here);
     });

@@ -25,9 +25,9 @@ enum class Tool : uint8_t {
   kNudge,
   kField,
   kWedge,
-  kBiWeights,
+  kSoftWedge,
   kRefine,
-  kOverlap,
+  kFlatWedge,
   kGuided,
   kDeblock,
   kMixing,
@@ -142,7 +142,8 @@ struct PictureState : PictureParameters {
 
   // Blocks that touch the same QP groups share a QP.
   std::array<int, 4> qp_group(const Rect& rect) const {
-    return {rect.x >> qp_group_log2, rect.y >> qp_group_log2, (rect.right() - 1) >> qp_group_log2, (rect.bottom() - 1) >> qp_group_log2};
+    return {rect.x >> qp_group_log2, rect.y >> qp_group_log2, (rect.right() - 1) >> qp_group_log2,
+            (rect.bottom() - 1) >> qp_group_log2};
   }
 
   bool may_send_qp(const Rect& rect) const { return qp_group_log2 > 0 && qp_group(rect) != last_qp_group; }

@@ -17,7 +17,7 @@ std::array<Vector, 2> vector_predictors(const PictureState& state, const Rect& r
                                         const Motion& first);
 
 // How much one step of VectorDifference::warp changes a slope.
-inline int warp_step(const Rect& rect) { return TUNE(warp_step, 1024) / std::max(rect.width, rect.height); }
+inline int warp_step(const Rect& rect) { return 1024 / std::max(rect.width, rect.height); }
 
 Vector apply_difference(const Block& block, const Vector& predictor, const VectorDifference& difference);
 

@@ -53,9 +53,6 @@ void InterPredictor::derive_motion(Block& block) {
       motion.vectors[slot] = apply_difference(block, predictors[difference.predictor], difference);
     }
     motion = refined(state_, motion, Refinement::kFlow);
-  } else if (block.mode == Mode::kLrma) {
-    motion = matcher().find_motion(merges(), block.index);
-    chosen_ = {};
   } else if (block.mode == Mode::kNudge) {
     motion = refined(state_, nudged(state_, rect_, merges()[block.index], block.variant), Refinement::kFlow);
   } else {
@@ -66,8 +63,7 @@ void InterPredictor::derive_motion(Block& block) {
 
 void InterPredictor::predict(const Block& block, int plane, Window out) {
   if (block.mode == Mode::kLrma || block.is_guided) {
-    if (plane == 0) fit_template(block);
-    matcher().predict(mix_, plane, out);
+    fitted_mix(block).predict(plane, out);
     return;
   }
   if (block.mode == Mode::kField) {
@@ -80,20 +76,16 @@ void InterPredictor::predict(const Block& block, int plane, Window out) {
     copy_cells(block.motion, plane, out);
   }
   if (block.mode == Mode::kWedge) blend_wedge(block, plane, out);
-  if (state_.uses(Tool::kOverlap)) overlap(block, plane, out);
 }
 
-TemplateMatcher& InterPredictor::matcher() { return matcher_ ? *matcher_ : matcher_.emplace(state_, cache_, rect_); }
-
-void InterPredictor::fit_template(const Block& block) {
-  if (!(chosen_ == block.motion)) {
-    matcher().choose_candidates(merges(), block.motion);
-  } else if (mixed_variant_ == block.variant) {
-    return;
-  }
+TemplateMix& InterPredictor::fitted_mix(const Block& block) {
+  TemplateMix& mix = mix_ ? *mix_ : mix_.emplace(state_, cache_, rect_);
+  const bool is_new = !(chosen_ == block.motion);
+  if (is_new) mix.choose_candidates(merges(), block.motion);
+  if (is_new || mixed_variant_ != block.variant) mix.weigh(static_cast<TemplateMix::Weighting>(block.variant));
   chosen_ = block.motion;
   mixed_variant_ = block.variant;
-  matcher().mix_candidates(static_cast<TemplateMatcher::Weighting>(block.variant), mix_);
+  return mix;
 }
 
 void InterPredictor::copy_cells(const Motion& motion, int plane, Window out) {
@@ -112,8 +104,8 @@ void InterPredictor::blend_wedge(const Block& block, int plane, Window out) {
   const Rect size = state_.in_plane(plane, rect_);
   const int per_column = (wedge.side(1, 0) - wedge.side(0, 0)) * rect_.width / size.width;
   const int per_row = (wedge.side(0, 1) - wedge.side(0, 0)) * rect_.height / size.height;
-  const int fade = state_.uses(Tool::kSmoothIntra) ? (rect_.area() >= 1024 ? TUNE(wedge_big, 3) : TUNE(wedge_fade, 2)) : 1;
-const int reach = fade * wedge.steepness();
+  const int fade = state_.uses(Tool::kSoftWedge) ? (rect_.area() >= 1024 ? 3 : 2) : 1;
+  const int reach = fade * wedge.steepness();
   for_each_strip(size.width, size.height, [&](auto strip) {
     const Lanes side =
         splat(wedge.side(0, 0)) + columns_of(strip) * splat(per_column) + rows_of(strip) * splat(per_row);
@@ -121,30 +113,6 @@ const int reach = fade * wedge.steepness();
     const Lanes first = strip.read(out);
     strip.write(out, first + scale(strip.read(second.window()) - first, share));
   });
-}
-
-// Along the top and left edges, the prediction fades in from what the neighbour's motion would give.
-void InterPredictor::overlap(const Block& block, int plane, Window out) {
-  const auto blend = [&](int x, int y, const Cell& neighbour, bool from_above) {
-    if (!neighbour.motion.exists() ) return;
-    if (TUNE(ob_nolrma, 0) && neighbour.mode == Mode::kLrma) return;
-    if (neighbour.motion == motion_of_cell(state_, block, x, y)) return;
-    const Window other = cache_.samples(cache_.find(neighbour.motion), plane, x, y);
-    const Rect cell = state_.in_plane(plane, {x - rect_.x, y - rect_.y, kCellSize, kCellSize});
-    const int side = from_above ? cell.height : cell.width;
-    const int reach = std::min(from_above ? rect_.height : rect_.width, TUNE(ob_max, 8)) * side /
-                      16;  // half the block, at most a cell
-    for_each_strip(cell.width, cell.height, [&](auto strip) {
-      const Lanes left = greater(splat(reach) - (from_above ? rows_of(strip) : columns_of(strip)), Lanes{});
-      const Lanes own = strip.read(out.at(cell));
-      strip.write(out.at(cell),
-                  own + scale(strip.read(other) - own, left * left * splat(TUNE(ob_w, 8) * 1024 / (reach * reach))));
-    });
-  };
-  for (int x = rect_.x; rect_.y > 0 && x < rect_.right(); x += kCellSize)
-    blend(x, rect_.y, state_.cells.at(x, rect_.y - 1), true);
-  for (int y = rect_.y; rect_.x > 0 && y < rect_.bottom(); y += kCellSize)
-    blend(rect_.x, y, state_.cells.at(rect_.x - 1, y), false);
 }
 
 }  // namespace mvpenc

@@ -18,10 +18,7 @@ class InterPredictor {
 
   const MergeList& merges();
 
-  // Where LRMA ranks a merge candidate.
- int lrma_index(int index) { chosen_ = {}; return matcher().rank_of(merges(), index); }
-
- // Fills in the block's motion from its syntax elements.
+  // Fills in the block's motion from its syntax elements.
   void derive_motion(Block& block);
 
   // Luma comes first.
@@ -30,18 +27,16 @@ class InterPredictor {
  private:
   void copy_cells(const Motion& motion, int plane, Window out);
   void blend_wedge(const Block& block, int plane, Window out);
-  void overlap(const Block& block, int plane, Window out);
-  void fit_template(const Block& block);
- TemplateMatcher& matcher();
+
+  TemplateMix& fitted_mix(const Block& block);
 
   const PictureState& state_;
   MotionCache& cache_;
   Rect rect_;
   MergeList merges_;
-  std::optional<TemplateMatcher> matcher_;
-  TemplateMix mix_;
-  Motion chosen_;  // what `matcher_` has candidates for
-int mixed_variant_ = -1;
+  std::optional<TemplateMix> mix_;
+  Motion chosen_;  // what `mix_` has candidates for
+  int mixed_variant_ = -1;
 };
 
 }  // namespace mvpenc

@@ -14,11 +14,8 @@ uint64_t hash_of(const Motion& motion) {
   return hash * 0x9E3779B97F4A7C15U >> 54;
 }
 
-void mix(const Sample* first, const Sample* second, int weight, int count, Sample* out) {
-  for (int i = 0; i < count; i += 16) {
-    const Lanes base = load(first + i);
-    store(out + i, base + scale(load(second + i) - base, splat(weight << 12)));
-  }
+void average(const Sample* first, const Sample* second, int count, Sample* out) {
+  for (int i = 0; i < count; i += 16) store(out + i, (load(first + i) + load(second + i) + 1) >> 1);
 }
 
 }  // namespace
@@ -63,7 +60,7 @@ MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
   if (motion.refinement != Refinement::kNone) {
     predict_with_flow(picture_, motion, cell.correction, x, y, out);
   } else if (motion.is_bi()) {
-    mix(luma(part(entry, 0), x, y).luma.data(), luma(part(entry, 1), x, y).luma.data(), motion.weight, 64, out);
+    average(luma(part(entry, 0), x, y).luma.data(), luma(part(entry, 1), x, y).luma.data(), 64, out);
   } else {
     const Reference& reference = picture_.references[motion.references[0]];
     if (motion.is_affine()) {
@@ -98,8 +95,7 @@ Window MotionCache::chroma(Entry& entry, int plane, int x, int y) {
     for (int each = 1; each <= 2; ++each) {
       Sample* out = (*cell.chroma)[each - 1].data();
       if (motion.is_bi() && motion.refinement == Refinement::kNone) {
-        mix(chroma(part(entry, 0), each, x, y).data, chroma(part(entry, 1), each, x, y).data, motion.weight, count,
-            out);
+        average(chroma(part(entry, 0), each, x, y).data, chroma(part(entry, 1), each, x, y).data, count, out);
         continue;
       }
       predict_chroma(motion.references[0], motion.vectors[0].at(x + 4, y + 4) + cell.correction, each, x, y, out);
@@ -107,7 +103,7 @@ Window MotionCache::chroma(Entry& entry, int plane, int x, int y) {
       CellSamples second;
       predict_chroma(motion.references[1], motion.vectors[1].at(x + 4, y + 4) - cell.correction, each, x, y,
                      second.data());
-      mix(out, second.data(), motion.weight, count, out);
+      average(out, second.data(), count, out);
     }
   }
   return {(*cell.chroma)[plane - 1].data(), kCellSize};

@@ -1,7 +1,7 @@
 // Motion-compensated cells of one coding tree, each computed once.
 //
-// A cell's prediction depends on its motion alone, so the encoder's trials of different splits, the templates of LRMA
-// and the overlap between blocks all share the same cells.
+// A cell's prediction depends on its motion alone, so the encoder's trials of different splits and the templates of
+// LRMA all share the same cells.
 #pragma once
 
 #include <array>

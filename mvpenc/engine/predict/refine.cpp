@@ -62,8 +62,7 @@ Floats window_sums(Sums upper, Sums lower) {
 
 Motion refined(const PictureParameters& picture, Motion motion, Refinement refinement) {
   motion.refinement = Refinement::kNone;
-  if (!picture.uses(Tool::kRefine) || !motion.is_bi() || motion.weight != Motion::kEvenWeight || motion.is_affine())
-    return motion;
+  if (!picture.uses(Tool::kRefine) || !motion.is_bi() || motion.is_affine()) return motion;
   const Reference& first = picture.references[motion.references[0]];
   const Reference& second = picture.references[motion.references[1]];
   if (first.distance != 0 && first.distance == -second.distance && !first.is_residual && !second.is_residual) {
@@ -94,7 +93,7 @@ Offset search_symmetric(const PictureParameters& picture, const Motion& motion, 
   };
   std::array<std::array<int, 2 * kReach + 1>, 2 * kReach + 1> costs;
   const int unmoved = cost_at(0, 0);
-  if (unmoved < TUNE(dmvr_stop, 512) << picture.excess_bits()) return {};
+  if (unmoved < 512 << picture.excess_bits()) return {};
   int best_x = kReach;
   int best_y = kReach;
   costs[kReach][kReach] = unmoved - unmoved / 4;
@@ -140,7 +139,7 @@ void predict_with_flow(const PictureParameters& picture, const Motion& motion, O
   }
   Floats xx = window_sums(upper[0], lower[0]);
   Floats yy = window_sums(upper[2], lower[2]);
-  const Floats damping = (xx + yy) * TUNE(flow_rel, 0.03125F) + TUNE(flow_abs, 1024.0F);
+  const Floats damping = (xx + yy) * 0.03125F + 1024.0F;
   xx += damping;
   yy += damping;
   const Floats xy = window_sums(upper[1], lower[1]);
@@ -148,7 +147,7 @@ void predict_with_flow(const PictureParameters& picture, const Motion& motion, O
   const Floats yt = window_sums(upper[4], lower[4]);
   const Floats determinant = xx * yy - xy * xy;
   const auto as_factor = [&](Floats numerator) {  // a quarter of the flow, for `scale`
-    const Floats limit = Floats{} + TUNE(flow_lim, 1.5F);
+    const Floats limit = Floats{} + 1.5F;
     return __builtin_convertvector(lesser(greater(numerator / determinant, -limit), limit) * 8192.0F, Sums);
   };
   const Sums flow_x = as_factor(xt * yy - yt * xy);

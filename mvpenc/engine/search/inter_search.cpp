@@ -3,24 +3,11 @@
 #include <climits>
 
 #include "predict/refine.hpp"
-#include "predict/wedge.hpp"
+#include "search/wedge_bins.hpp"
 #include "simd/distortion.hpp"
 
 namespace mvpenc {
 namespace {
-
-using Bins = std::array<int16_t, 64>;  // a block as 8x8 equal parts
-
-// Each wedge's share of the second prediction in each bin, in quarters.
-const auto kWedgeBins = [] {
-  std::array<Bins, kWedgeShapes> shares{};
-  for (int shape = 0; shape < kWedgeShapes; ++shape) {
-    const Wedge wedge(shape, 16, 16);
-    for_each_square({0, 0, 16, 16}, 1,
-                    [&](int x, int y) { shares[shape][y / 2 * 8 + x / 2] += wedge.side(x, y) > 0 ? 1 : 0; });
-  }
-  return shares;
-}();
 
 class InterSearch {
  public:
@@ -38,12 +25,12 @@ class InterSearch {
     if (!is_settled) {
       const auto repeats = [&](Mode mode) { return !findings.searched || findings.best.mode == mode; };
       const float merged = ranked_[0].cost;
- const bool is_small = rect_.area() <= TUNE(small_area, 0);
- if (repeats(Mode::kNudge) && !is_small) rank_nudges();
+
+      if (repeats(Mode::kNudge)) rank_nudges();
       rank_vectors(found, findings);
- if (repeats(Mode::kWedge) && !is_small && ranked_[0].cost >= merged * TUNE(wedge_gate, 0.8F)) rank_wedges();
+      if (repeats(Mode::kWedge) && ranked_[0].cost >= merged * TUNE(wedge_gate, 0.8F)) rank_wedges();
       rank_guided();
-      if ((repeats(Mode::kLrma) || TUNE(re_lrma, 1)) && ranked_[0].cost >= merged * TUNE(lrma_gate, 0.7F)) rank_lrma();
+      rank_lrma();
       try_best(judge_.effort.inter_trials);
     }
     return ranked_[0].cost;
@@ -95,7 +82,7 @@ class InterSearch {
     }
   }
 
-  void rank_merges() { PROF(merges);
+  void rank_merges() {
     const MergeList& list = predictor_.merges();
     Block block = judge_.new_block(Mode::kMerge);
     for (int index = 0; index < judge_.effort.merge_candidates; ++index) {
@@ -110,7 +97,7 @@ class InterSearch {
     }
   }
 
-  void rank_fields() { PROF(fields);
+  void rank_fields() {
     if (!state_.uses(Tool::kField) || rect_.area() <= 64) return;
     for (int hint = 0; hint < state_.hint_count(); ++hint) {
       const Block block = derived(Mode::kField, hint);
@@ -125,7 +112,7 @@ class InterSearch {
   }
 
   // Goes outwards in the best direction for as long as that helps.
-  void rank_nudges() { PROF(nudges);
+  void rank_nudges() {
     if (!state_.uses(Tool::kNudge)) return;
     const MergeList& list = predictor_.merges();
     const int base = judge_.rough_error(list[1]) < judge_.rough_error(list[0]) ? 1 : 0;
@@ -142,31 +129,16 @@ class InterSearch {
     offer(block, judge_.rough_error(block.motion));
   }
 
-  // The mean absolute error of a motion in each bin, times 4 and at 10 bits.
   Bins binned_errors(const Motion& motion) {
     MotionCache::Entry& entry = judge_.cache.find(motion);
-    const int bin_width = rect_.width / 8;
-    const int bin_height = rect_.height / 8;
-    std::array<int, 64> sums{};
-    for_each_square(rect_, kCellSize, [&](int x, int y) {
+    return binned(rect_, state_.excess_bits(), [&](int x, int y) {
       const Window cell = judge_.cache.luma(entry, x, y).window();
       const Window source = judge_.input.source[0].at(x, y);
-
-      for (int top = 0; top < kCellSize; top += bin_height) {
-        HalfLanes sum{};
-        for (int row = top; row < top + bin_height; ++row)
-          sum += magnitude(load<HalfLanes>(source.row(row)) - load<HalfLanes>(cell.row(row)));
-        int* bins = &sums[((y - rect_.y + top) >> log2_of(bin_height)) * 8 + ((x - rect_.x) >> log2_of(bin_width))];
-        for (int i = 0; i < kCellSize; ++i) bins[i >> log2_of(bin_width)] += sum[i];
-      }
+      return [=](int row) { return magnitude(load<HalfLanes>(source.row(row)) - load<HalfLanes>(cell.row(row))); };
     });
-    Bins bins;
-    for (int i = 0; i < 64; ++i)
-      bins[i] = static_cast<int16_t>(4 * sums[i] >> (rect_.log2_area() - 6 + state_.excess_bits()));
-    return bins;
   }
 
-  void rank_wedges() { PROF(wedges);
+  void rank_wedges() {
     if (!allows_wedge(state_, rect_)) return;
     const MergeList& list = predictor_.merges();
     const float per_bin = static_cast<float>(rect_.area() << state_.excess_bits()) / (64 * 16);
@@ -179,16 +151,12 @@ class InterSearch {
     for (int index = 0; index < TUNE(wedge_n, 6); ++index) {
       if (index > 1 && list[index] == list[index - 1]) break;
       const Bins errors = binned_errors(list[index]);
-      Sums whole{};
-      for (int i = 0; i < 64; i += 16) whole += add_pairs(load(&errors[i]));
-      const int all = 4 * total(whole);
+      const int all = whole_sum(errors);
       const float index_cost = judge_.rough_lambda * 0.6F * static_cast<float>(index);
       Sides sides;
       sides.index = index;
       for (int shape = 0; shape < kWedgeShapes; ++shape) {
-        Sums sum{};
-        for (int i = 0; i < 64; i += 16) sum += multiply_pairs(load(&errors[i]), load(&kWedgeBins[shape][i]));
-        const int second = total(sum);
+        const int second = second_side_sum(errors, shape);
         sides.first[shape] = static_cast<float>(all - second) * per_bin + index_cost;
         sides.second[shape] = static_cast<float>(second) * per_bin + index_cost;
       }
@@ -211,7 +179,7 @@ class InterSearch {
     }
   }
 
-  void rank_vectors(FoundVectors& found, Findings& findings) { PROF(vectors);
+  void rank_vectors(FoundVectors& found, Findings& findings) {
     MotionSearch search(judge_, found);
     if (findings.sent.exists()) {
       const Block block =
@@ -226,7 +194,7 @@ class InterSearch {
     }
   }
 
-  void rank_guided() { PROF(guided);
+  void rank_guided() {
     for (const Priced<Offer*>& each : ranked_) {
       if (each.cost > ranked_[0].cost * TUNE(br_gate, 1.1F)) return;
       if (!allows_guiding(state_, each.value->block)) continue;
@@ -237,19 +205,16 @@ class InterSearch {
     }
   }
 
-  // Around the merge candidates that suit the block best, and the one that suits its template best.
-  void rank_lrma() { PROF(lrma);
+  // Around the merge candidates that suit the block best. The paper's weighting is slower, so it gets only the likely
+  // cases.
+  void rank_lrma() {
     if (!state_.uses(Tool::kLrma) || !has_template(rect_)) return;
-    ShortList<int, 5> indices;
-    for (int i = 0; i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= merges_[0].cost * TUNE(lr_second, 1.1F); ++i) {
-      indices.push(predictor_.lrma_index(merges_[i].value));
-    }
-    if (TUNE(lr_first, 1) && !indices.contains(0)) indices.push(0);
-    for (const int index : indices) {
-      Block block = derived(Mode::kLrma, index, TemplateMatcher::kRegularised);
+    for (int i = 0;
+         i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= merges_[0].cost * 1.1F; ++i) {
+      Block block = derived(Mode::kLrma, merges_[i].value, TemplateMix::kRegularised);
       const float bar = ranked_[0].cost;
-      if (static_cast<float>(judge_.rough_error(block.motion)) > bar * TUNE(lr_gate, 1.25F) || offer_predicted(block) > bar * TUNE(lr_paper, 0.97F)) continue;
-      block.variant = TemplateMatcher::kLowRank;
+      if (merges_[i].cost > bar * 1.3F || offer_predicted(block) > bar) continue;
+      block.variant = TemplateMix::kLowRank;
       offer_predicted(block);
     }
   }

@@ -3,6 +3,7 @@
 #include <bitset>
 
 #include "search/shortlist.hpp"
+#include "search/wedge_bins.hpp"
 #include "simd/distortion.hpp"
 #include "simd/matrix.hpp"
 
@@ -188,9 +189,48 @@ bool try_tiling(Judge& judge, Split tiling, float rough_limit, const Block* know
   return wins;
 }
 
+// The shape that leaves the least variance on its two sides.
+int best_wedge_shape(Judge& judge) {
+  const Bins means = binned(judge.rect, judge.state.excess_bits(), [&](int x, int y) {
+    return [cell = judge.input.source[0].at(x, y)](int row) { return load<HalfLanes>(cell.row(row)); };
+  });
+  const int all = whole_sum(means);
+  Priced<int> best = {0, kNoCost};
+  for (int shape = 0; shape < kWedgeShapes; ++shape) {
+    const int second_area = whole_sum(kWedgeBins[shape]) / 4;
+    const auto excess = static_cast<float>(second_side_sum(means, shape) - all * second_area / 256);
+    const float cost = -excess * excess / static_cast<float>(second_area * (256 - second_area) + 1);
+    if (cost < best.cost) best = {shape, cost};
+  }
+  return best.value;
+}
+
+void try_flat_wedge(Judge& judge) {
+  if (!judge.state.uses(Tool::kFlatWedge) || judge.state.planes > 1 || judge.best().cost < 16 * judge.lambda) return;
+  Trial& trial = judge.spare();
+  Block& block = trial.block = judge.new_block(Mode::kIntra);
+  block.is_flat_wedge = true;
+  block.variant = best_wedge_shape(judge);
+  const FlatWedge wedge(judge.state, block);
+  const Window source = judge.source(0);
+  SideMeans means;
+  for_each_square({0, 0, block.rect.width, block.rect.height}, 1,
+                  [&](int x, int y) { means.add(wedge.is_second(x, y), source.row(y)[x]); });
+  for (int side = 0; side < 2; ++side) {
+    const int gap = means.of(side, 0) - wedge.predicted(side);
+    block.wedge_steps[side] = (gap + (gap < 0 ? -wedge.step() : wedge.step()) / 3) / wedge.step();
+  }
+  wedge.predict(trial.prediction[0].window());
+  trial.residual.clear();
+  trial.cost = price_tile(judge, block, {0, 0, block.rect}, trial.prediction[0].window(), trial.residual.of(0, 0));
+  trial.cost += judge.lambda * judge.header_bits(block, trial.residual);
+  judge.keep_spare_if_better();
+}
+
 }  // namespace
 
-void search_intra(Judge& judge, float rough_limit, const Block* known) { PROF(intra);
+void search_intra(Judge& judge, float rough_limit, const Block* known) {
+  try_flat_wedge(judge);
   if (known != nullptr) {
     try_tiling(judge, known->tiling, kNoCost, known);
     return;

@@ -24,7 +24,7 @@ void Judge::start_block(const Rect& block) {
   qp = std::clamp(state.qp + static_cast<int>(std::lround(offset)), 0, kMaxQp);
   importance = std::exp2(-offset / 3);
   lambda = input.lambda / importance;
-  rough_lambda = std::sqrt(lambda) * TUNE(rough, 1.0F);
+  rough_lambda = std::sqrt(lambda) * TUNE(rough, 1.3F);
   best().cost = kNoCost;
 }
 
@@ -67,7 +67,8 @@ float Judge::quantise_tile(const Block& block, const Tile& tile, Window predicti
   forward_transform(difference.window(), shape, kernels_of(state, block, tile, kernel), state.bit_depth, coefficients);
   const float weight = plane_weight(tile.plane);
   const Quantiser quantiser = {state.plane_qp(tile.plane, block.qp), state.uses(Tool::kTrellis)};
-  float gain = weight * quantise(coefficients,
+  float gain =
+      weight * quantise(coefficients,
                         {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * TUNE(q_lambda, 1.2F)},
                         level_costs_[std::min(tile.plane, 1)], out);
   out.kernel = kernel;
@@ -108,13 +109,13 @@ float Judge::settle_inter(Trial& trial) {
   return cost();
 }
 
-void Judge::try_inter(InterPredictor& predictor, const Block& block) { PROF(try_inter);
+void Judge::try_inter(InterPredictor& predictor, const Block& block) {
   Trial& trial = spare();
   trial.block = block;
   trial.residual.clear();
   trial.prediction_errors = {};
- trial.gains = {};
- float error = 0;
+  trial.gains = {};
+  float error = 0;
   for (int plane = 0; plane < state.planes; ++plane) {
     const Rect area = state.in_plane(plane, rect);
     const Window prediction = trial.prediction[plane].window();
@@ -144,7 +145,7 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) { PROF(try_
   keep_spare_if_better();
 }
 
-void Judge::refine_inter() { PROF(refine_inter);
+void Judge::refine_inter() {
   Trial& winner = best();
   Trial& trial = spare();
   const Window prediction = winner.prediction[0].window();
@@ -198,7 +199,7 @@ void Judge::refine_inter() { PROF(refine_inter);
   }
 }
 
-void Judge::apply_best() { PROF(apply_best);
+void Judge::apply_best() {
   Trial& winner = best();
   for (int plane = 0; plane < state.planes; ++plane) {
     const Rect area = state.in_plane(plane, rect);

@@ -70,7 +70,7 @@ float MotionSearch::motion_cost(const Motion& motion) {
 }
 
 // By SAD, from every vector that is known nearby.
-Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) { PROF(samples);
+Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) {
   const Rect& rect = judge_.rect;
   const Reference& from = judge_.state.references[reference];
   Priced<Offset> best = {{}, kNoCost};
@@ -119,7 +119,7 @@ void MotionSearch::refine(Priced<Motion>& best, int slot, int step) {
   if (!(best.value == centre)) offer(diagonal);
 }
 
-Priced<Motion> MotionSearch::search_single(int reference, Offset whole) { PROF(h_single);
+Priced<Motion> MotionSearch::search_single(int reference, Offset whole) {
   const Rect& rect = judge_.rect;
   Priced<Motion> best = {{}, kNoCost};
   const auto offer = [&](Offset offset) {
@@ -136,7 +136,7 @@ Priced<Motion> MotionSearch::search_single(int reference, Offset whole) { PROF(h
   return best;
 }
 
-Priced<Motion> MotionSearch::search_pair(const Shortlist<Motion, kMaxReferences>& singles) { PROF(rch_pair);
+Priced<Motion> MotionSearch::search_pair(const Shortlist<Motion, kMaxReferences>& singles) {
   const Rect& rect = judge_.rect;
   Priced<Motion> best = {{}, kNoCost};
   const auto offer = [&](const Motion& motion) {
@@ -160,14 +160,6 @@ Priced<Motion> MotionSearch::search_pair(const Shortlist<Motion, kMaxReferences>
     refine(best, weaker, 4);
     refine(best, 1 - weaker, 4);
     if (best.cost == before) break;
-  }
-  if (judge_.state.uses(Tool::kBiWeights)) {
-    Motion motion = best.value;
-    for (int i = 1; i < 3; ++i) {
-      motion.weight = static_cast<uint8_t>(kBiWeights[i]);
-      const float cost = motion_cost(motion) + 2 * judge_.rough_lambda;
-      if (cost < best.cost) best = {motion, cost};
-    }
   }
   return best;
 }
@@ -218,7 +210,7 @@ Motion MotionSearch::fit_affine(Motion motion, int slot) {
   return motion;
 }
 
-Priced<Block> MotionSearch::search_affine(const Motion& start) { PROF(h_affine);
+Priced<Block> MotionSearch::search_affine(const Motion& start) {
   const Rect& rect = judge_.rect;
   Motion motion = start;
   for (int slot = 0; slot < motion.count(); ++slot) {
@@ -291,7 +283,7 @@ Priced<Block> MotionSearch::express(const Motion& motion, int precision) {
   return {block, error + judge_.rough_lambda * judge_.bits([&](auto& syntax) { syntax.prediction(block); })};
 }
 
-Priced<Block> MotionSearch::best_precision(const Motion& motion) { PROF(recision);
+Priced<Block> MotionSearch::best_precision(const Motion& motion) {
   Priced<Block> best = express(motion, 0);
   for (int precision = 1; precision < 3; ++precision) {
     const Offset steps = best.value.differences[0].steps;

@@ -37,7 +37,7 @@ const std::vector<Step>& TreeSearch::plan(const Node& root) {
   return steps_;
 }
 
-float TreeSearch::search_block(const Rect& rect) { PROF(block);
+float TreeSearch::search_block(const Rect& rect) {
   const int position = rect.y % kTreeSize / kCellSize * 8 + rect.x % kTreeSize / kCellSize;
   Findings& findings = findings_[16 * position + 4 * (log2_of(rect.height) - 3) + log2_of(rect.width) - 3];
   judge_.start_block(rect);
@@ -116,7 +116,7 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
 Block TreeSearch::realise(const Step& step, Residual& residual) {
   Block block = step.block;
   judge_.start_block(block.rect);
-  
+
   residual.clear();
   reconstruct_block(state_, judge_.cache, block, residual, [&](const Tile& tile, Window prediction) {
     const int kernel = step.kernels[tile.plane == 0 ? tile.index : 3 + tile.plane];
