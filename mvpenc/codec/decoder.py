@@ -36,7 +36,7 @@ def decode_gop(
     jobs: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Frames:
-    """The selected pictures, from the highest layer that each track still has. Whole tracks are checked by their hash."""
+    """The selected pictures, from the highest layer that each track has. Whole tracks are checked by their hash."""
     decoder = GopDecoder(clip, first_frame, gop)
     layers = {track: decoder.layers_of(track, selection.layers) for track in _selected(decoder, selection)}
     goals = decoder.outputs(layers, selection)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -18,13 +18,13 @@ from mvpenc.codec import masks
 from mvpenc.codec.means import enlarged, thumbnail_shape
 from mvpenc.codec.picture.coder import Heritage, Reconstruction, Surroundings, merged_filters
 from mvpenc.codec.picture.contexts import initial_contexts, loosened
-from mvpenc.codec.picture.hints import KnownMotion, sibling_hint, temporal_hint, uniform_hint, updated_disparity
+from mvpenc.codec.picture.relations import Decoded, Relations
 from mvpenc.codec.plan import GopPlan
-from mvpenc.codec.structure import OVERLAY, Link, PictureId, PictureSpec, pictures_of
-from mvpenc.codec.tasks import Task
+from mvpenc.codec.structure import Link, PictureId, PictureSpec, pictures_of
+from mvpenc.codec.tasks import Task, result_of
 from mvpenc.codec.tools import Tool
 from mvpenc.codec.working import Converter
-from mvpenc.engine.picture import MotionField, Planes, Reference, Shape, Vectors
+from mvpenc.engine.picture import Planes, Reference, Shape
 from mvpenc.errors import StreamError
 
 if TYPE_CHECKING:
@@ -32,15 +32,6 @@ if TYPE_CHECKING:
     from mvpenc.codec.mvp.planes import Planes as ObjectPlanes
 
 Method = TypeVar("Method", bound=Callable[..., Task[Any]])
-
-
-class Decoded(NamedTuple):
-    """A picture as later ones use it. Those made by warping or mixing have only some of the parts."""
-
-    planes: Planes
-    motion: KnownMotion | None = None
-    heritage: Heritage | None = None
-    disparity: Vectors | None = None  # of a warped picture: where each cell lies in the parent
 
 
 def once(method: Method) -> Method:
@@ -129,7 +120,7 @@ class Hierarchy(ABC):
 
             pictures = {frame: task.result.planes for frame, task in anchors.items()}
             base = Base(plan.frames, self.layout.shape(track).peak, means.result.planes, pictures, plan.subgroups)
-            return self.code_planes(track, base, master and master.result, neighbour and neighbour.result)
+            return self.code_planes(track, base, result_of(master), result_of(neighbour))
 
         return Task(work, [means, *anchors.values(), *filter(None, (master, neighbour))])
 
@@ -154,7 +145,7 @@ class Hierarchy(ABC):
         else:
             working = self.preview(track, frame, vops) if layers == 2 else self.means(track)
         return Task(
-            lambda: self._converted(track, working.result.planes, exact and exact.result[frame]),
+            lambda: self._converted(track, working.result.planes, exact.result[frame] if exact else None),
             filter(None, [working, exact]),
         )
 
@@ -186,10 +177,12 @@ class Hierarchy(ABC):
             references = list(map(Reference, (each.planes for each in decoded), distances, is_residual))
             inherited = (heir_of and heir_of.result.heritage) or Heritage(initial_contexts(track.kind, spec.family))
             filters = merged_filters(inherited.filters, *(each.heritage.filters for each in decoded if each.heritage))
-            relations = _Relations(spec, decoded, distances)
-            hints = relations.hints(shape, texture and texture.result) if Tool.HINTS in coding.tools else []
+            relations = Relations(spec, decoded, distances)
+            hints = relations.hints(shape, result_of(texture)) if Tool.HINTS in coding.tools else []
             heritage = Heritage(loosened(inherited.contexts), filters)
-            surroundings = Surroundings(shape, coding, heritage, references, hints, preview and preview.result.planes)
+            surroundings = Surroundings(
+                shape, coding, heritage, references, hints, preview.result.planes if preview else None
+            )
             planes, field, heritage = self.code_picture(spec, surroundings)
             return Decoded(planes, relations.known_motion(field), heritage)
 
@@ -235,7 +228,7 @@ class Hierarchy(ABC):
         converter = self.layout.converters[track]
 
         def work() -> Decoded:
-            planes = texture and self.layout.converters[parent.track].crop(texture.result.planes)
+            planes = self.layout.converters[parent.track].crop(texture.result.planes) if texture else None
             warped = warp_view(
                 source, target, self.first_frame + parent.frame, depth.result[0], planes, converter.shape.peak
             )
@@ -243,43 +236,3 @@ class Hierarchy(ABC):
             return Decoded(seen, disparity=warped.disparity)
 
         return Task(work, filter(None, (depth, texture)))
-
-
-class _Relations:
-    """The motion that a picture takes from its references, and passes on."""
-
-    def __init__(self, spec: PictureSpec, decoded: Sequence[Decoded], distances: Sequence[int]) -> None:
-        kinds: list[str] = [link.kind for link in spec.links]
-        self._is_overlay = spec.level == OVERLAY
-        self._decoded = decoded
-        self._distances = tuple(distances[: kinds.count("time")])
-        self._view, self._warp = (kinds.index(kind) if kind in kinds else None for kind in ("view", "warp"))
-        # Of the references either side, the one coded later has the shorter, and so the more reliable, vectors.
-        near = 2 if len(self._distances) > 1 and self._distances[0] * self._distances[1] < 0 and spec.level < 8 else 1
-        self._near = self._distances[:near]
-        known = [(each.motion, distance) for each, distance in zip(decoded, self._near, strict=False) if each.motion]
-        self._guide = min(known, key=lambda pair: min(map(abs, pair[0].distances), default=1 << 20), default=None)
-        self._disparity = self._guide[0].disparity if self._guide else None
-        if self._warp is not None:
-            self._disparity = decoded[self._warp].disparity
-
-    def hints(self, shape: Shape, texture: Decoded | None) -> list[MotionField]:
-        if self._is_overlay:
-            return []
-        hints = []
-        if self._guide and self._guide[0].distances:
-            hints.append(temporal_hint(self._guide[0], -self._guide[1], self._near))
-        if self._distances:
-            if texture and texture.motion and texture.motion.field.shape[:2] == shape.cells:
-                hints.append(sibling_hint(texture.motion, None))
-            elif self._view is not None and (parent := self._decoded[self._view].motion):
-                hints.append(sibling_hint(parent, self._disparity))
-        if self._warp is not None:
-            hints.append(uniform_hint(np.zeros((*shape.cells, 2), np.int32), self._warp))
-        if self._view is not None and self._disparity is not None:
-            hints.append(uniform_hint(self._disparity, self._view))
-        return hints
-
-    def known_motion(self, field: MotionField) -> KnownMotion:
-        disparity = None if self._view is None else updated_disparity(field, self._view, self._disparity)
-        return KnownMotion(field, self._distances, disparity)

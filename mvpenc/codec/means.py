@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mvpenc.codec.working import padded, whole_cells
 from mvpenc.engine.picture import Plane, Planes, Shape
 
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
 
 def thumbnail_shape(shape: Shape, block: int) -> Shape:
     """A sample for each block. Chroma keeps its subsampling, so its blocks cover more of the scene."""
     return shape._replace(width=whole_cells(-(-shape.width // block)), height=whole_cells(-(-shape.height // block)))
+
+
+def block_sums(values: NDArray[Any], side: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    """The sum and the area of each square. Those at the right and the bottom may be cut short."""
+    rows, columns = values.shape
+    tops, lefts = np.arange(0, rows, side), np.arange(0, columns, side)
+    sums = np.add.reduceat(np.add.reduceat(values, lefts, axis=1), tops, axis=0)
+    return sums, np.outer(np.minimum(rows - tops, side), np.minimum(columns - lefts, side))
 
 
 def block_means(pictures: Iterable[Planes], shape: Shape, block: int) -> Planes:
@@ -24,9 +36,8 @@ def block_means(pictures: Iterable[Planes], shape: Shape, block: int) -> Planes:
             total += plane
     means = []
     for total, small in zip(totals, thumbnail_shape(shape, block).empty(), strict=True):
-        tops, lefts = (np.arange(0, size, block) for size in total.shape)
-        sums = np.add.reduceat(np.add.reduceat(total, lefts, axis=1, dtype=np.int64), tops, axis=0)
-        areas = count * np.outer(np.diff(tops, append=total.shape[0]), np.diff(lefts, append=total.shape[1]))
+        sums, areas = block_sums(total.astype(np.int64), block)
+        areas *= count
         means.append(padded((sums + areas // 2) // areas, *small.shape))
     return tuple(means)
 

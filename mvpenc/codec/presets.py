@@ -40,7 +40,7 @@ _PRESETS = {
             bi_rounds=0,
             trial_margin=1.1,
             skip_search_below=3.0,
-            least_yield=-9.5,
+            least_yield=-9.2,
         ),
         filter_reach=2,
         filtered_levels=(3, 5),

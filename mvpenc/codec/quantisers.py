@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mvpenc.clip import Format, Kind
+from mvpenc.codec.means import block_sums
 from mvpenc.codec.settings import Settings
 from mvpenc.codec.tune import tune
 from mvpenc.engine.lookahead import CellValues
@@ -58,11 +59,9 @@ def whole_qp(qp: float) -> int:
 def picture_qp(leaf: float, importance: CellValues, group_log2: int | None) -> PictureQp:
     """A picture's QP, and that of each group of 2 ** group_log2 samples a side where they differ enough."""
     side = (1 << (group_log2 or 6)) // CELL_SIZE
-    tops, lefts = (np.arange(0, size, side) for size in importance.shape)
-    heights, widths = np.diff(tops, append=importance.shape[0]), np.diff(lefts, append=importance.shape[1])
-    sums = np.add.reduceat(np.add.reduceat(np.log2(importance), tops, axis=0), lefts, axis=1)
-    groups = leaf - _QP_PER_DOUBLING * sums / np.outer(heights, widths)
-    cells = np.clip(groups, 0, MAX_QP).repeat(heights, axis=0).repeat(widths, axis=1)
+    sums, areas = block_sums(np.log2(importance), side)
+    groups = np.clip(leaf - _QP_PER_DOUBLING * sums / areas, 0, MAX_QP)
+    cells = groups.repeat(side, axis=0).repeat(side, axis=1)[: importance.shape[0], : importance.shape[1]]
     qp = float(cells.mean())
     if group_log2 is None or cells.std() < _EVEN_ENOUGH:
         return PictureQp(qp)

@@ -58,8 +58,10 @@ def encode_at_rate(
     progress(unreported)
     if abs(best_miss) < _WARNING_MISS:
         return best
-    limit = "least" if best_miss > 0 else "most"
-    warning = f"warning: {settings.bitrate:,} bit/s cannot be reached: the {limit} that a GOP takes is {settings.bitrate * math.exp(best_miss):,.0f} bit/s."
+    limit, reached = "least" if best_miss > 0 else "most", settings.bitrate * math.exp(best_miss)
+    warning = (
+        f"warning: {settings.bitrate:,} bit/s is out of reach: the {limit} for this input is {reached:,.0f} bit/s."
+    )
     return replace(best, notes=(*best.notes, warning))
 
 

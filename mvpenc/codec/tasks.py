@@ -25,10 +25,14 @@ class Task(Generic[Value]):
         self.done = False
 
 
+def result_of(task: Task[Value] | None) -> Value | None:
+    return task.result if task else None
+
+
 def run_tasks(goals: Sequence[Task[Value]], jobs: int) -> list[Value]:
     """Runs the goals and all that they need, earlier goals first, and returns their results."""
     order = needed_tasks(goals)
-    for task in [*goals, *(needed for task in order for needed in task.needs)]:
+    for task in [*goals, *(needed for each in order for needed in each.needs)]:
         task.readers += 1
     if jobs <= 1 or len(order) <= 1:
         for task in order:

@@ -91,7 +91,9 @@ class Converter:
 
     def _scaled_up(self, plane: NDArray[Any]) -> Plane:
         if self._span is None:
-            return np.left_shift(plane, self.shape.bit_depth - self.format.bit_depth, dtype=np.int16, casting="unsafe")
+            scaled = plane.astype(np.int16)
+            scaled <<= self.shape.bit_depth - self.format.bit_depth
+            return scaled
         low, high = self._span
         above = np.clip(plane.astype(np.int32) - low, 0, high - low)
         return np.asarray((above * self.shape.peak + (high - low) // 2) // (high - low), np.int16)

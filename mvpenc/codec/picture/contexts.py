@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 
 from mvpenc.clip import Kind
-
 from mvpenc.engine.picture import Contexts, blank_contexts
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ Family: TypeAlias = Literal["intra", "inter", "overlay"]
 
 TABLES: tuple[tuple[Kind, Family], ...] = tuple(
     (kind, family) for kind in ("texture", "depth") for family in ("intra", "inter", "overlay")
-)  # type: ignore[misc]
+)
 # A byte for each probability (in 1/256; 0 if nothing is known), then one for each weight (signed, in 1/64), per table.
 PATH = Path(__file__).parents[1] / "tables" / "contexts.bin"
 
@@ -43,8 +42,7 @@ def places() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 @cache
 def initial_contexts(kind: Kind, family: Family = "intra") -> Contexts:
     starts, weights = places()
-    if not PATH.exists():
-        return blank_contexts()
+
     table = np.fromfile(PATH, np.uint8).reshape(len(TABLES), -1)[TABLES.index((kind, family))]
     probabilities = table[: len(starts)].astype(np.uint16)
     known = probabilities > 0

@@ -58,6 +58,7 @@ def _solved(statistics: Statistics, lagrangian: float) -> tuple[NDArray[np.float
     """The best filters, and the squared error that each saves. The ridge stands for the cost of large coefficients."""
     targets = statistics[..., :FEATURES, FEATURES]
     ridge = (lagrangian * tune("alf_ridge", 100) + 1) * np.eye(FEATURES)
+    filters: NDArray[np.float64]
     filters = np.linalg.solve(statistics[..., :FEATURES, :FEATURES] + ridge, targets[..., None])[..., 0]
     return filters, (filters * targets).sum(axis=-1)
 

@@ -85,7 +85,7 @@ def updated_disparity(field: MotionField, reference: int, before: Vectors | None
     disparity = before.copy()
     vectors = disparity.reshape(-1, 2)
     vectors[second], vectors[first] = records[second, 4:], records[first, 2:4]
-    return disparity
+    return np.asarray(disparity)
 
 
 def _looked_up(field: MotionField, offsets: Vectors) -> MotionField:
