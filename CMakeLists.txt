@@ -15,6 +15,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS mvpenc/engine/*.cpp)
 # The whole engine is built once per instruction set, and mvpenc.engine imports the best one the processor runs.
 # Contraction stays off because the decoder's floating-point results must be the same on every machine.
 file(GLOB bindings mvpenc/engine/bindings/*.cpp)
+# The linker keeps one copy of each inline kernel, so the file that exposes them is optimised like the engine.
+list(FILTER bindings EXCLUDE REGEX "/kernels\\.cpp$")
 set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O1 SKIP_PRECOMPILE_HEADERS ON)
 
 function(add_engine name)

@@ -1,0 +1,49 @@
+"""A payload to a deblocked picture, as `mvpenc.engine.picture.decode` does it."""
+
+import numpy as np
+
+from mvpenc.engine.picture import Result
+from tests.engine.twin.compensation import Compensator
+from tests.engine.twin.deblock import deblock
+from tests.engine.twin.inter import predict_inter
+from tests.engine.twin.intra import predict_intra
+from tests.engine.twin.picture import Picture, Rect
+from tests.engine.twin.residual import residual_of
+from tests.engine.twin.syntax import Parser
+
+
+def decode(setup, payload):
+    """The result, and the names of the paths that decoding took."""
+    picture = Picture(setup)
+    parser, compensator = Parser(picture, payload), Compensator(picture)
+    for x, y in Rect(0, 0, setup.shape.width, setup.shape.height).squares(64):
+        for rect in parser.leaves(Rect(x, y, 64, 64)):
+            _reconstruct(picture, compensator, parser.block(rect))
+    unfiltered = tuple(plane.copy() for plane in picture.planes)
+    if picture.uses("DEBLOCK"):
+        deblock(picture)
+    return Result(tuple(picture.planes), unfiltered, _motion_field(picture), parser.contexts()), picture.seen
+
+
+def _reconstruct(picture, compensator, block):
+    picture.seen.add(f"mode {block.mode}")
+    if block.mode != "intra":
+        predictions, motions = predict_inter(compensator, block)
+        picture.motions.update({(x >> 3, y >> 3): motion for (x, y), motion in motions.items()})
+        for plane, prediction in enumerate(predictions):
+            picture.planes[plane][picture.in_plane(plane, block.rect).slices] = prediction
+    for tile in block.luma + block.chroma:
+        samples = picture.planes[tile.plane][tile.rect.slices]
+        prediction = predict_intra(picture, block, tile) if block.mode == "intra" else samples
+        samples[:] = (prediction + residual_of(picture, block, tile)).clip(0, picture.peak)
+        tile.decoded = True
+    picture.blocks.update({(x >> 3, y >> 3): block for x, y in block.rect.squares(8)})
+
+
+def _motion_field(picture):
+    field = np.full((*picture.shape.cells, 6), (-1, -1, 0, 0, 0, 0))
+    for (column, row), motion in picture.motions.items():
+        for slot, vector in enumerate(motion):
+            field[row, column, slot] = vector.reference
+            field[row, column, 2 + 2 * slot : 4 + 2 * slot] = vector.at(8 * column + 4, 8 * row + 4)
+    return field
