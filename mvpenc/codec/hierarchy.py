@@ -96,9 +96,11 @@ class Hierarchy(ABC):
         return ()
 
     def build(self) -> None:
-        """Makes every picture's task. Going in coding order keeps the recursion shallow."""
+        """Makes the tasks of all pictures and planes. Going in coding order keeps the recursion shallow."""
         for spec in self.layout.specs.values():
             self.pictures[spec.id] = self._picture_task(spec)
+        for track in self.plan.tracks:
+            self.planes(track)
 
     @once
     def means(self, track: TrackId) -> Task[Decoded]:

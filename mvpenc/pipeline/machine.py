@@ -4,12 +4,16 @@ import os
 from collections.abc import Iterable
 
 from mvpenc.clip import Clip, TrackId
+from mvpenc.codec.settings import MAX_VOPS
 from mvpenc.errors import UnsupportedError
 
 DEFAULT_MAX_MEMORY = 8 << 30  # bytes
-_BYTES_PER_SAMPLE = 8  # of every frame: references at working precision, layer 2's pictures and the output
-_WORKING_BYTES_PER_SAMPLE = 8  # of one frame
-_MARGIN = 64  # samples by which a plane may be padded
+# Bytes for each sample of a track, at the most that a stream can ask for. fuzz/memory.py checks them.
+_PER_FRAME = 10  # an anchor, two updates of VOPs, the final picture and the output
+_PER_VOP = 2
+_PER_GOP = 6  # the means and the map of objects
+_WORKING = 32  # while one picture is made
+_BYTES_PER_FRAME = 48 << 10  # of a plane of any size: its pictures' headers, tasks and probabilities
 
 
 def usable_cores() -> int:
@@ -17,9 +21,11 @@ def usable_cores() -> int:
 
 
 def decoding_memory(clip: Clip, tracks: Iterable[TrackId], frames: int) -> int:
-    shapes = (shape for track in tracks for shape in clip.track(track).format.plane_shapes)
-    samples = sum((rows + _MARGIN) * (columns + _MARGIN) for rows, columns in shapes)
-    return samples * (frames * _BYTES_PER_SAMPLE + _WORKING_BYTES_PER_SAMPLE)
+    """The most that one thread takes to decode these tracks of a GOP."""
+    shapes = [clip.track(track).format.plane_shapes for track in tracks]
+    samples = [sum((rows + 7) * (columns + 7) for rows, columns in planes) for planes in shapes]  # in whole cells
+    held = frames * _PER_FRAME + min(frames, MAX_VOPS) * _PER_VOP + _PER_GOP
+    return sum(samples) * held + max(samples, default=0) * _WORKING + sum(map(len, shapes)) * frames * _BYTES_PER_FRAME
 
 
 def memory_flag(needed: int) -> str:
