@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -39,15 +40,15 @@ from mvpenc.codec.rate_control import encode_at_rate
 from mvpenc.codec.reports import EncodedGop
 from mvpenc.codec.settings import Settings
 from mvpenc.codec.split_model import split_model
-from mvpenc.codec.structure import ANCHOR, KEY, MEANS, OVERLAY, PictureId, PictureSpec
+from mvpenc.codec.structure import ANCHOR, MEANS, OVERLAY, PictureId, PictureSpec
 from mvpenc.codec.tasks import Task, run_tasks
-from mvpenc.codec.tune import tune
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import Planes, Search
 
 Progress = Callable[[float], None]
 
-_COARSE_QP = 44  # of pictures that only serve as a preview: the means, and an exact track's VOPs
+_B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
+_COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an exact track's VOPs
 
 
 def encode_gop(
@@ -139,15 +140,12 @@ class GopEncoder(Hierarchy):
         track, _, frame = spec.id
         source = self._sources[track]
         if spec.level == MEANS:
-            stride = -(-len(source) // 8)  # the means of a few frames are as good as those of all
+            stride = -(-len(source) // 5)  # the means of a few frames are as good as those of all
             return Task(lambda: block_means(source[::stride], source.shape, self.plan.mean_block))
         reach = self._presets[track].filter_reach
-        strength = tune("tf_anchor", 1)
+        strength = 1.0
         if spec.level < ANCHOR:
-            reach = min(reach, (1 << spec.level >> 1) - 1, int(tune("tf_breach", 2)))
-            strength = tune("tf_b", 0.5)
-        elif spec.level == KEY:
-            strength = tune("tf_key", 1)
+            reach, strength = min(reach, (1 << spec.level >> 1) - 1, _B_FILTER_REACH), _B_FILTER_STRENGTH
         if reach <= 0 or self.plan.tracks[track].exact or not self._uses("temporal_filter"):
             return Task(lambda: source[frame])
         return Task(partial(dominant_component, source, frame, reach, self._steps[track], strength))
@@ -156,11 +154,9 @@ class GopEncoder(Hierarchy):
         track = spec.id.track
         leaf = self._leaf_qps[track]
         if spec.level == MEANS:
-            return PictureQp(
-                max(leaf, tune("means_qp", 40))
-                if self.plan.aligned or self._settings.vops == 0
-                else base_qp(self._settings, track.kind)
-            )
+            # Unaligned VOPs model what the means leave, so those must be good. Otherwise they are only a thumbnail.
+            is_base = not self._settings.align
+            return PictureQp(base_qp(self._settings, track.kind) if is_base else max(leaf, _COARSE_QP))
         if self.plan.tracks[track].exact:
             return PictureQp(_COARSE_QP)
         if spec.level == OVERLAY:
@@ -212,11 +208,13 @@ class GopEncoder(Hierarchy):
             initial_contexts(track.kind),
             partial(self._search, track),
         )
-        qp = _COARSE_QP if self.plan.tracks[track].exact else base_qp(self._settings, track.kind)
+        qp, settings = base_qp(self._settings, track.kind), self._settings
+        if self.plan.tracks[track].exact and settings.align and settings.vops is None:
+            settings = replace(settings, vops=0)  # nothing is predicted from this preview, so the anchors are enough
         self._rest[track, 2], planes = encode_planes(
             self._sources[track],
             base,
-            self._settings,
+            settings,
             qp,
             coder,
             objects=self._objects[track.view],

@@ -40,6 +40,16 @@ def filled(depth: NDArray[Any], invalid: Sequence[int]) -> NDArray[Any]:
     return np.ascontiguousarray(depth)
 
 
+def levelled(depth: NDArray[Any], invalid: Sequence[int]) -> NDArray[Any]:
+    """Each gap takes a typical reading. This is much quicker than `filled`, and good enough for a preview."""
+    sample = depth[::8, ::8]
+    readings = sample[~np.isin(sample, invalid)]
+    depth = depth.copy()
+    for value in invalid if readings.size else ():
+        depth[depth == value] = np.sort(readings)[readings.size // 2]
+    return depth
+
+
 def with_gaps(depth: NDArray[Any], mask: NDArray[Any] | None, track: Track) -> NDArray[Any]:
     """Puts the invalid values back, after moving any reading that landed on one to the nearest valid value."""
     invalid = invalid_values(track)

@@ -15,21 +15,22 @@ from mvpenc.codec.plan import MAX_MEAN_BLOCK, Coding, GopPlan, TrackPlan
 from mvpenc.codec.presets import preset_for
 from mvpenc.codec.quantisers import base_qp, chroma_qp_offset, step_of
 from mvpenc.codec.settings import Settings
-from mvpenc.codec.tune import tune
 from mvpenc.codec.working import Converter
 from mvpenc.engine.lookahead import block_errors, compensate
 from mvpenc.errors import InputError
 
-_THUMBNAIL_SIDE = 16  # the most samples along the longer side of layer 1, unless the block size is set
-_USEFUL_WARP = tune("useful_warp", 0.3)  # the share of cells in which a warp must rival block matching
+_SUBGROUP = 16
+_QP_GROUP_LOG2 = 4
+_THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unless the block size is set
+_USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
 
 
 def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, jobs: int) -> tuple[GopPlan, list[str]]:
     """The plan, and notes for the user on what it leaves off."""
     count = len(next(iter(frames.values())))
-    subgroup = settings.subgroup or int(tune("subgroup", 16))
+    subgroup = settings.subgroup or _SUBGROUP
     # In the middle, the first VOP is drawn from frames on both sides, and is nearest to all that inherit from it.
-    key = (count - 1) // 2 if settings.align and tune("centre", 1) else 0
+    key = (count - 1) // 2 if settings.align else 0
     tracks = {track: _track_plan(described, track.kind, frames[track], settings) for track, described in clip.tracks()}
     sources = {
         track: WorkingSource(frames[track], clip.track(track), Converter(clip.track(track).format, each))
@@ -46,7 +47,7 @@ def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, j
     if settings.vsp and any(each.parents for each in ordered.values()):
         notes = _add_warps(clip, first_frame + key, {track: frames[track][key] for track in tracks}, ordered, settings)
     longest = max(max(track.format.width, track.format.height) for _, track in clip.tracks())
-    mean_block = settings.mean_block or min(max(-(-longest // int(tune("thumb", _THUMBNAIL_SIDE))), 8), MAX_MEAN_BLOCK)
+    mean_block = settings.mean_block or min(max(-(-longest // _THUMBNAIL_SIDE), 8), MAX_MEAN_BLOCK)
     codings = {track.kind: _coding(clip, track, settings) for track in reversed(ordered)}
     aligned = settings.align and settings.vops != 0
     return GopPlan(count, key, subgroup, aligned, mean_block, order, settings.inter_view, codings, ordered), notes
@@ -65,9 +66,7 @@ def max_error_of(track: Track, kind: Kind, settings: Settings) -> int | None:
 def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
     preset = preset_for(settings, track.kind)
     offset = chroma_qp_offset(clip.track(track).format)
-    return Coding(
-        preset.tools, round(base_qp(settings, track.kind)), offset, preset.split_depth, int(tune("qp_group", 5))
-    )
+    return Coding(preset.tools, round(base_qp(settings, track.kind)), offset, preset.split_depth, _QP_GROUP_LOG2)
 
 
 def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: Settings) -> TrackPlan:
@@ -80,7 +79,9 @@ def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings:
     masked = not exact and bool(invalid) and any(np.isin(picture[0], invalid).any() for picture in pictures)
     span = None
     if format.layout == "gray" and format.bit_depth > 12:  # more than the engine has, and seldom all in use
-        readings = [picture[0][~np.isin(picture[0], invalid)] for picture in pictures]
+        step = 8 if exact else 1  # a preview may clip a few values
+        planes = (picture[0][::step, ::step] for picture in pictures)
+        readings = [plane[~np.isin(plane, invalid)] for plane in planes]
         low = min((int(each.min()) for each in readings if each.size), default=0)
         high = max((int(each.max()) for each in readings if each.size), default=0)
         span = (low, high) if high > low else (min(low, format.peak - 1), min(low + 1, format.peak))

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from mvpenc.clip import Clip, Kind
 from mvpenc.codec.settings import Settings
 from mvpenc.codec.tools import USUAL_TOOLS, Tool, tools_named
-from mvpenc.codec.tune import tune
 from mvpenc.engine.picture import Effort
 
 _GOP_LENGTHS = (65, 33, 17, 9, 5, 3, 2)
@@ -40,7 +39,7 @@ _PRESETS = {
             bi_rounds=0,
             trial_margin=1.1,
             skip_search_below=3.0,
-            least_yield=-9.2,
+            least_yield=-8.8,
         ),
         filter_reach=2,
         filtered_levels=(3, 5),
@@ -59,7 +58,7 @@ _PRESETS = {
             bi_rounds=1,
             trial_margin=1.15,
             skip_search_below=1.5,
-            least_yield=-11.0,
+            least_yield=-10.6,
         ),
         filter_reach=6,
         filtered_levels=(0, 3),
@@ -78,7 +77,7 @@ _PRESETS = {
             bi_rounds=2,
             trial_margin=1.25,
             skip_search_below=0.7,
-            least_yield=-12.5,
+            least_yield=-12.0,
         ),
         filter_reach=8,
         filtered_levels=(0, 0),
@@ -86,27 +85,15 @@ _PRESETS = {
 }
 
 _IDENTITY_KERNEL = 1 << 5
+_YIELD_PER_QP = 0.15
 
 
 def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> Preset:
     """`is_preview` is for the lower layers of an exact track, which nothing is predicted from."""
     preset = _PRESETS["fast" if is_preview else settings.preset]
-    effort = replace(
-        preset.effort, **{name: type(value)(tune(name, value)) for name, value in vars(preset.effort).items()}
-    )
-    preset = replace(
-        preset,
-        effort=effort,
-        split_depth=int(tune("split_depth", preset.split_depth)),
-        filter_reach=int(tune("filter_reach", preset.filter_reach)),
-    )
-    preset = replace(
-        preset,
-        filtered_levels=(int(tune("fl_y", preset.filtered_levels[0])), int(tune("fl_c", preset.filtered_levels[1]))),
-    )
     # The fewer bits a stream has, the smaller the saving that is worth a search.
-    rate_change = (settings.qp - 30) * tune("yield_slope", 0.15)
-    effort = replace(effort, least_yield=math.inf if is_preview else effort.least_yield - rate_change)
+    rate_change = (settings.qp - 30) * _YIELD_PER_QP
+    effort = replace(preset.effort, least_yield=math.inf if is_preview else preset.effort.least_yield - rate_change)
     tools = preset.tools
     if kind == "depth":
         # Depth is flat surfaces between sharp edges, which a blend across time would blur.

@@ -9,14 +9,14 @@ import numpy as np
 from mvpenc.clip import Format, Kind
 from mvpenc.codec.means import block_sums
 from mvpenc.codec.settings import Settings
-from mvpenc.codec.tune import tune
 from mvpenc.engine.lookahead import CellValues
 from mvpenc.engine.picture import CELL_SIZE, MAX_QP, Shape
 
 _DEPTH_QP_OFFSET = 3
-_LAMBDA_PER_SQUARED_STEP = tune("lambda", 0.09)  # HEVC's reference encoder has 0.57 * 2^((QP - 12) / 3)
-_QP_PER_DOUBLING = tune("qp_strength", 2.7)  # of importance: the step goes with its inverse square root
-_EVEN_ENOUGH = tune("even", 0.7)  # QP steps of spread under which a picture has one QP
+_LAMBDA_PER_SQUARED_STEP = 0.078  # HEVC's reference encoder has 0.57 * 2^((QP - 12) / 3), which is 0.09
+_QP_PER_DOUBLING = 2.7  # of importance. It would be 3 if all errors were inherited as the look-ahead expects.
+_EVEN_ENOUGH = 0.7  # QP steps of spread under which a picture has one QP
+_QP_PER_LEVEL = 2
 
 
 class PictureQp(NamedTuple):
@@ -32,7 +32,7 @@ def base_qp(settings: Settings, kind: Kind) -> float:
 
 def leaf_qp(settings: Settings, kind: Kind, frames: int) -> float:
     """The QP of a cell that nothing inherits from. As in HEVC's configurations, the user's QP is for those between."""
-    return base_qp(settings, kind) + min(frames.bit_length() - 1, 4) * tune("leaf", 2)
+    return base_qp(settings, kind) + min(frames.bit_length() - 1, 4) * _QP_PER_LEVEL
 
 
 def step_of(qp: float, shape: Shape) -> float:
@@ -45,11 +45,11 @@ def lagrangian_of(qp: float, shape: Shape) -> float:
 
 def chroma_qp_offset(format: Format) -> int:
     """A subsampled chroma sample covers more of the picture, so its error counts for more."""
-    return {"420": int(tune("chroma_qp", -3)), "422": -1}.get(format.layout, 0)
+    return {"420": -4, "422": -2}.get(format.layout, 0)
 
 
 def chroma_weight_of(offset: int) -> float:
-    return float(2 ** (-offset / 3)) * tune("chroma_w", 1)
+    return float(2 ** (-offset / 3))
 
 
 def whole_qp(qp: float) -> int:

@@ -59,9 +59,7 @@ def encode_at_rate(
     if abs(best_miss) < _WARNING_MISS:
         return best
     limit, reached = "least" if best_miss > 0 else "most", settings.bitrate * math.exp(best_miss)
-    warning = (
-        f"warning: {settings.bitrate:,} bit/s is out of reach: the {limit} for this input is {reached:,.0f} bit/s."
-    )
+    warning = f"warning: {settings.bitrate:,} bit/s is out of reach: the {limit} possible is {reached:,.0f} bit/s."
     return replace(best, notes=(*best.notes, warning))
 
 

@@ -18,10 +18,10 @@ from mvpenc.codec.lookahead.motion import Pyramid, estimate_motion, matched_in_b
 from mvpenc.codec.lookahead.sources import WorkingSource
 from mvpenc.codec.structure import MEANS, OVERLAY, Link, PictureId, PictureSpec
 from mvpenc.codec.tasks import map_tasks
-from mvpenc.codec.tune import tune
 from mvpenc.engine.lookahead import CellValues, compensate, estimate_inheritance
 from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
 
+_WORTH_CODING = 0.22  # the energy, in squared quantiser steps, from which a coefficient is likely to be coded
 _BATCH = 8  # pictures whose predictions are held at once
 
 
@@ -104,13 +104,11 @@ def _hand_on(
     if not predictions.planes:
         return
     own = importance[spec.id]
-    thresholds = np.float32(tune("tpl_thr", 0.2) * step**2) / own ** np.float32(tune("tpl_own", 0.5))
+    thresholds = (_WORTH_CODING * step**2 / np.sqrt(own)).astype(np.float32)
     choices, shares = estimate_inheritance(predictions.luma, predictions.planes, thresholds, shape.bit_depth)
-    shares = shares ** np.float32(tune("tpl_pow", 1.5))
+    shares *= np.sqrt(shares)  # vectors that cost nothing make the predictions here look better than they will be
     for link, vectors in predictions.motion.items():
         parts = np.array([(link in links) / len(links) for links in predictions.sources], np.float32)
-        if link.kind == "view":
-            parts *= np.float32(tune("tpl_view", 1))
         importance[link.picture] += _scattered(own * shares * parts[choices], vectors)
 
 

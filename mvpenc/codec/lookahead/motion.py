@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mvpenc.codec.tune import tune
 from mvpenc.codec.working import padded, whole_cells
 from mvpenc.engine.lookahead import match_cells
 from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
@@ -15,6 +14,7 @@ Pyramid: TypeAlias = "tuple[Plane, ...]"  # luma at full size, half size and so 
 
 _COARSEST_SIDE = 96
 _COARSEST_RADIUS = 6
+_SMOOTHNESS = 0.7  # quantiser steps of SAD that a vector must save to stray from its neighbours'
 
 
 def pyramid_of(luma: Plane) -> Pyramid:
@@ -39,7 +39,7 @@ def estimate_motion(current: Pyramid, reference: Pyramid, shape: Shape, step: fl
             start,
             radius=(_COARSEST_RADIUS, 2)[from_top] if from_top < 2 else 0,
             finest_step=16 if level else 4,
-            smoothness=round(step * tune("me_smooth", 0.7)) >> level,
+            smoothness=round(step * _SMOOTHNESS) >> level,
             peak=shape.peak,
         )
     return vectors

@@ -22,7 +22,10 @@ class WorkingSource(Sequence[Planes]):
 
         def convert(frame: int) -> Planes:
             picture = pictures[frame]
-            return converter.to_working((masks.filled(picture[0], invalid),) if invalid else picture)
+            if invalid:
+                fill = masks.levelled if converter.plan.exact else masks.filled
+                picture = (fill(picture[0], invalid),)
+            return converter.to_working(picture)
 
         self._length = len(pictures)
         self._convert = lru_cache(maxsize=1)(convert)

@@ -9,9 +9,12 @@ import numpy as np
 
 from mvpenc.codec.lookahead.motion import estimate_motion
 from mvpenc.codec.lookahead.sources import WorkingSource
-from mvpenc.codec.tune import tune
 from mvpenc.engine.lookahead import blend_aligned, block_errors, compensate
 from mvpenc.engine.picture import CELL_SIZE, Planes
+
+# The differences, in quantiser steps, at which a neighbour's weight halves.
+_CELL_TOLERANCE, _SAMPLE_TOLERANCE = 0.22, 0.6
+_FADING = 0.3  # a weight falls with this power of the distance in frames
 
 
 def dominant_component(source: WorkingSource, frame: int, reach: int, step: float, strength: float) -> Planes:
@@ -25,15 +28,12 @@ def dominant_component(source: WorkingSource, frame: int, reach: int, step: floa
     for other in others:
         vectors = estimate_motion(pyramid, source.pyramid(other), shape, step)
         moved = [compensate(plane, vectors, shape, index) for index, plane in enumerate(source[other])]
-        mismatch = block_errors(own[0], moved[0]) / np.float32(CELL_SIZE**2 * (tune("tf_block", 0.2) * step) ** 2)
+        mismatch = block_errors(own[0], moved[0]) / np.float32(CELL_SIZE**2 * (_CELL_TOLERANCE * step) ** 2)
         aligned.append(moved)
-        weights.append(
-            np.float32(strength / abs(other - frame) ** tune("tf_decay", 0.3))
-            / (1 + mismatch ** np.float32(tune("tf_pow", 1.5)))
-        )
+        weights.append(np.float32(strength / abs(other - frame) ** _FADING) / (1 + mismatch * np.sqrt(mismatch)))
     return tuple(
         blend_aligned(
-            plane, [moved[index] for moved in aligned], weights, shape.shifts(index), tune("tf_tol", 0.6) * step
+            plane, [moved[index] for moved in aligned], weights, shape.shifts(index), _SAMPLE_TOLERANCE * step
         )
         for index, plane in enumerate(own)
     )

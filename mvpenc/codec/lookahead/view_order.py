@@ -11,13 +11,12 @@ from mvpenc.clip import View
 from mvpenc.codec.lookahead.motion import Pyramid, estimate_motion, matched_in_brightness
 from mvpenc.codec.plan import MAX_PARENTS
 from mvpenc.codec.tasks import map_tasks
-from mvpenc.codec.tune import tune
 from mvpenc.engine.lookahead import block_errors, compensate
 from mvpenc.engine.picture import Plane, Shape
 
 _CANDIDATES = 4  # views that each view is measured against, so that the work per view stays flat
 _MEASURED_SIDE = 400  # pictures are halved down to this
-_RELATED = tune("related", 0.25)  # the least similarity at which a view is worth its time as a reference
+_RELATED = 0.25  # the least similarity at which a view is worth its time as a reference
 _SECOND_PARENT = 0.7  # of the first parent's similarity
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvpenc.codec.picture.loop_filter import MAX_COEFFICIENT, FilterSet, PlaneFilter
-from mvpenc.codec.tune import tune
 from mvpenc.engine import wiener
 from mvpenc.engine.lookahead import block_errors
 from mvpenc.engine.picture import Plane, Shape
@@ -18,6 +17,7 @@ Statistics = NDArray[np.float64]  # (..., FEATURES + 1, FEATURES + 1)
 
 _TYPICAL_FILTER_BITS = 50
 _CHOICE_BITS = 4
+_RIDGE_BITS = 100  # per squared coefficient
 
 
 def design_filter(
@@ -57,9 +57,10 @@ def _error_change(statistics: Statistics, filters: NDArray[np.floating]) -> floa
 def _solved(statistics: Statistics, lagrangian: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The best filters, and the squared error that each saves. The ridge stands for the cost of large coefficients."""
     targets = statistics[..., :FEATURES, FEATURES]
-    ridge = (lagrangian * tune("alf_ridge", 100) + 1) * np.eye(FEATURES)
-    filters: NDArray[np.float64]
-    filters = np.linalg.solve(statistics[..., :FEATURES, :FEATURES] + ridge, targets[..., None])[..., 0]
+    ridge = (lagrangian * _RIDGE_BITS + 1) * np.eye(FEATURES)
+    filters = np.linalg.solve(statistics[..., :FEATURES, :FEATURES] + ridge, targets[..., None])[..., 0].astype(
+        np.float64
+    )
     return filters, (filters * targets).sum(axis=-1)
 
 

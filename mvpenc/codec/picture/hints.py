@@ -93,4 +93,4 @@ def _looked_up(field: MotionField, offsets: Vectors) -> MotionField:
     shift = (offsets + (1 << _CELL_BITS >> 1)) >> _CELL_BITS
     row = np.minimum(np.maximum(np.arange(rows)[:, None] + shift[..., 1], 0), rows - 1)
     column = np.minimum(np.maximum(np.arange(columns) + shift[..., 0], 0), columns - 1)
-    return field.reshape(-1, 6).take(row * columns + column, axis=0)
+    return np.asarray(field.reshape(-1, 6).take(row * columns + column, axis=0))

@@ -13,6 +13,8 @@
 namespace mvpenc {
 namespace {
 
+constexpr float kLeastPresence = 0.002F;  // of a frequency that the cell lacks, so that flat cells have a share too
+
 using CellSamples = std::array<Sample, size_t{kCellSize} * kCellSize>;
 
 class CellMatch {
@@ -24,7 +26,7 @@ class CellMatch {
   Offset best() const { return best_; }
 
   // No other vector could save what it would cost.
-  bool is_settled() const { return lowest_ <= TUNE(me_settled, 4) * options_.smoothness; }
+  bool is_settled() const { return lowest_ <= 4 * options_.smoothness; }
 
   int offer(Offset offset) {
     for (const auto& [known, cost] : tried_) {
@@ -185,7 +187,7 @@ void estimate_inheritance(const Plane& current, std::span<const Plane> predictio
     Floats kept{};
     Floats present{};
     for (int i = 0; i < 8; ++i) {
-      const Floats presence = detail[i] / (detail[i] + threshold * TUNE(tpl_presence, 1.0F)) + TUNE(tpl_floor, 0.002F);
+      const Floats presence = detail[i] / (detail[i] + threshold) + kLeastPresence;
       present += presence;
       kept += presence * threshold / (threshold + novelty[i]);
     }

@@ -6,8 +6,6 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "tune.hpp"
-
 namespace mvpenc {
 
 using Sample = int16_t;  // 10 or 12 bits, whatever the source has

@@ -9,6 +9,11 @@
 namespace mvpenc {
 namespace {
 
+// Ratios of rough costs past which a mode is not worth trying.
+constexpr float kVectorSuffices = 0.8F;  // a sent vector against merging, for wedges
+constexpr float kBeyondRefining = 1.5F;  // an unrefined merge candidate against the best
+constexpr float kBeyondGuiding = 1.1F;   // a sent vector against the best mode
+
 class InterSearch {
  public:
   explicit InterSearch(Judge& judge)
@@ -28,7 +33,7 @@ class InterSearch {
 
       if (repeats(Mode::kNudge)) rank_nudges();
       rank_vectors(found, findings);
-      if (repeats(Mode::kWedge) && ranked_[0].cost >= merged * TUNE(wedge_gate, 0.8F)) rank_wedges();
+      if (repeats(Mode::kWedge) && ranked_[0].cost >= merged * kVectorSuffices) rank_wedges();
       rank_guided();
       rank_lrma();
       try_best(judge_.effort.inter_trials);
@@ -88,8 +93,7 @@ class InterSearch {
     for (int index = 0; index < judge_.effort.merge_candidates; ++index) {
       if (std::find(list.begin(), list.begin() + index, list[index]) != list.begin() + index) break;
       // Refinement is costly, and seldom saves a candidate that is far off without it.
-      if (merges_.size() > 0 &&
-          static_cast<float>(judge_.rough_error(list[index])) > TUNE(refine_gate, 1.5F) * merges_[0].cost)
+      if (merges_.size() > 0 && static_cast<float>(judge_.rough_error(list[index])) > kBeyondRefining * merges_[0].cost)
         continue;
       block.index = index;
       predictor_.derive_motion(block);
@@ -148,7 +152,7 @@ class InterSearch {
       std::array<float, kWedgeShapes> second;
     };
     ShortList<Sides, kWedgeCandidates> candidates;
-    for (int index = 0; index < TUNE(wedge_n, 6); ++index) {
+    for (int index = 0; index < kWedgeCandidates; ++index) {
       if (index > 1 && list[index] == list[index - 1]) break;
       const Bins errors = binned_errors(list[index]);
       const int all = whole_sum(errors);
@@ -196,7 +200,7 @@ class InterSearch {
 
   void rank_guided() {
     for (const Priced<Offer*>& each : ranked_) {
-      if (each.cost > ranked_[0].cost * TUNE(br_gate, 1.1F)) return;
+      if (each.cost > ranked_[0].cost * kBeyondGuiding) return;
       if (!allows_guiding(state_, each.value->block)) continue;
       Block block = each.value->block;
       block.is_guided = true;

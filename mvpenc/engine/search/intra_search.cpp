@@ -10,6 +10,9 @@
 namespace mvpenc {
 namespace {
 
+constexpr float kCoarseSlack = 1.15F;  // how much the finer directions may still gain
+constexpr float kLeastBitsToTile = 30;
+
 using Directions = Shortlist<int, 8>;
 
 // Ranks the directions of one tile by SATD, coarse to fine.
@@ -40,8 +43,7 @@ class DirectionRanking {
         predictor_.predict_unturned(direction, prediction.window())
             ? satd(turned_source_.window(), prediction.window(), rect_.height, rect_.width, excess)
             : satd(judge_.input.source[0].at(rect_), prediction.window(), rect_.width, rect_.height, excess);
-    ranked_.offer(direction,
-                  static_cast<float>(error) + judge_.rough_lambda * TUNE(intra_bits, 1.5F) * bits(direction));
+    ranked_.offer(direction, static_cast<float>(error) + judge_.rough_lambda * 1.5F * bits(direction));
   }
 
   void offer_probable(int count) {
@@ -80,7 +82,7 @@ float price_tile(Judge& judge, const Block& block, const Tile& tile, Window pred
   const float error =
       squared_error(judge.input.source[tile.plane].at(tile.rect), prediction, tile.rect.width, tile.rect.height);
   float gain = judge.quantise_tile(block, tile, prediction, 0, levels);
-  if (gain >= (tile.plane == 0 ? 0 : -TUNE(cbf_ci, 1.0F) * judge.lambda)) {
+  if (gain >= (tile.plane == 0 ? 0 : -judge.lambda)) {
     gain = 0;
     levels.last = -1;
   }
@@ -95,7 +97,7 @@ float choose_tile(Judge& judge, Trial& trial, const Tile& tile, float rough_limi
   ranking.offer_probable(2);
   if (known == nullptr) {
     ranking.offer_every(8);
-    if (ranking.ranked()[0].cost > TUNE(intra_gate, 1.15F) * rough_limit) return kNoCost;
+    if (ranking.ranked()[0].cost > kCoarseSlack * rough_limit) return kNoCost;
     const int leaders = judge.effort.intra_trials > 2 ? 3 : 2;
     for (const int distance : {4, 2, 1}) ranking.offer_around_best(distance == 1 ? leaders - 1 : leaders, distance);
     ranking.offer_probable(leaders > 2 ? 7 : 3);
@@ -237,7 +239,7 @@ void search_intra(Judge& judge, float rough_limit, const Block* known) {
   }
   if (!try_tiling(judge, Split::kNone, rough_limit, nullptr) || judge.effort.tiling_trials == 0) return;
   const Rect& rect = judge.rect;
-  if (!judge.best().residual.of(0, 0).is_coded() || judge.best().cost < TUNE(itile_min, 30.0F) * judge.lambda) return;
+  if (!judge.best().residual.of(0, 0).is_coded() || judge.best().cost < kLeastBitsToTile * judge.lambda) return;
   if (rect.area() > (judge.effort.tiling_trials > 2 ? 128 : 64)) return;
   const bool rows = try_tiling(judge, Split::kTwoRows, kNoCost, nullptr);
   const bool columns = try_tiling(judge, Split::kTwoColumns, kNoCost, nullptr);

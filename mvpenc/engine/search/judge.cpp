@@ -5,6 +5,16 @@
 #include "simd/distortion.hpp"
 
 namespace mvpenc {
+namespace {
+
+constexpr float kRoughLambda = 1.3F;  // times the root of lambda
+constexpr float kLevelLambda = 1.2F;  // times lambda: levels also make their neighbours dearer
+constexpr float kChromaFlagBits = 2.5F;
+constexpr float kLeastBitsToCode = 10;  // of error, under which no level can pay
+constexpr float kLeastBitsToTile = 30;
+constexpr float kLeastChromaShare = 0.85F;  // of the best trial's chroma cost that another will have too
+
+}  // namespace
 
 void Judge::start_tree() {
   for (int kind = 0; kind < std::min(state.planes, 2); ++kind) level_costs_[kind].update(contexts_.levels[kind]);
@@ -24,7 +34,7 @@ void Judge::start_block(const Rect& block) {
   qp = std::clamp(state.qp + static_cast<int>(std::lround(offset)), 0, kMaxQp);
   importance = std::exp2(-offset / 3);
   lambda = input.lambda / importance;
-  rough_lambda = std::sqrt(lambda) * TUNE(rough, 1.3F);
+  rough_lambda = std::sqrt(lambda) * kRoughLambda;
   best().cost = kNoCost;
 }
 
@@ -67,10 +77,9 @@ float Judge::quantise_tile(const Block& block, const Tile& tile, Window predicti
   forward_transform(difference.window(), shape, kernels_of(state, block, tile, kernel), state.bit_depth, coefficients);
   const float weight = plane_weight(tile.plane);
   const Quantiser quantiser = {state.plane_qp(tile.plane, block.qp), state.uses(Tool::kTrellis)};
-  float gain =
-      weight * quantise(coefficients,
-                        {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * TUNE(q_lambda, 1.2F)},
-                        level_costs_[std::min(tile.plane, 1)], out);
+  float gain = weight * quantise(coefficients,
+                                 {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * kLevelLambda},
+                                 level_costs_[std::min(tile.plane, 1)], out);
   out.kernel = kernel;
   if (tile.plane == 0 && out.is_coded())
     gain += lambda * bits([&](auto& syntax) { syntax.kernel(block, tile.rect, out); });
@@ -101,7 +110,7 @@ float Judge::settle_inter(Trial& trial) {
     return trial.residual.is_coded() ? sum : kNoCost;
   };
   for (int plane = 1; plane < state.planes; ++plane) {
-    if (trial.gains[plane] > -TUNE(cbf_c, 2.5F) * lambda) {
+    if (trial.gains[plane] > -kChromaFlagBits * lambda) {
       trial.gains[plane] = 0;
       trial.residual.of(plane, 0).last = -1;
     }
@@ -123,14 +132,14 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) {
     trial.prediction_errors[plane] =
         plane_weight(plane) * squared_error(source(plane), prediction, area.width, area.height);
     error += trial.prediction_errors[plane];
-    if (trial.prediction_errors[plane] > TUNE(min_err, 10.0F) * lambda) {
+    if (trial.prediction_errors[plane] > kLeastBitsToCode * lambda) {
       trial.gains[plane] = quantise_tile(block, {plane, 0, area}, prediction, 0, trial.residual.of(plane, 0));
     }
     // Chroma and the mode's bits seldom make up for luma that is worse.
     if (plane == 0 && best().cost < kNoCost) {
       const float rest = best().prediction_errors[1] + best().prediction_errors[2] + best().gains[1] + best().gains[2];
       const float mode_cost = lambda * (bits([&](auto& syntax) { syntax.prediction(trial.block); }) - 3);
-      if (error + trial.gains[0] + mode_cost + TUNE(chroma_rest, 0.85F) * rest > best().cost) return;
+      if (error + trial.gains[0] + mode_cost + kLeastChromaShare * rest > best().cost) return;
     }
   }
   trial.cost = settle_inter(trial);
@@ -175,8 +184,7 @@ void Judge::refine_inter() {
       return try_kernels(trial.block, tile, here, winner.gains[0], levels);
     });
   }
-  if (!state.uses(Tool::kTiles) || effort.tiling_trials == 0 ||
-      winner.prediction_errors[0] < TUNE(tile_err, 30.0F) * lambda)
+  if (!state.uses(Tool::kTiles) || effort.tiling_trials == 0 || winner.prediction_errors[0] < kLeastBitsToTile * lambda)
     return;
   if (!winner.block.has_residual && effort.tiling_trials < 3) return;
 

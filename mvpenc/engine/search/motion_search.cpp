@@ -10,6 +10,12 @@
 namespace mvpenc {
 namespace {
 
+constexpr float kHopelessPair = 1.1F;     // times the best single vector's cost
+constexpr float kHopelessSingle = 1.4F;   // times the best merged cost
+constexpr float kHopelessAffine = 1.15F;  // likewise
+constexpr int kAffineRounds = 3;          // for each vector
+constexpr int kLargeBlock = 32;  // from this side on, a square block searches further and in one more reference
+
 constexpr std::array<Offset, 8> kAround = {{{1, 0}, {-1, 0}, {0, 1}, {0, -1}, {1, 1}, {-1, 1}, {1, -1}, {-1, -1}}};
 
 // Roughly what code_number takes.
@@ -153,7 +159,7 @@ Priced<Motion> MotionSearch::search_pair(const Shortlist<Motion, kMaxReferences>
     offer(Motion::pair(
         leader, Motion::single(reference, Vector::shift(rounded(predicted.at(rect.centre_x(), rect.centre_y()), 4)))));
   }
-  for (int round = 0; round < judge_.effort.bi_rounds && best.cost < singles[0].cost * TUNE(bi_gate, 1.1F); ++round) {
+  for (int round = 0; round < judge_.effort.bi_rounds && best.cost < singles[0].cost * kHopelessPair; ++round) {
     const float before = best.cost;
     const int weaker = best.value.part(0) == leader ? 1 : 0;
     if (round == 0 && judge_.effort.bi_rounds > 1) refine(best, weaker, 8);
@@ -195,12 +201,12 @@ Motion MotionSearch::fit_affine(Motion motion, int slot) {
   });
   // Damping keeps a number that the block says little about where it is.
   for (int i = 0; i < 3; ++i) {
-    const float damping = TUNE(af_damp, 0.02F) * (system[i][i] + system[i + 3][i + 3]);
+    const float damping = 0.02F * (system[i][i] + system[i + 3][i + 3]);
     system[i][i] += damping;
     system[i + 3][i + 3] += damping;
   }
   const auto step = solve(system);
-  const float gain = motion.is_bi() ? TUNE(af_bigain, 1.6F) : TUNE(af_gain, 1.0F);
+  const float gain = motion.is_bi() ? 1.6F : 1.0F;
   const auto scaled = [&](int i, float unit) { return static_cast<int>(std::lround(step[i] * gain * unit)); };
   Vector& vector = motion.vectors[slot];
   Gradient gradient = vector.gradient();
@@ -225,7 +231,7 @@ Priced<Block> MotionSearch::search_affine(const Motion& start) {
   Priced<Block> best = {{}, kNoCost};
   if (motion.is_affine()) best = express(motion, 0);
   int error = judge_.rough_error(motion);
-  for (int round = 0, failures = 0; round < TUNE(af_rounds, 3) * motion.count() && failures < motion.count(); ++round) {
+  for (int round = 0, failures = 0; round < kAffineRounds * motion.count() && failures < motion.count(); ++round) {
     const Motion fitted = fit_affine(motion, round % motion.count());
     const int fitted_error = judge_.rough_error(fitted);
     failures =
@@ -265,7 +271,7 @@ Priced<Block> MotionSearch::express(const Motion& motion, int precision) {
         const std::array<int, 4> twice = {slope(0) + slope(3), slope(2) - slope(1), slope(0) - slope(3),
                                           slope(2) + slope(1)};
         for (int i = 0; i < 4; ++i) {
-          const int dead = std::abs(twice[i]) < warp_step(rect) * TUNE(af_dead, 3) / 2 ? 0 : 1;
+          const int dead = std::abs(twice[i]) < warp_step(rect) * 3 / 2 ? 0 : 1;
           difference.warp[i] = dead * static_cast<int>(divide_rounded(twice[i], int64_t{2} * warp_step(rect)));
           bits += number_bits(difference.warp[i]);
         }
@@ -287,7 +293,7 @@ Priced<Block> MotionSearch::best_precision(const Motion& motion) {
   Priced<Block> best = express(motion, 0);
   for (int precision = 1; precision < 3; ++precision) {
     const Offset steps = best.value.differences[0].steps;
-    if (std::abs(steps.x) + std::abs(steps.y) < TUNE(amvr_min, 3)) break;
+    if (std::abs(steps.x) + std::abs(steps.y) < 3) break;
 
     const Priced<Block> coarser = express(motion, precision);
     if (coarser.cost >= best.cost) break;
@@ -307,9 +313,8 @@ Shortlist<Block, 4> MotionSearch::search(float rough_limit) {
     references.offer(reference, motion_cost(Motion::single(reference, Vector::shift(known.offset))));
   }
   Shortlist<Motion, kMaxReferences> singles;
-  const bool is_large = rect.width == rect.height && rect.width >= TUNE(wide_min, 32);
-  for (int i = 0;
-       i < std::min(references.size(), judge_.effort.searched_references + (is_large ? TUNE(large_more, 1) : 0)); ++i) {
+  const bool is_large = rect.width == rect.height && rect.width >= kLargeBlock;
+  for (int i = 0; i < std::min(references.size(), judge_.effort.searched_references + (is_large ? 1 : 0)); ++i) {
     const int reference = references[i].value;
     const Priced<Motion> single = search_single(reference, search_whole_samples(reference, is_large).value);
     singles.offer(single.value, single.cost);
@@ -317,10 +322,10 @@ Shortlist<Block, 4> MotionSearch::search(float rough_limit) {
   Shortlist<Block, 4> blocks;
   const auto offer = [&](const Priced<Block>& block) { blocks.offer(block.value, block.cost); };
   offer(best_precision(singles[0].value));
-  if (blocks[0].cost > rough_limit * TUNE(uni_gate, 1.4F)) return blocks;
+  if (blocks[0].cost > rough_limit * kHopelessSingle) return blocks;
   const Priced<Motion> pair = search_pair(singles);
   offer(best_precision(pair.value));
-  if (allows_affine(state, rect) && blocks[0].cost < rough_limit * TUNE(af_gate, 1.15F)) {
+  if (allows_affine(state, rect) && blocks[0].cost < rough_limit * kHopelessAffine) {
     offer(search_affine(blocks[0].value.motion.is_bi() ? pair.value : singles[0].value));
   }
   return blocks;

@@ -45,8 +45,9 @@ float TreeSearch::search_block(const Rect& rect) {
   const float rough_cost = is_inter ? search_inter(judge_, found_, findings) : kNoCost;
   if (findings.searched) {
     if (findings.best.is_intra()) search_intra(judge_, kNoCost, &findings.best);
-  } else if (!is_inter || !judge_.best().block.is_skipped() || TUNE(intra_skip, 0)) {
-    search_intra(judge_, rough_cost * TUNE(intra_lim, 1.1F), nullptr);
+  } else if (!is_inter || !judge_.best().block.is_skipped()) {
+    constexpr float kHopelessIntra = 1.1F;  // times the best inter mode's rough cost
+    search_intra(judge_, rough_cost * kHopelessIntra, nullptr);
   }
   if (!judge_.best().block.is_intra()) judge_.refine_inter();
   judge_.apply_best();

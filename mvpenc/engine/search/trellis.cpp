@@ -6,6 +6,10 @@
 namespace mvpenc {
 namespace {
 
+// In steps. Small values take the quick path; the search starts at the last value that could pay as a level.
+constexpr float kSmallValue = 1.15F;
+constexpr float kLeastLastValue = 1.3F;
+
 constexpr Sums kStates = {0, 1, 2, 3, 4, 5, 6, 7};
 constexpr int kNoState = -1;  // before a path's first level
 
@@ -85,7 +89,7 @@ class Viterbi {
       const ScanPosition at = shape.scan[first + x];
       const Sums near = follow(after[x] + after[x + 1] + next[x] + next[x + 1] + next[x + 2], origin, 0);
       const float value = static_cast<float>(std::abs(coefficients.at(at))) * per_step;
-      if (kTrellis && value < TUNE(q_small, 1.15F)) {
+      if (kTrellis && value < kSmallValue) {
         advance_small(small, value, near, choices_[first + x]);
       } else {
         advance(at, value, near, choices_[first + x]);
@@ -247,7 +251,7 @@ float quantise(const Coefficients& coefficients, const QuantiserInput& input, co
   out.last = -1;
   const TransformShape& shape = input.shape;
   const float step = static_cast<float>(input.quantiser.step(shape)) / 1024;
-  const float threshold = step * (input.quantiser.trellis ? TUNE(q_thr, 1.3F) : 0.65F);
+  const float threshold = step * (input.quantiser.trellis ? kLeastLastValue : kLeastLastValue / 2);
   const int reach = last_diagonal(coefficients, shape, static_cast<int>(std::min(threshold, 32767.0F)));
   if (reach < 0) return 0;
   const float error_per_step = step * step * static_cast<float>(shape.width * shape.height) /
