@@ -1,10 +1,9 @@
 // Arguments are the dataclasses of mvpenc/engine/picture.py.
-#include <cstring>
+#include <algorithm>
 
 #include "bindings/arrays.hpp"
 #include "filter/deblock.hpp"
 #include "picture/coding.hpp"
-#include "simd/lanes.hpp"
 
 namespace nb = nanobind;
 
@@ -66,7 +65,8 @@ class Outputs {
 
   void finish() {
     for (int plane = 0; plane < state.planes; ++plane) {
-      copy_block(state.picture[plane], unfiltered_[plane], unfiltered_[plane].width, unfiltered_[plane].height);
+      const Plane& kept = unfiltered_[plane];
+      std::copy_n(state.picture[plane].data, kept.stride * kept.height, kept.data);
     }
     deblock(state);
     for_each_square({0, 0, state.width, state.height}, kCellSize, [&](int x, int y) {
