@@ -170,7 +170,10 @@ class GopEncoder(Hierarchy):
         if spec.level == MEANS or self.plan.tracks[spec.id.track].exact:
             return 0
         luma_level, chroma_level = self._presets[spec.id.track].filtered_levels
-        return 3 if spec.level >= chroma_level else int(spec.level >= luma_level)
+        level = (
+            3 if spec.level == OVERLAY else spec.level
+        )  # overlays are few, and a second filter is most of their gain
+        return 3 if level >= chroma_level else int(level >= luma_level)
 
     def _search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.plan.codings[track.kind].chroma_qp_offset)

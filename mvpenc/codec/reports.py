@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mvpenc.clip import Frames, Picture, TrackId
 from mvpenc.container.packets import CodedGop
@@ -34,8 +34,7 @@ class Selection:
     vops: int | None = None  # with layers=2, use only the first N
 
 
-@dataclass(frozen=True)
-class PictureInfo:
+class PictureInfo(NamedTuple):
     """One coded picture, as read from its header alone."""
 
     track: TrackId
@@ -48,8 +47,7 @@ class PictureInfo:
     references: tuple[str, ...]  # short labels, such as "t8", "vop16", "view0" and "warp0"
 
 
-@dataclass(frozen=True)
-class BlockMap:
+class BlockMap(NamedTuple):
     """The blocks of one coded picture.
 
     `blocks` is a structured array with the fields x, y, width, height (luma samples), mode (an index into MODES), qp,
@@ -60,8 +58,7 @@ class BlockMap:
     blocks: NDArray[Any]
 
 
-@dataclass(frozen=True)
-class GopAnalysis:
+class GopAnalysis(NamedTuple):
     """A GOP's insides, found by decoding it."""
 
     block_maps: tuple[BlockMap, ...]

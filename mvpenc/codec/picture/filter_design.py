@@ -17,6 +17,7 @@ Statistics = NDArray[np.float64]  # (..., FEATURES + 1, FEATURES + 1)
 
 _TYPICAL_FILTER_BITS = 50
 _CHOICE_BITS = 4
+_SAMPLE_BITS = 1 / 3000  # what filtering a sample must save to be worth the decoder's time
 _RIDGE_BITS = 100  # per squared coefficient
 
 
@@ -36,13 +37,14 @@ def design_filter(
     if not options:
         return None
     change, bits, choice, filters = min(options, key=lambda option: option[0] + lagrangian * option[1])
-    if change > lagrangian * shape.trees:
+    if change + lagrangian * bits > 0:
         return None
 
     def tree_errors(picture: Plane) -> NDArray[np.float32]:
         return block_errors(picture, source, plane.tile_width, plane.tile_height).ravel()
 
     changes = tree_errors(wiener.apply(plane, everywhere, filters.table())) - tree_errors(plane.deblocked)
+    changes += lagrangian * _SAMPLE_BITS * source.size / shape.trees
     whole, picked = float(changes.sum()), float(changes[changes < 0].sum()) + lagrangian * shape.trees
     if min(whole, picked) + lagrangian * (bits + _CHOICE_BITS) >= 0:
         return None
