@@ -15,7 +15,7 @@ from mvpenc.codec.picture.coder import Reconstruction, Surroundings
 from mvpenc.codec.picture.header import CodedPicture
 from mvpenc.codec.reports import MODES, BlockMap, GopAnalysis, PictureInfo
 from mvpenc.codec.structure import PictureSpec
-from mvpenc.codec.tasks import Task, run_tasks
+from mvpenc.codec.tasks import Task
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import BLOCK_FIELDS, ENGINE_MODES, list_blocks
 
@@ -45,7 +45,7 @@ def analyse_gop(clip: Clip, first_frame: int, gop: CodedGop, jobs: int = 1) -> G
     present = [picture for picture in decoder.pictures if PacketId(*picture.track, picture.layer) in gop.packets]
     tracks = [track for track in decoder.plan.tracks if PacketId(*track, 2) in gop.packets]
     goals: list[Task[Any]] = [Task(lambda: None, [decoder.pictures[picture]]) for picture in present]
-    results = run_tasks([*goals, *map(decoder.planes, tracks)], jobs)
+    results = decoder.run_tasks([*goals, *map(decoder.planes, tracks)], jobs)
     planes = dict(zip(tracks, results[len(goals) :], strict=True))
     maps = [decoder.maps[decoder.layout.specs[picture]] for picture in present]
     for track, track_plan in decoder.plan.tracks.items():

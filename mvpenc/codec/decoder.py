@@ -15,7 +15,7 @@ from mvpenc.codec.picture.header import CodedPicture, read_pictures
 from mvpenc.codec.plan import read_plan
 from mvpenc.codec.reports import Selection
 from mvpenc.codec.structure import PictureId, PictureSpec
-from mvpenc.codec.tasks import Task, needed_tasks, run_tasks
+from mvpenc.codec.tasks import Task, needed_tasks
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.errors import StreamError
 
@@ -42,7 +42,7 @@ def decode_gop(
     goals = decoder.outputs(layers, selection)
     if progress:
         goals = {key: _reporting(task, progress, 1 / len(goals)) for key, task in goals.items()}
-    pictures = dict(zip(goals, run_tasks(list(goals.values()), jobs), strict=True))
+    pictures = dict(zip(goals, decoder.run_tasks(list(goals.values()), jobs), strict=True))
     wanted = _frames(decoder, selection)
     frames = {track: [pictures[track, frame] for frame in wanted] for track in layers}
     for track, layer in layers.items():

@@ -41,7 +41,7 @@ from mvpenc.codec.reports import EncodedGop
 from mvpenc.codec.settings import Settings
 from mvpenc.codec.split_model import split_model
 from mvpenc.codec.structure import ANCHOR, MEANS, OVERLAY, PictureId, PictureSpec
-from mvpenc.codec.tasks import Task, run_tasks
+from mvpenc.codec.tasks import Task
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import Planes, Search
 
@@ -109,7 +109,7 @@ class GopEncoder(Hierarchy):
         anchors: list[Task[Any]] = [
             Task(lambda: None, [task]) for picture, task in self.pictures.items() if picture.layer < 3
         ]
-        results = run_tasks([*anchors, *planes, *outputs.values()], self._jobs)
+        results = self.run_tasks([*anchors, *planes, *outputs.values()], self._jobs)
         pictures = dict(zip(outputs, results[-len(outputs) :], strict=True))
         reconstruction = {track: [pictures[track, frame] for frame in range(plan.frames)] for track in self._frames}
         packets = {
@@ -118,8 +118,6 @@ class GopEncoder(Hierarchy):
             for track, layer in self.layout.packets
         }
         coded = CodedGop(plan.frames, write_plan(self.clip, plan), {key: data for key, data in packets.items() if data})
-        self.tasks.clear()  # they refer back to this object, and would keep its pictures until a garbage collection
-        self.pictures.clear()
         return coded, reconstruction
 
     def _packet(self, track: TrackId, layer: int) -> bytes:

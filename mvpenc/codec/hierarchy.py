@@ -21,7 +21,7 @@ from mvpenc.codec.picture.contexts import initial_contexts, loosened
 from mvpenc.codec.picture.relations import Decoded, Relations
 from mvpenc.codec.plan import GopPlan
 from mvpenc.codec.structure import Link, PictureId, PictureSpec, pictures_of
-from mvpenc.codec.tasks import Task, result_of
+from mvpenc.codec.tasks import Task, Value, result_of, run_tasks
 from mvpenc.codec.tools import Tool
 from mvpenc.codec.working import Converter
 from mvpenc.engine.picture import Planes, Reference, Shape
@@ -101,6 +101,14 @@ class Hierarchy(ABC):
             self.pictures[spec.id] = self._picture_task(spec)
         for track in self.plan.tracks:
             self.planes(track)
+
+    def run_tasks(self, goals: Sequence[Task[Value]], jobs: int) -> list[Value]:
+        """Runs the graph, once. Its tasks refer back to this object, and would keep their pictures if they stayed."""
+        try:
+            return run_tasks(goals, jobs)
+        finally:
+            self.tasks.clear()
+            self.pictures.clear()
 
     @once
     def means(self, track: TrackId) -> Task[Decoded]:

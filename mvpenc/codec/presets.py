@@ -105,11 +105,14 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
 
 
 def gop_length(clip: Clip, settings: Settings) -> int:
-    """The setting, or else the longest usual length that keeps memory bounded."""
+    """The setting, or else the fewest equal GOPs that keep memory bounded."""
     if settings.gop is not None:
         return settings.gop
     formats = [track.format for _, track in clip.tracks()]
     frame_bytes = sum(format.samples * (1 if format.bit_depth <= 8 else 2) for format in formats)
     luma_samples = max(format.width * format.height for format in formats)
     fitting = (n for n in _GOP_LENGTHS if n * frame_bytes <= _GOP_BYTES and n * luma_samples <= _GOP_LUMA_SAMPLES)
-    return next(fitting, 1)
+    longest = next(fitting, 1)
+    if not clip.frames:
+        return longest
+    return -(-clip.frames // -(-clip.frames // longest))  # a short last GOP would be mostly key picture
