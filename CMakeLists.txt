@@ -29,7 +29,30 @@ function(add_engine name)
   install(TARGETS ${name} LIBRARY DESTINATION mvpenc/engine)
 endfunction()
 
-add_engine(_portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_engine(_avx2 -mavx2 -mbmi -mbmi2)
+  set(avx2_flags -mavx2 -mbmi -mbmi2)
+endif()
+
+option(MVPENC_SANITIZE "Build only _sanitized, the module that fuzz/run loads" OFF)
+if(MVPENC_SANITIZE)
+  # No stream reaches the search or the look-ahead. They are left out, and symbols are bound only when they are called.
+  list(FILTER sources EXCLUDE REGEX "/engine/(search|lookahead)/[^/]*$")
+  # The tests' bindings go unchecked, and so last: the linker keeps the first copy of an inline function.
+  set(kernels ${CMAKE_SOURCE_DIR}/mvpenc/engine/bindings/kernels.cpp)
+  list(REMOVE_ITEM sources ${kernels})
+  list(APPEND sources ${kernels})
+  set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all"
+                              SKIP_PRECOMPILE_HEADERS ON)
+  set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O0)
+  file(STRINGS /proc/cpuinfo runs_avx2 REGEX " avx2 .*bmi2" LIMIT_COUNT 1)
+  # The checks on every pointer are left out: they more than double the time to compile, and a bad access is caught.
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+                 -fno-sanitize=vptr,null,pointer-overflow,object-size,alignment -fno-sanitize-address-use-after-scope)
+  add_engine(_sanitized -O1 -g1 -D_GLIBCXX_ASSERTIONS ${sanitizers} "$<$<BOOL:${runs_avx2}>:${avx2_flags}>")
+  target_link_options(_sanitized PRIVATE ${sanitizers} LINKER:-z,lazy)
+else()
+  add_engine(_portable)
+  if(avx2_flags)
+    add_engine(_avx2 ${avx2_flags})
+  endif()
 endif()

@@ -49,7 +49,7 @@ def _seed_header(chance: random.Random, frames: int) -> Header:
     return Header(clip, "slow", 27.5, (("gop", "2"),), chance.randint(1, 3), hidden)
 
 
-def _mutated(chance: random.Random, data: bytes) -> bytes:
+def mutated(chance: random.Random, data: bytes) -> bytes:
     for _ in range(chance.choice([1, 1, 1, 2, 5])):
         start, other = (chance.randrange(len(data) + 1) for _ in range(2))
         flipped = bytes(byte ^ 1 << chance.randrange(8) for byte in data[start : start + 1])
@@ -61,7 +61,7 @@ def _mutated(chance: random.Random, data: bytes) -> bytes:
 
 def _mutated_record(chance: random.Random, record: bytes) -> bytes:
     cursor = Cursor(record)
-    return sized(_mutated(chance, cursor.take(cursor.varint())))
+    return sized(mutated(chance, cursor.take(cursor.varint())))
 
 
 def make_case(chance: random.Random) -> bytes:
@@ -88,7 +88,7 @@ def make_case(chance: random.Random) -> bytes:
     if target != "bytes":
         return stream + end
     return chance.choice(
-        [_mutated(chance, stream) + end, stream + _mutated(chance, end), stream[: chance.randrange(300)]]
+        [mutated(chance, stream) + end, stream + mutated(chance, end), stream[: chance.randrange(300)]]
     )
 
 

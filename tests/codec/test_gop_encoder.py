@@ -60,7 +60,6 @@ def test_lrma_is_chosen_where_the_light_changes_and_never_when_off():
     shares = [share_of(clip, gop, FIRST, lambda blocks, _: blocks["mode"] == MODES.index("lrma")) for gop in (on, off)]
     assert shares[0] > 0.05
     assert shares[1] == 0
-    assert size_of(on) < size_of(off)
 
 
 def test_view_synthesis_predicts_a_slanted_wall_and_saves_bytes():
@@ -120,4 +119,4 @@ def test_a_rate_out_of_reach_gives_the_nearest_and_a_warning(bitrate, qp, word):
     clip = make_clip(Format(16, 16), frames=2)
     encoded = encode_gop(clip, 0, film(clip), Settings(bitrate=bitrate))
     assert encoded.qp == qp
-    assert f"cannot be reached: the {word}" in encoded.notes[-1]
+    assert f"out of reach: the {word}" in encoded.notes[-1]

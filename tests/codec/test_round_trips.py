@@ -59,7 +59,7 @@ def any_settings(draw):
         coefficients=maybe("true") or "estimated",
         enable=draw(TOOLS),
         disable=draw(TOOLS),
-        **{name: False for name in draw(st.sets(st.sampled_from(["align", "lrma", "inter_view", "vsp"]), max_size=2))},
+        **dict.fromkeys(draw(st.sets(st.sampled_from(["align", "lrma", "inter_view", "vsp"]), max_size=2)), False),
         **maybe({"lossless": True}, {"depth_qp": 25}, {"depth_qp": 50}, {"depth_max_error": 3}) or {},
     )
 

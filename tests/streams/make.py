@@ -1,0 +1,135 @@
+"""Makes the streams that pin the format, each with the SHA-256 of what its layers decode to.
+
+    python -m tests.streams.make [NAME ...]
+
+Every later decoder must read these streams as they are, so none is ever made again. For a new tool, add a recipe.
+"""
+
+import argparse
+import hashlib
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import mvpenc
+from mvpenc.clip import Clip, DepthMeaning, Format, TrackId
+from mvpenc.codec.encoder import encode_gop
+from mvpenc.codec.settings import Settings
+from mvpenc.codec.tools import Tool
+from mvpenc.container.header import Header
+from mvpenc.container.writer import StreamWriter
+from tests.generated_clips import MILLIMETRES, depth_track, film, make_clip
+
+FOLDER = Path(__file__).parent
+
+
+class Recipe(NamedTuple):
+    clip: Clip
+    settings: Settings
+    flicker: float = 0.0
+    grey: bool = False
+
+
+def recipes():
+    slow = Settings(preset="slow")
+    paper = Settings(align=False, vops=2, objects=2, subgroup=3, mean_block=8, enable=("preview", "paper_residual"))
+    bare = Settings(qp=36, vops=0, disable=tuple(name.lower() for name in Tool.__members__))
+    two_gaps = DepthMeaning("linear", 0.001, invalid=(0, 65535))
+    moving = make_clip(Format(40, 32), 2, 4, depth_track(40, 32))
+    second = moving.views[1]
+    cameras = (*second.cameras, replace(second.cameras[0], position=(1.1, 0.05, 0.1), first_frame=3))
+    moving = replace(moving, views=(moving.views[0], replace(second, cameras=cameras)))
+    return {
+        "yuv420_three_views_with_depth": Recipe(make_clip(Format(72, 48), 3, 5, depth_track(72, 48)), slow),
+        "yuv420_all_tools": Recipe(
+            make_clip(Format(136, 72), 1, 9), replace(slow, subgroup=2, enable=("three_way", "nudge", "affine"))
+        ),
+        "yuv420_no_tools": Recipe(make_clip(Format(40, 24), 2, 5), bare),
+        "yuv420_grey_fast": Recipe(make_clip(Format(70, 38), 2, 6), Settings("fast", vops=0), grey=True),
+        "yuv420_moving_camera_two_gops": Recipe(moving, Settings(gop=2)),
+        "yuv422_10_bit_odd_size": Recipe(make_clip(Format(45, 27, "422", 10), 2, 4), replace(slow, qp=24)),
+        "yuv444_12_bit": Recipe(make_clip(Format(40, 24, "444", 12), 1, 5), replace(slow, qp=22, vops=2)),
+        "rgb_8_bit": Recipe(make_clip(Format(33, 25, "rgb"), 2, 3, depth_track(17, 13)), slow),
+        "rgb_16_bit": Recipe(make_clip(Format(24, 16, "rgb", 16), 1, 3), Settings()),
+        "gray_14_bit_fine": Recipe(make_clip(Format(24, 16, "gray", 14), 1, 3), Settings(qp=0)),
+        "gray_one_sample": Recipe(make_clip(Format(1, 1, "gray"), 2, 2), Settings()),
+        "paper_additive": Recipe(make_clip(Format(48, 32), 2, 9), replace(paper, update="additive"), 0.3),
+        "paper_multiplicative": Recipe(
+            make_clip(Format(48, 32), 2, 9, depth_track(48, 32)),
+            replace(paper, update="multiplicative", coefficients="true"),
+            0.3,
+        ),
+        "anchors_with_further_vops": Recipe(
+            make_clip(Format(48, 32), 2, 9), Settings(vops=3, objects=2, subgroup=4, enable=("preview",)), 0.3
+        ),
+        "anchor_weights": Recipe(make_clip(Format(32, 24, "gray"), 2, 33), Settings("fast", enable=("preview",))),
+        "lossless_rgb": Recipe(make_clip(Format(20, 14, "rgb"), 2, 3), Settings(lossless=True)),
+        "lossless_yuv420_10_bit": Recipe(make_clip(Format(27, 19, "420", 10), 1, 3), Settings(lossless=True)),
+        "sensor_depth_bounded_error": Recipe(
+            make_clip(Format(48, 32), 2, 3, depth_track(48, 32, 16, MILLIMETRES)), Settings(depth_max_error=4)
+        ),
+        "sensor_depth_alone_lossy": Recipe(
+            make_clip(None, 2, 4, depth_track(48, 32, 16, two_gaps)), replace(slow, depth_qp=24)
+        ),
+    }
+
+
+def digests(path):
+    """A line for each layer. Samples go track by track, frame by frame and plane by plane, low byte first."""
+    lines = []
+    for layers in (1, 2, 3):
+        digest = hashlib.sha256()
+        with mvpenc.open(path, layers=layers, jobs=1) as stream:
+            frames = stream.read(0, stream.clip.frames)
+            for track, _ in stream.clip.tracks():
+                for plane in (plane for picture in frames[track] for plane in picture):
+                    digest.update(plane.astype(plane.dtype.newbyteorder("<")).tobytes())
+        lines.append(f"{digest.hexdigest()}  layers={layers}\n")
+    return "".join(lines)
+
+
+def make(recipe, path):
+    """Raises FileExistsError rather than replace a stream."""
+    with path.open("xb") as file:
+        try:
+            _encode(recipe, file)
+        except BaseException:
+            path.unlink()
+            raise
+    path.with_suffix(".sha256").write_text(digests(path))
+
+
+def _encode(recipe, file):
+    clip, settings = recipe.clip, recipe.settings
+    frames = film(clip, flicker=recipe.flicker)
+    for view in range(len(clip.views) if recipe.grey else 0):
+        for _, *chroma in frames[TrackId(view, "texture")]:
+            for plane in chroma:
+                plane.fill(128)
+    writer = StreamWriter(file, Header(clip, settings.preset, settings.qp))
+    length = settings.gop or clip.frames
+    for first in range(0, clip.frames, length):
+        part = {track: pictures[first : first + length] for track, pictures in frames.items()}
+        writer.write(encode_gop(clip, first, part, settings).coded)
+    writer.finish()
+
+
+def main():
+    known = recipes()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the recipes to make (default: those with no stream)")
+    names = parser.parse_args().names or [name for name in known if not (FOLDER / f"{name}.mvp").exists()]
+    for name in names:
+        if name not in known:
+            sys.exit(f"There is no recipe {name}. The recipes are: {', '.join(known)}.")
+        path = FOLDER / f"{name}.mvp"
+        try:
+            make(known[name], path)
+        except FileExistsError:
+            sys.exit(f"{path} exists, and a stream is never replaced. Add a recipe with a new name.")
+        print(f"{path.name}: {path.stat().st_size:,} bytes")
+
+
+if __name__ == "__main__":
+    main()

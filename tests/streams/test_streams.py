@@ -1,0 +1,131 @@
+"""Streams that an earlier encoder wrote. If one decodes differently, the format has changed."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+import mvpenc
+from mvpenc import engine
+from mvpenc.codec.decoder import GopDecoder
+from mvpenc.codec.mvp.syntax import Mode
+from mvpenc.codec.picture.coder import decode_picture
+from mvpenc.codec.tasks import run_tasks
+from mvpenc.codec.tools import Tool
+from mvpenc.engine.picture import ENGINE_MODES, list_blocks
+from tests.generated_clips import same_frames
+from tests.streams.make import FOLDER, make, recipes
+
+STREAMS = sorted(FOLDER.glob("*.mvp"))
+PRINT_DIGESTS = "import sys; from tests.streams.make import digests; print(*map(digests, sys.argv[1:]), sep='\\n')"
+
+
+class Witness(GopDecoder):
+    """Notes what each picture uses. A tool of the engine counts if the picture decodes differently without it."""
+
+    def __init__(self, seen, *arguments):
+        self.seen = seen
+        super().__init__(*arguments)
+
+    def code_picture(self, spec, surroundings):
+        coded = self.packet(spec.id.track, spec.id.layer).pictures[spec.id]
+        result = super().code_picture(spec, surroundings)
+        blocks = list_blocks(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload)
+        self.seen["modes"] |= {ENGINE_MODES[mode] for mode in blocks["mode"]}
+        used = {*blocks["ref0"], *blocks["ref1"]} - {-1}
+        self.seen["links"] |= {spec.links[index].kind for index in used}
+        filters = [each for each in coded.filters if each]
+        features = {
+            "block QPs": len(set(blocks["qp"])) > 1,
+            "two references": (blocks["ref1"] >= 0).any(),
+            "new filter": any(each.new for each in filters),
+            "inherited filter": any(not each.new for each in filters),
+            "chroma filter": any(coded.filters[1:]),
+        }
+        self.seen["features"] |= {name for name, is_used in features.items() if is_used}
+        whole_picture_tools = {
+            Tool.WIENER: filters,
+            Tool.HINTS: ENGINE_MODES.index("field") in blocks["mode"],
+            Tool.FAR_REFERENCES: any(index >= 2 and spec.links[index].kind == "time" for index in used),
+            Tool.PREVIEW: any(spec.links[index].kind == "preview" for index in used),
+            Tool.PAPER_RESIDUAL: any(spec.links[index].kind == "residual" for index in used),
+        }
+        coding = surroundings.coding
+        for tool in set(coding.tools) - self.seen["tools"]:
+            without = decode_picture(surroundings._replace(coding=coding._replace(tools=coding.tools & ~tool)), coded)
+            if whole_picture_tools.get(tool, not same_frames({0: [without.planes]}, {0: [result.planes]})):
+                self.seen["tools"].add(tool)
+        return result
+
+    def code_planes(self, *arguments):
+        planes = super().code_planes(*arguments)
+        header = planes.header
+        self.seen["stills"] |= {still.mode for still in header.stills}
+        features = {
+            "objects": header.objects.count > 1,
+            "anchor weights": header.weight_levels,
+            "core": any(table.core is not None for table in header.vop_tables.values()),
+        }
+        self.seen["features"] |= {name for name, is_used in features.items() if is_used}
+        return planes
+
+
+@pytest.fixture(scope="module")
+def seen():
+    seen = {name: set() for name in ("modes", "links", "features", "tools", "stills", "layouts", "bits", "tracks")}
+    for path in STREAMS:
+        with mvpenc.open(path) as stream:
+            clip = stream.clip
+            for record in stream.reader.records():
+                decoder = Witness(seen, clip, record.first_frame, stream.reader.load(record))
+                run_tasks([*decoder.pictures.values(), *map(decoder.planes, decoder.plan.tracks)], 1)
+                for track, plan in decoder.plan.tracks.items():
+                    seen["tracks"] |= {name for name, value in plan._asdict().items() if value}
+                    seen["layouts"].add(clip.track(track).format.layout)
+                    seen["bits"].add(clip.track(track).format.bit_depth)
+    return seen
+
+
+def test_every_recipe_has_its_stream():
+    assert {path.stem for path in STREAMS} == set(recipes())
+
+
+@pytest.mark.parametrize("build", engine.available_builds())
+def test_every_layer_decodes_to_its_recorded_hash(build):
+    command = [sys.executable, "-c", PRINT_DIGESTS, *STREAMS]
+    environment = os.environ | {"MVPENC_ENGINE": build}
+    printed = subprocess.check_output(command, cwd=FOLDER.parents[1], env=environment, text=True)
+    found = {path.stem: lines.strip() for path, lines in zip(STREAMS, printed.split("\n\n"), strict=False)}
+    assert found == {path.stem: path.with_suffix(".sha256").read_text().strip() for path in STREAMS}
+
+
+def test_the_streams_use_every_tool(seen):
+    assert seen["tools"] == set(Tool)
+
+
+def test_the_streams_use_every_block_mode_and_kind_of_reference(seen):
+    assert seen["modes"] == set(ENGINE_MODES)
+    assert seen["links"] == {"time", "view", "warp", "means", "preview", "residual"}
+
+
+def test_the_streams_use_every_part_of_the_headers(seen):
+    assert seen["stills"] == set(Mode)
+    assert seen["tracks"] == {"parents", "warps", "exact", "grey", "masked", "span"}
+    filters = {"new filter", "inherited filter", "chroma filter"}
+    assert seen["features"] == {"block QPs", "two references", "objects", "anchor weights", "core", *filters}
+
+
+def test_the_streams_have_every_layout_and_the_usual_bit_depths(seen):
+    assert seen["layouts"] == {"gray", "420", "422", "444", "rgb"}
+    assert seen["bits"] >= {8, 10, 12, 14, 16}
+
+
+def test_a_stream_is_never_replaced(tmp_path):
+    recipe, path = recipes()["gray_one_sample"], tmp_path / "a.mvp"
+    make(recipe, path)
+    before = {each: each.read_bytes() for each in tmp_path.iterdir()}
+    with pytest.raises(FileExistsError):
+        make(recipe._replace(settings=replace(recipe.settings, qp=10)), path)
+    assert {each: each.read_bytes() for each in tmp_path.iterdir()} == before
