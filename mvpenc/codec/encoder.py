@@ -162,7 +162,7 @@ class GopEncoder(Hierarchy):
         if not self._uses("importance"):
             return PictureQp(leaf - 1.5 * min(spec.level - 1, 6))
         group_log2 = self.plan.codings[track.kind].qp_group_log2 if self._uses("block_qp") else None
-        return picture_qp(leaf, self._outlook.importance[spec.id], group_log2)
+        return picture_qp(track.kind, leaf, self._outlook.importance[spec.id], group_log2)
 
     def _filtered_planes(self, spec: PictureSpec) -> int:
         if spec.level == MEANS or self.plan.tracks[spec.id.track].exact:

@@ -20,7 +20,7 @@ from mvpenc.engine.lookahead import block_errors, compensate
 from mvpenc.errors import InputError
 
 _SUBGROUP = 16
-_QP_GROUP_LOG2 = 4
+_QP_GROUP_LOG2 = {"texture": 4, "depth": 5}
 _THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unless the block size is set
 _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
 
@@ -66,7 +66,9 @@ def max_error_of(track: Track, kind: Kind, settings: Settings) -> int | None:
 def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
     preset = preset_for(settings, track.kind)
     offset = chroma_qp_offset(clip.track(track).format)
-    return Coding(preset.tools, round(base_qp(settings, track.kind)), offset, preset.split_depth, _QP_GROUP_LOG2)
+    return Coding(
+        preset.tools, round(base_qp(settings, track.kind)), offset, preset.split_depth, _QP_GROUP_LOG2[track.kind]
+    )
 
 
 def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: Settings) -> TrackPlan:

@@ -68,16 +68,16 @@ _PRESETS = {
         split_depth=2,
         effort=Effort(
             merge_candidates=10,
-            inter_trials=5,
-            intra_trials=4,
+            inter_trials=4,
+            intra_trials=3,
             searched_references=3,
             kernel_trials=0b11110,
-            tiling_trials=3,
-            lrma_trials=2,
-            bi_rounds=2,
-            trial_margin=1.25,
-            skip_search_below=0.7,
-            least_yield=-11.5,
+            tiling_trials=2,
+            lrma_trials=1,
+            bi_rounds=1,
+            trial_margin=1.2,
+            skip_search_below=1.0,
+            least_yield=-11.0,
         ),
         filter_reach=8,
         filtered_levels=(0, 0),
@@ -86,6 +86,7 @@ _PRESETS = {
 
 _IDENTITY_KERNEL = 1 << 5
 _YIELD_PER_QP = 0.15
+_DEPTH_YIELD = 1  # depth has about half the bits of texture
 
 
 def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> Preset:
@@ -99,7 +100,13 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
         # Depth is flat surfaces between sharp edges, which a blend across time would blur.
         tools = tools & ~Tool.SOFT_WEDGE | Tool.FLAT_WEDGE
         preset = replace(preset, filter_reach=0)
-        effort = replace(effort, kernel_trials=effort.kernel_trials | _IDENTITY_KERNEL)
+        effort = replace(
+            effort,
+            kernel_trials=effort.kernel_trials | _IDENTITY_KERNEL,
+            rough_lambda=1.9,
+            level_lambda=1.4,
+            least_yield=effort.least_yield - _DEPTH_YIELD,
+        )
     tools = (tools | tools_named(settings.enable)) & ~tools_named(settings.disable)
     return replace(preset, tools=tools if settings.lrma else tools & ~Tool.LRMA, effort=effort)
 

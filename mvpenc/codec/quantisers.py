@@ -14,7 +14,8 @@ from mvpenc.engine.picture import CELL_SIZE, MAX_QP, Shape
 
 _DEPTH_QP_OFFSET = 3
 _LAMBDA_PER_SQUARED_STEP = 0.078  # HEVC's reference encoder has 0.57 * 2^((QP - 12) / 3), which is 0.09
-_QP_PER_DOUBLING = 2.7  # of importance. It would be 3 if all errors were inherited as the look-ahead expects.
+# Of importance. It would be 3 if all errors were inherited as the look-ahead expects.
+_QP_PER_DOUBLING = {"texture": 2.7, "depth": 2.3}
 _EVEN_ENOUGH = 0.7  # QP steps of spread under which a picture has one QP
 _QP_PER_LEVEL = 2
 
@@ -56,11 +57,11 @@ def whole_qp(qp: float) -> int:
     return min(max(round(qp), 0), MAX_QP)
 
 
-def picture_qp(leaf: float, importance: CellValues, group_log2: int | None) -> PictureQp:
+def picture_qp(kind: Kind, leaf: float, importance: CellValues, group_log2: int | None) -> PictureQp:
     """A picture's QP, and that of each group of 2 ** group_log2 samples a side where they differ enough."""
     side = (1 << (group_log2 or 6)) // CELL_SIZE
     sums, areas = block_sums(np.log2(importance), side)
-    groups = np.clip(leaf - _QP_PER_DOUBLING * sums / areas, 0, MAX_QP)
+    groups = np.clip(leaf - _QP_PER_DOUBLING[kind] * sums / areas, 0, MAX_QP)
     cells = groups.repeat(side, axis=0).repeat(side, axis=1)[: importance.shape[0], : importance.shape[1]]
     qp = float(cells.mean())
     if group_log2 is None or cells.std() < _EVEN_ENOUGH:

@@ -105,6 +105,8 @@ class Effort:
     trial_margin: float  # a mode whose SATD cost is over this many times the best's is not priced
     skip_search_below: float  # bits per unit of a block's side under which a skipped block is taken at once
     least_yield: float  # log2 of the bits that a split must be expected to save for each sample that it searches
+    rough_lambda: float = 1.3  # the price of a bit against SATD, over the root of lambda
+    level_lambda: float = 1.2  # the price of a level's bits, over lambda: a level also makes its neighbours dearer
 
 
 class Search(NamedTuple):

@@ -20,6 +20,8 @@ struct Effort {
   float trial_margin;
   float skip_search_below;
   float least_yield;
+  float rough_lambda;
+  float level_lambda;
 };
 
 using SplitFeatures = std::array<float, 26>;

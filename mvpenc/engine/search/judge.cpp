@@ -7,8 +7,6 @@
 namespace mvpenc {
 namespace {
 
-constexpr float kRoughLambda = 1.3F;  // times the root of lambda
-constexpr float kLevelLambda = 1.2F;  // times lambda: levels also make their neighbours dearer
 constexpr float kChromaFlagBits = 2.5F;
 constexpr float kLeastBitsToCode = 10;  // of error, under which no level can pay
 constexpr float kLeastBitsToTile = 30;
@@ -34,7 +32,7 @@ void Judge::start_block(const Rect& block) {
   qp = std::clamp(state.qp + static_cast<int>(std::lround(offset)), 0, kMaxQp);
   importance = std::exp2(-offset / 3);
   lambda = input.lambda / importance;
-  rough_lambda = std::sqrt(lambda) * kRoughLambda;
+  rough_lambda = std::sqrt(lambda) * effort.rough_lambda;
   best().cost = kNoCost;
 }
 
@@ -77,9 +75,10 @@ float Judge::quantise_tile(const Block& block, const Tile& tile, Window predicti
   forward_transform(difference.window(), shape, kernels_of(state, block, tile, kernel), state.bit_depth, coefficients);
   const float weight = plane_weight(tile.plane);
   const Quantiser quantiser = {state.plane_qp(tile.plane, block.qp), state.uses(Tool::kTrellis)};
-  float gain = weight * quantise(coefficients,
-                                 {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * kLevelLambda},
-                                 level_costs_[std::min(tile.plane, 1)], out);
+  float gain =
+      weight * quantise(coefficients,
+                        {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * effort.level_lambda},
+                        level_costs_[std::min(tile.plane, 1)], out);
   out.kernel = kernel;
   if (tile.plane == 0 && out.is_coded())
     gain += lambda * bits([&](auto& syntax) { syntax.kernel(block, tile.rect, out); });
