@@ -200,7 +200,8 @@ int best_wedge_shape(Judge& judge) {
   Priced<int> best = {0, kNoCost};
   for (int shape = 0; shape < kWedgeShapes; ++shape) {
     const int second_area = whole_sum(kWedgeBins[shape]) / 4;
-    const auto excess = static_cast<float>(second_side_sum(means, shape) - all * second_area / 256);
+    const int expected = all * second_area / 256;
+    const auto excess = static_cast<float>(second_side_sum(means, shape) - expected);
     const float cost = -excess * excess / static_cast<float>(second_area * (256 - second_area) + 1);
     if (cost < best.cost) best = {shape, cost};
   }
