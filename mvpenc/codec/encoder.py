@@ -48,6 +48,7 @@ from mvpenc.engine.picture import Planes, Search
 Progress = Callable[[float], None]
 
 _B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
+_OVERLAY_FILTER_LEVEL = 3  # overlays are few, so they get loop filters as B pictures of this level do
 _COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an exact track's VOPs
 
 
@@ -168,9 +169,7 @@ class GopEncoder(Hierarchy):
         if spec.level == MEANS or self.plan.tracks[spec.id.track].exact:
             return 0
         luma_level, chroma_level = self._presets[spec.id.track].filtered_levels
-        level = (
-            3 if spec.level == OVERLAY else spec.level
-        )  # overlays are few, and a second filter is most of their gain
+        level = _OVERLAY_FILTER_LEVEL if spec.level == OVERLAY else spec.level
         return 3 if level >= chroma_level else int(level >= luma_level)
 
     def _search(self, track: TrackId, source: Planes, qp: float) -> Search:

@@ -39,9 +39,7 @@ def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, j
     order, parents = _view_order(clip, sources, key, settings, jobs)
     ordered = {}
     for track in (TrackId(view, kind) for view in order for kind in ("texture", "depth") if (view, kind) in tracks):
-        alike = (
-            each for each in parents[track.view] if _can_predict(TrackId(each, track.kind), track, tracks, sources)
-        )
+        alike = (each for each in parents[track.view] if _can_predict(TrackId(each, track.kind), track, sources))
         ordered[track] = tracks[track]._replace(parents=tuple(alike))
     notes = []
     if settings.vsp and any(each.parents for each in ordered.values()):
@@ -104,10 +102,8 @@ def _view_order(
     return order_views(clip.views, sketches, master, jobs)
 
 
-def _can_predict(
-    parent: TrackId, track: TrackId, tracks: dict[TrackId, TrackPlan], sources: dict[TrackId, WorkingSource]
-) -> bool:
-    return parent in tracks and sources[parent].shape == sources[track].shape
+def _can_predict(parent: TrackId, track: TrackId, sources: dict[TrackId, WorkingSource]) -> bool:
+    return parent in sources and sources[parent].shape == sources[track].shape
 
 
 def _add_warps(
