@@ -13,6 +13,11 @@ def csv_cell(text: str) -> str:
     return ("'" if text.startswith(("=", "+", "-", "@")) else "") + printable(text)
 
 
+def plot_label(text: str) -> str:
+    """`text` as a label that matplotlib does not take for mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

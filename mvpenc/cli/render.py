@@ -13,6 +13,7 @@ import click
 from mvpenc.cli.options import PATH, input_options, jobs_option, quiet_option
 from mvpenc.cli.progress import progress_bar, say
 from mvpenc.errors import InputError
+from mvpenc.plain_text import counted
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
@@ -100,7 +101,7 @@ def command(
     if not quiet:
         size = f"{renderer.format.width}x{renderer.format.height}"
         route = f"from {renderer.route[0].name} to" if sweep else f"between {renderer.route[0].name} and"
-        say(f"{output}: {written} frame{'s' * (written != 1)} of {size}, {route} {renderer.route[-1].name}.")
+        say(f"{output}: {counted(written, 'frame')} of {size}, {route} {renderer.route[-1].name}.")
 
 
 def _open(inputs: Sequence[Path], reading: dict[str, Any], jobs: int) -> tuple[Source | Stream, dict[str, Any]]:

@@ -83,8 +83,3 @@ class BitReader(Bits):
         if self.size > len(self._data):
             raise StreamError("the side information ends early")
         return int.from_bytes(self._data[start : self.size]) >> (-self.position % 8) & ((1 << width) - 1)
-
-
-def signed_length(value: int, order: int = 0) -> int:
-    """How many bits `Bits.signed` takes."""
-    return 2 * (abs(value) + (1 << order)).bit_length() - 1 - order + (value != 0)

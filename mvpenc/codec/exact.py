@@ -64,14 +64,12 @@ def encode_exact(
     return b"".join([bits.finish(), *parts]), reconstruction
 
 
-def decode_exact(
-    data: bytes, frames: int, format: Format, *, invalid: tuple[int, ...] = (), count: int | None = None
-) -> list[Picture]:
-    """The packet's `frames` pictures, or the first `count` of them. `invalid` must be what the encoder was given."""
+def decode_exact(data: bytes, frames: int, format: Format, *, invalid: tuple[int, ...] = ()) -> list[Picture]:
+    """The packet's `frames` pictures. `invalid` must be what the encoder was given."""
     header, spans = _read_header(data, frames)
     coded_tables, *parts = (data[offset : offset + size] for offset, size in spans)
     coder, values_by_index = _picture_coder(_decode_tables(coded_tables, header.table_lengths, format), format, invalid)
-    return [_picture_from(coder.decode(part), values_by_index, format) for part in parts[:count]]
+    return [_picture_from(coder.decode(part), values_by_index, format) for part in parts]
 
 
 def picture_spans(data: bytes, frames: int) -> list[tuple[int, int]]:

@@ -16,7 +16,7 @@ from mvpenc.clip import Picture, Track, TrackId
 from mvpenc.container.packets import LAYERS
 from mvpenc.errors import InputError
 from mvpenc.inspection.contents import Contents, Focus
-from mvpenc.plain_text import printable
+from mvpenc.plain_text import plot_label
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
@@ -25,13 +25,8 @@ _COLUMNS = 4
 _MAX_LABELLED_CORE = 8
 
 
-def literal(text: str) -> str:
-    """Text that matplotlib does not take for mathematics."""
-    return printable(text).replace("$", r"\$")
-
-
 def track_title(contents: Contents, track: TrackId) -> str:
-    return literal(f"{contents.view_name(track.view)} {track.kind}")
+    return plot_label(f"{contents.view_name(track.view)} {track.kind}")
 
 
 def show_brightness(axes: Axes, picture: Picture, track: Track) -> None:
@@ -109,7 +104,7 @@ def timeline_figure(contents: Contents, focus: Focus) -> Figure:
 
     views = np.unique(view).tolist()
     own, others = (views, []) if len(views) <= len(PALETTE) else (views[: len(PALETTE) - 1], views[len(PALETTE) - 1 :])
-    by_view = [(literal(contents.view_name(index)), series(view == index)) for index in own]
+    by_view = [(plot_label(contents.view_name(index)), series(view == index)) for index in own]
     by_view += [(f"{len(others)} more views", series(np.isin(view, others)))] if others else []
     by_layer = [(_LAYER_NAMES[index], series(layer == index + 1)) for index in range(LAYERS)]
 
@@ -121,7 +116,7 @@ def timeline_figure(contents: Contents, focus: Focus) -> Figure:
             axes.axvspan(gap.start - 0.5, gap.stop - 0.5, color="red", alpha=0.15, linewidth=0)
     lower.set_xlabel("frame" + (" (red: lost to damage)" if contents.missing else ""))
     lower.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    figure.suptitle(f"Bytes over time in {literal(contents.stream.name)}")
+    figure.suptitle(f"Bytes over time in {plot_label(contents.stream.name)}")
     return figure
 
 

@@ -16,7 +16,8 @@ from mvpenc.clip import TrackId
 from mvpenc.codec.reports import MODES, BlockMap
 from mvpenc.errors import InputError
 from mvpenc.inspection.contents import Contents, Focus
-from mvpenc.inspection.figures import PALETTE, literal, show_brightness, track_title
+from mvpenc.inspection.figures import PALETTE, show_brightness, track_title
+from mvpenc.plain_text import plot_label
 
 # LRMA alone is magenta, and skipped blocks, which are most, stay nearly clear.
 _MODE_COLOURS = {
@@ -100,7 +101,7 @@ def _draw_vectors(axes: Axes, block_map: BlockMap) -> None:
                 axes.quiver(x, y, across, down, color=colour, angles="xy", scale_units="xy", scale=1, width=0.0025)
             used += len(blocks)
         if used:
-            entries.append((colour, f"{literal(label)} ({used:,})"))
+            entries.append((colour, f"{plot_label(label)} ({used:,})"))
     _legend(axes, "reference (blocks)", entries or [("none", "no vectors")])
 
 

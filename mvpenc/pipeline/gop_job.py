@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from mvpenc.clip import Clip, Frames
+from mvpenc.codec.decoder import hash_of
 from mvpenc.codec.encoder import encode_gop
 from mvpenc.codec.settings import Settings
 from mvpenc.container.packets import CodedGop
@@ -44,12 +42,7 @@ class GopReport(NamedTuple):
 
 
 def input_checksum(frames: Frames) -> int:
-    checksum = 0
-    for track in sorted(frames):
-        for picture in frames[track]:
-            for plane in picture:
-                checksum = zlib.crc32(np.ascontiguousarray(plane).data, checksum)
-    return checksum
+    return int.from_bytes(hash_of(picture for track in sorted(frames) for picture in frames[track]))
 
 
 def run_job(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from mvpenc.errors import InputError
-from mvpenc.plain_text import counted, csv_cell, printable
+from mvpenc.plain_text import counted, csv_cell, plot_label, printable
 from mvpenc.quality.comparison import Comparison
 from mvpenc.quality.psnr import ALL_PLANES
 
@@ -73,9 +73,7 @@ def write_plot(comparison: Comparison, path: Path, first_frame: int = 0) -> None
             values = [db if math.isfinite(db) else math.nan for db in track.errors.frame_psnr(track.main_plane)]
             lines += axes.plot(frames, values, ".-", color=f"C{views.index(track.view)}", linewidth=1, markersize=4)
             identical = sum(map(math.isnan, values))
-            labels.append(
-                printable(track.view).replace("$", r"\$") + (f" ({identical} identical)" if identical else "")
-            )
+            labels.append(plot_label(track.view) + (f" ({identical} identical)" if identical else ""))
         quantity = "Depth" if kind == "depth" else "RGB" if tracks[0].main_plane == ALL_PLANES else "Luma"
         axes.set(ylabel=f"{quantity} PSNR (dB)", xlabel="Frame", xlim=(frames[0] - 0.5, frames[-1] + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -78,13 +78,13 @@ def test_strided_and_read_only_planes_are_coded():
     assert np.array_equal(decode_exact(encode_exact([picture], format)[0], 1, format), [picture])
 
 
-def test_the_first_pictures_decode_without_the_later_ones_bytes():
+def test_the_spans_hold_each_pictures_own_bytes():
     pictures, format = gray([texture(seed, 24) for seed in range(4)], 8)
     data, _ = encode_exact(pictures, format)
     spans = picture_spans(data, 4)
     assert [offset + size for offset, size in spans] == [offset for offset, _ in spans[1:]] + [len(data)]
     blanked = data[: spans[2][0]].ljust(len(data), b"\0")
-    assert np.array_equal(decode_exact(blanked, 4, format, count=2), pictures[:2])
+    assert np.array_equal(decode_exact(blanked, 4, format)[:2], pictures[:2])
 
 
 def test_nearly_constant_planes_cost_a_few_bytes():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mvpenc.codec.mvp.model import Base, Floats, Integers, Working
 from mvpenc.codec.mvp.multiplicative import RMS_BITS, root_mean_square
-from mvpenc.codec.mvp.syntax import Guide, Header, Still
+from mvpenc.codec.mvp.syntax import Guide, Header
 from mvpenc.codec.mvp.weights import WEIGHT_ONE, bent_weights, blend, knot_shapes, nearest_anchors, straight_weights
 
 COEFFICIENT_BITS = 4  # a coefficient is the RMS that its VOP adds to a frame, in 1/16 of a working level
@@ -28,10 +28,6 @@ class Planes:
         self.header = header
         self.history = history
         self._master = master
-
-    @property
-    def coded_pictures(self) -> tuple[Still, ...]:
-        return tuple(self.header.stills)
 
     @cached_property
     def coefficients(self) -> Guide:

@@ -18,7 +18,7 @@ def pair(scene, code):
 def test_any_changed_header_bit_gives_an_error_or_pictures_in_range(pair):
     master, second = pair
     refused = 0
-    header_bits = 8 * second.decoded.coded_pictures[0].offset
+    header_bits = 8 * second.decoded.header.stills[0].offset
     for bit in range(header_bits):
         data = bytearray(second.data)
         data[bit // 8] ^= 128 >> bit % 8

@@ -9,7 +9,7 @@ HALVES = ObjectMap(2, np.array([[0, 1]], np.uint8))
 
 
 def modes(coded):
-    return [still.mode for still in coded.decoded.coded_pictures]
+    return [still.mode for still in coded.decoded.header.stills]
 
 
 @pytest.mark.parametrize("component", [0, 1, 2])
@@ -54,7 +54,7 @@ def test_the_default_sends_a_few_bytes_of_weights_and_no_pictures(scene, code):
     second = code(scene(33, view=1), anchors=(0, 16, 32), every=16, qp=30, master=master)
     for coded in master, second:
         assert 0 < len(coded.data) <= 15
-        assert not coded.decoded.coded_pictures
+        assert not coded.decoded.header.stills
         assert coded.decoded.picture(16) is coded.source[16]
     assert second.decoded.header.weight_tables[0].core is not None
     assert master.decoded.core is None
@@ -83,13 +83,13 @@ def test_anchors_may_lie_anywhere(scene, code, anchors):
 
 def test_auto_sends_a_vop_for_flicker_which_no_neighbouring_frame_predicts(scene, code):
     coded = code(scene(33, speed=0, flicker=0.5), anchors=(0, 32), enable=("preview",))
-    assert len(coded.decoded.coded_pictures) in (1, 2)
+    assert len(coded.decoded.header.stills) in (1, 2)
     assert coded.psnr() > coded.psnr(vops=1) + 10
 
 
 def test_auto_sends_no_vop_that_layer_3_would_not_gain_from(scene, code):
-    assert not code(scene(33, speed=0, flicker=0.5), anchors=(0, 32), disable=("preview",)).decoded.coded_pictures
-    assert not code(scene(33), anchors=(0, 32), enable=("preview",)).decoded.coded_pictures
+    assert not code(scene(33, speed=0, flicker=0.5), anchors=(0, 32), disable=("preview",)).decoded.header.stills
+    assert not code(scene(33), anchors=(0, 32), enable=("preview",)).decoded.header.stills
 
 
 def test_auto_gives_what_moves_more_vops_than_the_background(scene, code):
@@ -111,7 +111,7 @@ def test_a_forced_update_is_the_only_kind_and_improves_its_subgroup(scene, code,
     updated = code(scene(), vops=3, every=8, update=update, objects=objects)
     assert modes(updated)[:3] == [Mode.INTRA] * 3
     assert set(modes(updated)[3:]) == {mode}
-    assert {(still.frame, still.type) for still in updated.decoded.coded_pictures} == {(0, "I"), (8, "P")}
+    assert {(still.frame, still.type) for still in updated.decoded.header.stills} == {(0, "I"), (8, "P")}
     later = range(8, 16)
     assert updated.psnr(frames=later) > code(scene(), vops=3, objects=objects).psnr(frames=later) + 1
 
@@ -135,7 +135,7 @@ def test_updates_stop_at_the_limit_that_decoders_accept(scene, code):
 
 def test_vop_bpp_sets_the_size_of_each_first_vop(scene, code):
     for bpp in 0.5, 2:
-        for still in code(scene(size=(96, 128)), vops=3, vop_bpp=bpp).decoded.coded_pictures:
+        for still in code(scene(size=(96, 128)), vops=3, vop_bpp=bpp).decoded.header.stills:
             assert still.size * 8 / (96 * 128) == pytest.approx(bpp, rel=0.2)
 
 
@@ -162,12 +162,12 @@ def test_a_neighbour_with_the_same_vops_makes_them_cheap(scene, code):
     first = code(scene(), vops=2)
     second = code(scene(), vops=3, master=first, neighbour=first)
     assert modes(second) == [Mode.NEIGHBOUR, Mode.NEIGHBOUR, Mode.INTRA]
-    assert second.decoded.coded_pictures[0].size < first.decoded.coded_pictures[0].size / 4
+    assert second.decoded.header.stills[0].size < first.decoded.header.stills[0].size / 4
 
 
 def test_the_header_alone_lists_the_stills_where_they_lie(scene, code):
     coded = code(scene(), vops=2, every=8)
     stills = list_stills(coded.data)
-    assert tuple(stills) == coded.planes.coded_pictures == coded.decoded.coded_pictures
+    assert stills == coded.planes.header.stills == coded.decoded.header.stills
     assert stills[-1].offset + stills[-1].size == len(coded.data)
     assert [still.offset + still.size for still in stills[:-1]] == [still.offset for still in stills[1:]]
