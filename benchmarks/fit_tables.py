@@ -1,6 +1,6 @@
 """Fits the codec's tables to the clips given.
 
-    python benchmarks/fit_tables.py splits CLIP...     which splits the encoder tries; free to change
+    python benchmarks/fit_tables.py splits CLIP...     which splits the encoder tries; free to change; needs PyTorch
     python benchmarks/fit_tables.py contexts CLIP...   the entropy coder's first probabilities; part of the format
 
 Each CLIP is anything that `mvpenc encode` reads. Only the middle of large pictures is used. Measure the result on clips
@@ -9,92 +9,47 @@ that were left out of the fit.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from unittest import mock
 
 import click
 import numpy as np
+from excerpts import encode_all
 from numpy.typing import NDArray
 
-from mvpenc.clip import Clip, Format, Frames, Picture, Track, View
 from mvpenc.codec import split_model
-from mvpenc.codec.encoder import GopEncoder, encode_gop
+from mvpenc.codec.encoder import GopEncoder
 from mvpenc.codec.picture import contexts as first_contexts
 from mvpenc.codec.picture.coder import Reconstruction, Surroundings
-from mvpenc.codec.settings import Settings
 from mvpenc.codec.structure import MEANS, PictureSpec
 from mvpenc.engine import picture as engine
-from mvpenc.media.colour import convert
-from mvpenc.media.source import open_source
 
-WIDTH, HEIGHT, FRAMES, VIEWS = 256, 192, 9, 2
 Floats = NDArray[np.floating]
-
-
-def excerpt(path: str) -> tuple[Clip, Frames]:
-    """The middle of the first frames of the first views, with texture as 4:2:0."""
-    with open_source([path]) as source:
-        clip = replace(source.clip, views=source.clip.views[:VIEWS])
-        kept = {key: track for key, track in clip.tracks() if key.kind == "texture" or track.format.bit_depth == 8}
-        frames = source.read(0, FRAMES, frozenset(kept))
-
-    def cut(format: Format) -> Format:
-        layout = "gray" if format.layout == "gray" else "420"
-        return replace(format, width=min(format.width, WIDTH), height=min(format.height, HEIGHT), layout=layout)
-
-    def middle(picture: Picture, format: Format) -> Picture:
-        small = cut(format)
-        whole = convert(picture, format, replace(format, layout=small.layout))
-        return tuple(
-            plane[(plane.shape[0] - rows) // 2 :, (plane.shape[1] - columns) // 2 :][:rows, :columns]
-            for plane, (rows, columns) in zip(whole, small.plane_shapes, strict=True)
-        )
-
-    tracks = {key: Track(cut(track.format)) for key, track in kept.items()}
-    views = tuple(
-        View(view.name, tracks.get((index, "texture")), tracks.get((index, "depth")))
-        for index, view in enumerate(clip.views)
-    )
-    return Clip(views, None), {key: [middle(each, kept[key].format) for each in frames[key]] for key in kept}
-
-
-def encode_all(paths: tuple[str, ...], qps: tuple[int, ...], preset: str) -> None:
-    for path in paths:
-        clip, frames = excerpt(path)
-        for qp in qps:
-            encode_gop(clip, 0, frames, Settings(preset=preset, qp=qp))
-        click.echo(f"{path}: done", err=True)
+# Bits saved for each sample searched. Rare huge savings would swamp the fit, and every preset tries those splits.
+USUAL_YIELD, HIGHEST_YIELD = 2.0**-9, 2.0**-5
 
 
 def fit_network(features: Floats, saved: Floats, searched: Floats) -> Floats:
-    """Poisson regression of the bits saved, with the samples searched as exposure, by Adam."""
-    random = np.random.default_rng(0)
+    """Poisson regression of the bits saved, with the samples searched as exposure."""
+    import torch
+    from soap import minimise
+
     mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-3
-    inputs = (features - mean) / spread
-    hidden = engine.SPLIT_HIDDEN_UNITS
-    parts = [
-        random.normal(0, 0.2, (engine.SPLIT_FEATURES, hidden)),
-        np.zeros(hidden),
-        random.normal(0, 0.1, hidden),
-        np.array([np.log2(saved.sum() / searched.sum())]),
-    ]
-    first, second = ([np.zeros_like(part) for part in parts] for _ in range(2))
-    steps = 12_000
-    for step in range(steps):
-        batch = random.integers(len(inputs), size=512)
-        active = np.maximum(inputs[batch] @ parts[0] + parts[1], 0)
-        expected = searched[batch] * np.exp2(np.minimum(active @ parts[2] + parts[3], 0))
-        # Low yields are the ones that decide, so each error counts against its own expectation.
-        error = (expected - saved[batch]) / np.sqrt(expected / searched[batch] + 2**-12)
-        back = np.outer(error, parts[2]) * (active > 0)
-        gradients = [inputs[batch].T @ back, back.sum(axis=0), active.T @ error, error.sum(keepdims=True)]
-        rate = 0.005 * (1 - step / steps)
-        for part, gradient, mean_gradient, mean_square in zip(parts, gradients, first, second, strict=True):
-            mean_gradient += 0.1 * (gradient - mean_gradient)
-            mean_square += max(0.002, 1 / (step + 1)) * (gradient**2 - mean_square)
-            part -= rate * (mean_gradient / (np.sqrt(mean_square) + 1e-9) + (0.05 * part if part.ndim == 2 else 0))
-    weights = parts[0] / spread[:, None]
-    return np.concatenate([weights.ravel(), parts[1] - mean @ weights, parts[2], parts[3]])
+    inputs = torch.from_numpy(np.column_stack([(features - mean) / spread, np.ones_like(saved)]))
+    yields = torch.from_numpy(np.minimum(saved / searched, HIGHEST_YIELD) / USUAL_YIELD)
+    weights = torch.from_numpy(np.sqrt(searched / searched.mean()))
+    torch.manual_seed(0)
+    hidden = 0.15 * torch.randn(engine.SPLIT_HIDDEN_UNITS, engine.SPLIT_FEATURES + 1)
+    output = 0.05 * torch.randn(1, engine.SPLIT_HIDDEN_UNITS)
+
+    def loss() -> torch.Tensor:
+        batch = torch.randint(len(inputs), (2048,))
+        logarithms = ((inputs[batch] @ hidden.T).relu() @ output.T).ravel() * np.log(2)
+        size = hidden.square().sum() + output.square().sum()
+        return (weights[batch] * (logarithms.exp() - yields[batch] * logarithms)).mean() + 3e-4 * size
+
+    minimise(loss, [hidden, output], steps=4000, rate=0.005)
+    slopes, biases = hidden.detach().numpy()[:, :-1].T / spread[:, None], hidden.detach().numpy()[:, -1]
+    return np.concatenate([slopes.ravel(), biases - mean @ slopes, output.detach().numpy()[0], [np.log2(USUAL_YIELD)]])
 
 
 @click.group(help=__doc__)
@@ -104,17 +59,13 @@ def main() -> None:
 
 @main.command()
 @click.argument("paths", nargs=-1, required=True)
-@click.option("--least-yield", default=-13.0, help="Splits that the present model rates lower are not tried.")
-def splits(paths: tuple[str, ...], least_yield: float) -> None:
+def splits(paths: tuple[str, ...]) -> None:
+    """Learns from the searches that the present model leads, so a new one is best fitted twice."""
     log: list[bytes] = []
     encode = engine.encode
-
-    def logging(setup: engine.Setup, search: engine.Search) -> tuple[bytes, engine.Result]:
-        effort = replace(search.effort, least_yield=least_yield, inter_trials=2, intra_trials=2, kernel_trials=0)
-        return encode(setup, search._replace(effort=effort, split_log=log))
-
-    with mock.patch.object(engine, "encode", logging):
-        encode_all(paths, (22, 34), "slow")
+    with mock.patch.object(engine, "encode", lambda setup, search: encode(setup, search._replace(split_log=log))):
+        for preset, qps in (("fast", (20, 26, 32, 38)), ("medium", (24, 36)), ("slow", (31,))):
+            encode_all(paths, qps, preset)
     records = np.frombuffer(b"".join(log), np.float32).reshape(-1, engine.SPLIT_FEATURES + 2)
     records = records[records[:, -1] > 0]
     weights = fit_network(records[:, :-2], records[:, -2], records[:, -1])

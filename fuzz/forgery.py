@@ -21,6 +21,7 @@ from mvpenc.codec.picture.header import CodedPicture, write_pictures
 from mvpenc.codec.picture.loop_filter import MAX_COEFFICIENT, FilterSet, PlaneFilter
 from mvpenc.codec.plan import MAX_PARENTS, Coding, GopPlan, TrackPlan, write_plan
 from mvpenc.codec.settings import MAX_OBJECTS, MAX_VOPS
+from mvpenc.codec.structure import KEY, OVERLAY
 from mvpenc.codec.tools import ALL_TOOLS, Tool
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import MAX_QP, MAX_SPLIT_DEPTH, Shape
@@ -119,7 +120,8 @@ def gop(chance: random.Random, clip: Clip, plan: GopPlan, *, heaviest: bool = Fa
     planes: dict[TrackId | None, Planes | None] = {None: None}
     for (track, layer), specs in layout.packets.items():
         shape, coding, track_plan = layout.shape(track, layer), plan.codings[track.kind], plan.tracks[track]
-        pictures = [_picture(chance, shape, heaviest) for _ in specs]
+        copies = (spec.level == OVERLAY and not heaviest and chance.random() < 0.3 for spec in specs)
+        pictures = [CodedPicture(is_copy=True) if is_copy else _picture(chance, shape, heaviest) for is_copy in copies]
         data = write_pictures(pictures, [spec.level for spec in specs], shape, coding)
         if layer == 2:
             anchors = dict.fromkeys(plan.anchors if plan.aligned else (), ())
@@ -154,7 +156,10 @@ def _picture(chance: random.Random, shape: Shape, is_sound: bool) -> CodedPictur
         return PlaneFilter(new if chance.random() < 0.998 or is_sound else None, 0, trees)
 
     filters = tuple(map(plane_filter, range(shape.planes)))
-    return CodedPicture(_qp(chance), chance.random() < 0.5, filters, payload(chance, chance.choice([0, 5, 200])))
+    has_block_qps, *restored = (chance.random() < 0.5 for _ in range(3))
+    return CodedPicture(
+        _qp(chance), has_block_qps, tuple(restored), filters, payload(chance, chance.choice([0, 5, 200]))
+    )
 
 
 def _stills(chance: random.Random, frames: int, neighbour: Planes | None, heaviest: bool) -> list[Still]:
@@ -190,7 +195,7 @@ def _planes(
     header, payloads = Header(), []
     for still in stills:
         qp = min(_qp(chance), 63)
-        payloads.append(write_pictures([_picture(chance, shape, heaviest)], [0], shape, coding._replace(qp=qp)))
+        payloads.append(write_pictures([_picture(chance, shape, heaviest)], [KEY], shape, coding._replace(qp=qp)))
         header.stills.append(Still(still.mode, still.vop, still.frame, qp, len(payloads[-1])))
     count = MAX_OBJECTS if heaviest else chance.choice([1, 1, 2, 3, MAX_OBJECTS])
     grid = chance.choice([(1, 1), (3, 5), (1, 100)])

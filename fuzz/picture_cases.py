@@ -24,6 +24,7 @@ from mvpenc.clip import Clip
 from mvpenc.codec.analysis import analyse_gop, list_pictures
 from mvpenc.codec.decoder import decode_gop, required_packets
 from mvpenc.codec.picture.contexts import TABLES, initial_contexts, places
+from mvpenc.codec.picture.signs import sign_network
 from mvpenc.codec.reports import Selection
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.packets import CodedGop
@@ -148,6 +149,7 @@ def _random_blocks(chance: random.Random) -> Arrays:
         references,
         [hint() for _ in range(chance.randint(0, 4) if references else 0)],
         planes(),
+        sign_network(),
     )
     result = picture.decode(setup, forgery.payload(chance, chance.choice([0, 3, 100, 4000, 4000])))
     assert all(plane.min() >= 0 and plane.max() <= shape.peak for plane in result.deblocked), "out of range"

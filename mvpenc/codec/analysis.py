@@ -50,7 +50,10 @@ def analyse_gop(clip: Clip, first_frame: int, gop: CodedGop, jobs: int = 1) -> G
     maps = [decoder.maps[decoder.layout.specs[picture]] for picture in present]
     for track, track_plan in decoder.plan.tracks.items():
         if track_plan.exact and PacketId(*track, 3) in gop.packets:
-            maps += [_whole_picture(clip, info) for info in _exact_infos(decoder, track)]
+            format = clip.track(track).format
+            maps += [
+                _one_block(info, format.width, format.height, "exact", -1) for info in _exact_infos(decoder, track)
+            ]
     vops = {
         track: tuple(map(decoder.layout.converters[track].from_working, each.vops())) for track, each in planes.items()
     }
@@ -64,6 +67,9 @@ class _NotingDecoder(GopDecoder):
 
     def code_picture(self, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
         coded = self.packet(spec.id.track, spec.id.layer).pictures[spec.id]
+        if coded.is_copy:
+            self.maps[spec] = _one_block(_info(spec, coded), *surroundings.shape[:2], "skip", 0)
+            return super().code_picture(spec, surroundings)
         blocks = list_blocks(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload).copy()
         modes = _REPORTED_AS[blocks["mode"]]
         blocks["mode"] = np.where(
@@ -89,10 +95,10 @@ def _exact_infos(decoder: GopDecoder, track: TrackId) -> list[PictureInfo]:
     ]
 
 
-def _whole_picture(clip: Clip, info: PictureInfo) -> BlockMap:
-    format = clip.track(info.track).format
+def _one_block(info: PictureInfo, width: int, height: int, mode: str, reference: int) -> BlockMap:
+    """The map of a picture that has no blocks of its own."""
     blocks: NDArray[Any] = np.zeros(1, BLOCK_FIELDS)
-    values = {"width": format.width, "height": format.height, "mode": MODES.index("exact"), "bits": 8 * info.size}
-    for name, value in (values | {"ref0": -1, "ref1": -1}).items():
+    values = {"width": width, "height": height, "mode": MODES.index(mode), "qp": info.qp, "bits": 8 * info.size}
+    for name, value in (values | {"ref0": reference, "ref1": -1}).items():
         blocks[name] = value
     return BlockMap(info, blocks)

@@ -102,12 +102,10 @@ class GopDecoder(Hierarchy):
         return present[-1]
 
     def outputs(self, layers: dict[TrackId, int], selection: Selection) -> dict[tuple[TrackId, int], Task[Picture]]:
-        """In coding order, which lets go of references soonest."""
         wanted = _frames(self, selection)
-        order = dict.fromkeys(picture.frame for picture in self.pictures if picture.layer == 3)
         return {
             (track, frame): self.output(track, frame, layer, selection.vops)
-            for frame in order or wanted
+            for frame in self.frame_order()
             for track, layer in layers.items()
             if frame in wanted
         }

@@ -19,7 +19,7 @@ from mvpenc.codec.mvp.encoder import encode_planes
 from mvpenc.codec.mvp.model import Base, ObjectMap
 from mvpenc.codec.mvp.objects import split_objects
 from mvpenc.codec.mvp.planes import Planes as ObjectPlanes
-from mvpenc.codec.picture.coder import Reconstruction, Surroundings, encode_picture
+from mvpenc.codec.picture.coder import Filtering, Reconstruction, Surroundings, encode_overlay, encode_picture
 from mvpenc.codec.picture.contexts import initial_contexts
 from mvpenc.codec.picture.header import CodedPicture, write_pictures
 from mvpenc.codec.picture.stills import Stills
@@ -33,7 +33,7 @@ from mvpenc.codec.quantisers import (
     lagrangian_of,
     leaf_qp,
     picture_qp,
-    step_of,
+    quantiser_step,
     whole_qp,
 )
 from mvpenc.codec.rate_control import encode_at_rate
@@ -48,7 +48,7 @@ from mvpenc.engine.picture import Planes, Search
 Progress = Callable[[float], None]
 
 _B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
-_OVERLAY_FILTER_LEVEL = 3  # overlays are few, so they get loop filters as B pictures of this level do
+_OVERLAY_FILTER_LEVEL = 3  # overlays are few, so they get Wiener filters as B pictures of this level do
 _COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an exact track's VOPs
 
 
@@ -93,7 +93,7 @@ class GopEncoder(Hierarchy):
             track: preset_for(settings, track.kind, is_preview=each.exact) for track, each in tracks.items()
         }
         self._leaf_qps = {track: leaf_qp(settings, track.kind, self.plan.frames) for track in tracks}
-        self._steps = {track: step_of(qp, layout.shape(track)) for track, qp in self._leaf_qps.items()}
+        self._steps = {track: quantiser_step(qp, layout.shape(track).peak) for track, qp in self._leaf_qps.items()}
         self._outlook = look_ahead(layout, self._sources, self._steps, jobs)
         self._coded: dict[PictureId, CodedPicture] = {}
         self._rest: dict[tuple[TrackId, int], bytes] = {}
@@ -102,9 +102,7 @@ class GopEncoder(Hierarchy):
     def run(self) -> tuple[CodedGop, Frames]:
         self.build()
         plan = self.plan
-        order = dict.fromkeys(
-            [*(picture.frame for picture in self.pictures if picture.layer == 3), *range(plan.frames)]
-        )
+        order = self.frame_order()
         outputs = {(track, frame): self.output(track, frame, 3, None) for frame in order for track in plan.tracks}
         planes: list[Task[Any]] = [Task(lambda: None, [self.planes(track)]) for track in plan.tracks]
         anchors: list[Task[Any]] = [
@@ -165,12 +163,13 @@ class GopEncoder(Hierarchy):
         group_log2 = self.plan.codings[track.kind].qp_group_log2 if self._uses("block_qp") else None
         return picture_qp(track.kind, leaf, self._outlook.importance[spec.id], group_log2)
 
-    def _filtered_planes(self, spec: PictureSpec) -> int:
+    def _filtering(self, spec: PictureSpec) -> Filtering:
         if spec.level == MEANS or self.plan.tracks[spec.id.track].exact:
-            return 0
-        luma_level, chroma_level = self._presets[spec.id.track].filtered_levels
+            return Filtering(learned=False, wiener_planes=0)
+        preset = self._presets[spec.id.track]
+        luma_level, chroma_level = preset.filtered_levels
         level = _OVERLAY_FILTER_LEVEL if spec.level == OVERLAY else spec.level
-        return 3 if level >= chroma_level else int(level >= luma_level)
+        return Filtering(spec.level >= preset.learned_level, 3 if level >= chroma_level else int(level >= luma_level))
 
     def _search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.plan.codings[track.kind].chroma_qp_offset)
@@ -187,9 +186,8 @@ class GopEncoder(Hierarchy):
         motion = self._outlook.motion.pop(spec.id, {})
         search = self._search(spec.id.track, self._target(spec).result, qp)
         search = search._replace(qp_offsets=offsets, guides=guides_for(spec, motion))
-        self._coded[spec.id], reconstruction = encode_picture(
-            surroundings, whole_qp(qp), search, self._filtered_planes(spec)
-        )
+        encode = encode_overlay if spec.level == OVERLAY else encode_picture
+        self._coded[spec.id], reconstruction = encode(surroundings, whole_qp(qp), search, self._filtering(spec))
         self._progress(1 / self._shares)
         return reconstruction
 

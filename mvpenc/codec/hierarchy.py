@@ -102,6 +102,11 @@ class Hierarchy(ABC):
         for track in self.plan.tracks:
             self.planes(track)
 
+    def frame_order(self) -> list[int]:
+        """Asking for frames in coding order lets go of references soonest."""
+        coded = (picture.frame for picture in self.pictures if picture.layer == 3)
+        return list(dict.fromkeys([*coded, *range(self.plan.frames)]))
+
     def run_tasks(self, goals: Sequence[Task[Value]], jobs: int) -> list[Value]:
         """Runs the graph, once. Its tasks refer back to this object, and would keep their pictures if they stayed."""
         try:
@@ -223,10 +228,13 @@ class Hierarchy(ABC):
         return Task(work, [full, preview])
 
     def _warp(self, parent: PictureId, track: TrackId) -> Task[Decoded]:
-        from mvpenc.geometry.warp import can_warp, warp_view
+        from mvpenc.codec.warping import TrackView, warped
+        from mvpenc.geometry.warp import can_warp
 
-        source, target = self.clip.views[parent.track.view], self.clip.views[track.view]
-        if not can_warp(source, target):
+        source, target = (
+            TrackView(self.clip.views[each.view], self.layout.converters[each]) for each in (parent.track, track)
+        )
+        if not can_warp(source.view, target.view):
             raise StreamError("a view is predicted by warping, but the cameras or the depth for that are missing")
         depth_track = TrackId(parent.track.view, "depth")
         if parent.layer == 3:
@@ -235,14 +243,10 @@ class Hierarchy(ABC):
             anchor = self.pictures[parent._replace(track=depth_track)]
             depth = Task(lambda: self._converted(depth_track, anchor.result.planes, None), [anchor])
         texture = self.pictures[parent] if track.kind == "texture" else None
-        converter = self.layout.converters[track]
 
         def work() -> Decoded:
-            planes = self.layout.converters[parent.track].crop(texture.result.planes) if texture else None
-            warped = warp_view(
-                source, target, self.first_frame + parent.frame, depth.result[0], planes, converter.shape.peak
-            )
-            seen = converter.pad(warped.texture) if texture else converter.to_working((cast(Any, warped.depth),))
-            return Decoded(seen, disparity=warped.disparity)
+            planes = texture.result.planes if texture else None
+            seen, disparity = warped(source, target, self.first_frame + parent.frame, depth.result[0], planes)
+            return Decoded(seen, disparity=disparity)
 
         return Task(work, filter(None, (depth, texture)))

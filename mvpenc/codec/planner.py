@@ -13,7 +13,7 @@ from mvpenc.codec.lookahead.sources import WorkingSource
 from mvpenc.codec.lookahead.view_order import Sketch, ViewOrder, order_views
 from mvpenc.codec.plan import MAX_MEAN_BLOCK, Coding, GopPlan, TrackPlan
 from mvpenc.codec.presets import preset_for
-from mvpenc.codec.quantisers import base_qp, chroma_qp_offset, step_of
+from mvpenc.codec.quantisers import base_qp, chroma_qp_offset, quantiser_step
 from mvpenc.codec.settings import Settings
 from mvpenc.codec.working import Converter
 from mvpenc.engine.lookahead import block_errors, compensate
@@ -140,21 +140,17 @@ def _warp_share(
     settings: Settings,
 ) -> float:
     """The share of cells in which the warped first parent predicts about as well as a searched vector."""
-    from mvpenc.geometry.warp import warp_view
+    from mvpenc.codec.warping import TrackView, warped
 
     parent = TrackId(tracks[track].parents[0], track.kind)
-    converter, parent_converter = (Converter(clip.track(each).format, tracks[each]) for each in (track, parent))
-    shape = converter.shape
-    own, other = converter.to_working(pictures[track]), parent_converter.to_working(pictures[parent])
-    texture = parent_converter.crop(other) if track.kind == "texture" else None
-    depth = pictures[TrackId(parent.view, "depth")][0]
-    warped = warp_view(clip.views[parent.view], clip.views[track.view], frame, depth, texture, shape.peak)
-    seen = (
-        converter.pad(warped.texture)
-        if warped.texture or warped.depth is None
-        else converter.to_working((warped.depth,))
+    source, target = (
+        TrackView(clip.views[each.view], Converter(clip.track(each).format, tracks[each])) for each in (parent, track)
     )
-    step = step_of(base_qp(settings, track.kind), shape)
+    shape = target.converter.shape
+    own, other = target.converter.to_working(pictures[track]), source.converter.to_working(pictures[parent])
+    depth = pictures[TrackId(parent.view, "depth")][0]
+    seen, _ = warped(source, target, frame, depth, other if track.kind == "texture" else None)
+    step = quantiser_step(base_qp(settings, track.kind), shape.peak)
     current = pyramid_of(own[0])
     reference = matched_in_brightness(pyramid_of(other[0]), current, shape.peak)
     matched = block_errors(own[0], compensate(reference[0], estimate_motion(current, reference, shape, step), shape))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from mvpenc.clip import Clip, Kind
 from mvpenc.codec.settings import Settings
+from mvpenc.codec.structure import ANCHOR, KEY
 from mvpenc.codec.tools import USUAL_TOOLS, Tool, tools_named
 from mvpenc.engine.picture import Effort
 
@@ -21,12 +22,13 @@ class Preset:
     split_depth: int
     effort: Effort
     filter_reach: int  # frames either side that the temporal filter of an anchor uses
-    filtered_levels: tuple[int, int]  # the lowest levels of pictures whose luma, and chroma, get a loop filter
+    filtered_levels: tuple[int, int]  # the lowest levels of pictures whose luma, and chroma, get a Wiener filter
+    learned_level: int  # the lowest level that gets the learned filter, which is slow to decode
 
 
 _PRESETS = {
     "fast": Preset(
-        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.WEDGE | Tool.NUDGE | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE),
+        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES),
         split_depth=0,
         effort=Effort(
             merge_candidates=5,
@@ -36,13 +38,15 @@ _PRESETS = {
             kernel_trials=0,
             tiling_trials=0,
             lrma_trials=1,
+            patch_trials=1,
             bi_rounds=0,
             trial_margin=1.1,
             skip_search_below=3.0,
-            least_yield=-8.8,
+            least_yield=-8.0,
         ),
         filter_reach=2,
         filtered_levels=(3, 5),
+        learned_level=KEY,
     ),
     "medium": Preset(
         USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE),
@@ -55,13 +59,15 @@ _PRESETS = {
             kernel_trials=0b10,
             tiling_trials=1,
             lrma_trials=3,
+            patch_trials=3,
             bi_rounds=1,
             trial_margin=1.15,
             skip_search_below=1.5,
-            least_yield=-10.2,
+            least_yield=-9.6,
         ),
         filter_reach=5,
         filtered_levels=(2, 3),
+        learned_level=ANCHOR,
     ),
     "slow": Preset(
         USUAL_TOOLS,
@@ -71,16 +77,18 @@ _PRESETS = {
             inter_trials=4,
             intra_trials=3,
             searched_references=3,
-            kernel_trials=0b11110,
+            kernel_trials=0b1110,
             tiling_trials=2,
-            lrma_trials=1,
+            lrma_trials=3,
+            patch_trials=4,
             bi_rounds=1,
             trial_margin=1.2,
             skip_search_below=1.0,
-            least_yield=-11.0,
+            least_yield=-9.3,
         ),
         filter_reach=8,
         filtered_levels=(0, 0),
+        learned_level=ANCHOR,
     ),
 }
 
@@ -98,7 +106,7 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
     tools = preset.tools
     if kind == "depth":
         # Depth is flat surfaces between sharp edges, which a blend across time would blur.
-        tools = tools & ~Tool.SOFT_WEDGE | Tool.FLAT_WEDGE
+        tools = tools & ~(Tool.SOFT_WEDGE | Tool.LEARNED_FILTER) | Tool.FLAT_WEDGE
         preset = replace(preset, filter_reach=0)
         effort = replace(
             effort,

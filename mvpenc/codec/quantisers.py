@@ -36,12 +36,12 @@ def leaf_qp(settings: Settings, kind: Kind, frames: int) -> float:
     return base_qp(settings, kind) + min(frames.bit_length() - 1, 4) * _QP_PER_LEVEL
 
 
-def step_of(qp: float, shape: Shape) -> float:
-    return float(2 ** ((qp - 4) / 6 + shape.bit_depth - 8))
+def quantiser_step(qp: float, peak: int) -> float:
+    return float(2 ** ((qp - 4) / 6) * (peak + 1) / 256)
 
 
 def lagrangian_of(qp: float, shape: Shape) -> float:
-    return _LAMBDA_PER_SQUARED_STEP * step_of(qp, shape) ** 2
+    return _LAMBDA_PER_SQUARED_STEP * quantiser_step(qp, shape.peak) ** 2
 
 
 def chroma_qp_offset(format: Format) -> int:

@@ -25,7 +25,10 @@ class Tool(IntFlag):
     DEBLOCK = auto()
     MIXING = auto()
     SMOOTH_INTRA = auto()
+    PATCHES = auto()
+    SIGNS = auto()
     # Those that work on whole pictures.
+    LEARNED_FILTER = auto()
     WIENER = auto()
     HINTS = auto()
     FAR_REFERENCES = auto()
@@ -35,7 +38,7 @@ class Tool(IntFlag):
 
 ALL_TOOLS = Tool((1 << len(Tool)) - 1)
 # A stream sends its difference from this set, so it never changes.
-USUAL_TOOLS = Tool((1 << 20) - 1) & ~Tool.FLAT_WEDGE
+USUAL_TOOLS = Tool((1 << 23) - 1) & ~Tool.FLAT_WEDGE
 
 # These change what the encoder does, but not how a stream is read.
 ENCODER_TOOLS = ("temporal_filter", "importance", "block_qp")

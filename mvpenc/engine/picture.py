@@ -15,10 +15,12 @@ if TYPE_CHECKING:
 
 TREE_SIZE = 64
 CELL_SIZE = 8
+UNIT_SIZE = 4
 MAX_QP = 69
 MAX_REFERENCES = 8
 MAX_SPLIT_DEPTH = 4
-SPLIT_FEATURES, SPLIT_HIDDEN_UNITS = 26, 24
+SPLIT_FEATURES, SPLIT_HIDDEN_UNITS = 30, 32
+SIGN_FEATURES, SIGN_HIDDEN_UNITS = 40, 32
 
 Plane: TypeAlias = "NDArray[np.int16]"
 Planes: TypeAlias = "tuple[Plane, ...]"  # C-contiguous, with values from 0 to the shape's peak
@@ -52,6 +54,11 @@ class Shape(NamedTuple):
     @property
     def middle(self) -> int:
         return 1 << (self.bit_depth - 1)
+
+    @property
+    def components(self) -> int:
+        """Luma is one, and chroma another."""
+        return min(self.planes, 2)
 
     @property
     def cells(self) -> tuple[int, int]:
@@ -88,6 +95,7 @@ class Setup(NamedTuple):
     references: Sequence[Reference] = ()
     hints: Sequence[MotionField] = ()  # up to four
     preview: Planes | None = None  # what a residual reference is added to
+    sign_network: NDArray[np.int16] | None = None  # see codec.picture.signs
 
 
 @dataclass(frozen=True)
@@ -101,6 +109,7 @@ class Effort:
     kernel_trials: int  # bit k: try transform kernel k
     tiling_trials: int  # 0 to 3
     lrma_trials: int  # how many merge candidates LRMA is tried around
+    patch_trials: int  # how many mixes of an intra block's patches are priced in full
     bi_rounds: int  # of refining a pair of vectors
     trial_margin: float  # a mode whose SATD cost is over this many times the best's is not priced
     skip_search_below: float  # bits per unit of a block's side under which a skipped block is taken at once
@@ -120,6 +129,7 @@ class Search(NamedTuple):
     qp_offsets: NDArray[np.float32] | None = None  # per cell, if the setup has QP groups
     guides: Sequence[Vectors | None] = ()  # rough motion towards each reference
     split_log: list[bytes] | None = None  # gets each split tried: its features, the bits saved, the samples searched
+    sign_log: list[bytes] | None = None  # gets each sign: its features, and whether it was the expected one
 
 
 class Result(NamedTuple):
@@ -127,6 +137,10 @@ class Result(NamedTuple):
     unfiltered: Planes
     motion: MotionField
     contexts: Contexts
+    predicted_luma: Plane
+    # (rows, columns, 4) for each 4x4 of luma: QP, whether it is intra, a bit for each plane with levels, and log2 of
+    # its tile's area.
+    units: NDArray[np.uint8]
 
 
 def blank_contexts() -> Contexts:
@@ -136,7 +150,14 @@ def blank_contexts() -> Contexts:
 
 def _room_for(setup: Setup) -> Result:
     shape = setup.shape
-    return Result(shape.empty(), shape.empty(), np.empty((*shape.cells, 6), np.int32), setup.contexts.copy())
+    return Result(
+        shape.empty(),
+        shape.empty(),
+        np.empty((*shape.cells, 6), np.int32),
+        setup.contexts.copy(),
+        np.empty((shape.height, shape.width), np.int16),
+        np.empty((shape.height // UNIT_SIZE, shape.width // UNIT_SIZE, 4), np.uint8),
+    )
 
 
 def encode(setup: Setup, search: Search) -> tuple[bytes, Result]:

@@ -7,16 +7,19 @@ import pytest
 from scipy import ndimage
 
 from mvpenc.codec.picture import contexts as tables
+from mvpenc.codec.picture.signs import sign_network
 from mvpenc.codec.presets import preset_for
 from mvpenc.codec.quantisers import lagrangian_of
 from mvpenc.codec.settings import Settings
 from mvpenc.codec.split_model import split_model
-from mvpenc.codec.tools import ALL_TOOLS
+from mvpenc.codec.tools import ALL_TOOLS, Tool
 from mvpenc.engine import picture
 from mvpenc.engine.picture import ENGINE_MODES, Reference, Search, Setup, Shape
 from tests.engine.twin import decoder as twin
 from tests.engine.twin.entropy import CONTEXTS
+from tests.engine.twin.patches import KINDS
 from tests.engine.twin.picture import PARTS
+from tests.engine.twin.signs import network
 
 LAYOUTS = {"grey": (1, 0, 0), "420": (3, 1, 1), "422": (3, 1, 0), "444": (3, 0, 0)}
 FORMATS = [(layout, bit_depth) for layout in LAYOUTS for bit_depth in (10, 12)]
@@ -27,6 +30,8 @@ PATHS = {
     *(f"{kind} tiling {split}" for kind in ("intra", "inter") for split in PARTS if "three" not in split),
     *(f"direction {direction}" for direction in range(67)),
     *(f"chroma mode {mode}" for mode in range(5)),
+    *(f"{kind} patches" for kind in KINDS),
+    *("blended 0", "blended 1"),
     *(f"kernel {choice}" for choice in range(6)),
     *(f"transform side {side}" for side in (4, 8, 16, 32, 64)),
     *(f"wedge fade {fade}" for fade in (1, 2, 3)),
@@ -65,6 +70,7 @@ def random_contexts(random, is_wild, is_intra):
     favour([*CONTEXTS.probable_index, *np.ravel(CONTEXTS.candidate), *np.ravel(CONTEXTS.kernel)], 0.75)
     if is_intra:  # many small blocks, to reach every direction
         favour([*CONTEXTS.planar, *CONTEXTS.probable, *CONTEXTS.flat_wedge.by_neighbours], 0.15)
+        favour([*CONTEXTS.patches.by_neighbours, *CONTEXTS.patches.by_area], 0.3)
         favour([*CONTEXTS.split.by_neighbours, *CONTEXTS.split.by_area], 0.85)
     if is_wild:
         favour([number.length for number in (*CONTEXTS.difference, *CONTEXTS.warp, CONTEXTS.wedge_step)], 0.9)
@@ -92,9 +98,11 @@ def random_case(seed):
         Reference(moved(random, planes, shape, random.normal(size=2), 1), distance, is_residual=index == 4)
         for index, distance in enumerate(distances)
     ]
+    missing = int(random.integers(ALL_TOOLS) & random.integers(ALL_TOOLS)) if seed % 3 == 0 else 0
+    missing |= Tool.SOFT_WEDGE if seed % 3 == 1 else 0
     setup = Setup(
         shape,
-        tools=ALL_TOOLS & ~(int(random.integers(ALL_TOOLS) & random.integers(ALL_TOOLS)) if seed % 3 == 0 else 0),
+        tools=ALL_TOOLS & ~missing,
         qp=int(random.integers(0, 70) if seed % 2 or is_wild else random.integers(20, 40)),
         contexts=random_contexts(random, is_wild, not references),
         split_depth=int(random.integers(5)),
@@ -105,14 +113,15 @@ def random_case(seed):
             random_hint(random, shape, len(references), 2**18 if is_wild else 24) for _ in range(random.integers(5))
         ],
         preview=scene(random, shape, 1),
+        sign_network=sign_network(),
     )
     payload = random.bytes(40 if seed % 11 == 10 else 8000)
     return setup, payload, *twin.decode(setup, payload)
 
 
 def assert_same(result, expected):
-    np.testing.assert_array_equal(result.contexts, expected.contexts, "contexts")
-    np.testing.assert_array_equal(result.motion, expected.motion, "motion")
+    for name in ("contexts", "motion", "predicted_luma", "units"):
+        np.testing.assert_array_equal(getattr(result, name), getattr(expected, name), name)
     for stage in ("unfiltered", "deblocked"):
         for plane, planes in enumerate(zip(getattr(result, stage), getattr(expected, stage), strict=True)):
             np.testing.assert_array_equal(*planes, f"{stage} plane {plane}")
@@ -130,7 +139,7 @@ def test_the_random_bytes_reach_every_mode_and_filter():
 
 @pytest.mark.parametrize("payload", [b"", b"\xff" * 4, b"\xff" * 300], ids=["empty", "four ones", "all ones"])
 def test_payloads_at_the_ends_of_the_range_decode_as_the_twin_does(native, payload):
-    setup = Setup(Shape(16, 8), ALL_TOOLS, 30, picture.blank_contexts())
+    setup = Setup(Shape(16, 8), ALL_TOOLS, 30, picture.blank_contexts(), sign_network=sign_network())
     assert_same(picture.decode(setup, payload), twin.decode(setup, payload)[0])
 
 
@@ -145,7 +154,9 @@ def test_the_encoder_reconstructs_what_the_twin_decodes(native, layout, bit_dept
     source = scene(random, shape, 0.6)
     references = [Reference(moved(random, source, shape, (0.7 * d, -1.3 * d), shape.peak / 40), d) for d in distances]
     hints = [random_hint(random, shape, len(references), 24)]
-    setup = Setup(shape, ALL_TOOLS, qp, tables.initial_contexts("texture"), 2, -2, 4, references, hints)
+    setup = Setup(
+        shape, ALL_TOOLS, qp, tables.initial_contexts("texture"), 2, -2, 4, references, hints, None, sign_network()
+    )
     effort = preset_for(Settings(preset="slow"), "depth" if layout == "grey" else "texture").effort
     offsets = random.integers(-4, 5, shape.cells).astype(np.float32)
     payload, result = picture.encode(setup, Search(source, effort, split_model(), lagrangian_of(qp, shape), 1, offsets))
@@ -159,3 +170,7 @@ def test_the_contexts_lie_in_the_documented_order(native):
     assert picture.blank_contexts().tolist() == CONTEXTS.blank
     assert [places.tolist() for places in tables.places()] == [CONTEXTS.models, CONTEXTS.weights]
     assert tables.PATH.stat().st_size == len(tables.TABLES) * (len(CONTEXTS.models) + len(CONTEXTS.weights))
+
+
+def test_no_sum_of_the_sign_network_can_pass_32_bits():
+    assert 4095 * np.abs(network()[-1]).sum() < 2**31

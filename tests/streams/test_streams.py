@@ -12,6 +12,7 @@ from mvpenc import engine
 from mvpenc.codec.decoder import GopDecoder
 from mvpenc.codec.mvp.syntax import Mode
 from mvpenc.codec.picture.coder import decode_picture
+from mvpenc.codec.structure import OVERLAY
 from mvpenc.codec.tasks import run_tasks
 from mvpenc.codec.tools import Tool
 from mvpenc.engine.picture import ENGINE_MODES, list_blocks
@@ -32,6 +33,9 @@ class Witness(GopDecoder):
     def code_picture(self, spec, surroundings):
         coded = self.packet(spec.id.track, spec.id.layer).pictures[spec.id]
         result = super().code_picture(spec, surroundings)
+        if coded.is_copy:
+            self.seen["features"].add("copy")
+            return result
         blocks = list_blocks(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload)
         self.seen["modes"] |= {ENGINE_MODES[mode] for mode in blocks["mode"]}
         used = {*blocks["ref0"], *blocks["ref1"]} - {-1}
@@ -43,9 +47,13 @@ class Witness(GopDecoder):
             "new filter": any(each.new for each in filters),
             "inherited filter": any(not each.new for each in filters),
             "chroma filter": any(coded.filters[1:]),
+            "overlay": spec.level == OVERLAY,
+            "learned luma": coded.restored[0],
+            "learned chroma": any(coded.restored[1:]),
         }
         self.seen["features"] |= {name for name, is_used in features.items() if is_used}
         whole_picture_tools = {
+            Tool.LEARNED_FILTER: any(coded.restored),
             Tool.WIENER: filters,
             Tool.HINTS: ENGINE_MODES.index("field") in blocks["mode"],
             Tool.FAR_REFERENCES: any(index >= 2 and spec.links[index].kind == "time" for index in used),
@@ -113,8 +121,17 @@ def test_the_streams_use_every_block_mode_and_kind_of_reference(seen):
 def test_the_streams_use_every_part_of_the_headers(seen):
     assert seen["stills"] == set(Mode)
     assert seen["tracks"] == {"parents", "warps", "exact", "grey", "masked", "span"}
-    filters = {"new filter", "inherited filter", "chroma filter"}
-    assert seen["features"] == {"block QPs", "two references", "objects", "anchor weights", "core", *filters}
+    filters = {"new filter", "inherited filter", "chroma filter", "learned luma", "learned chroma"}
+    assert seen["features"] == {
+        "block QPs",
+        "two references",
+        "objects",
+        "anchor weights",
+        "core",
+        "copy",
+        "overlay",
+        *filters,
+    }
 
 
 def test_the_streams_have_every_layout_and_the_usual_bit_depths(seen):

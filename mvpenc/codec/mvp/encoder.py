@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mvpenc.codec.mvp.core import Table, estimated_tables, true_table
-from mvpenc.codec.mvp.model import ONE_OBJECT, Base, Floats, Integers, ObjectMap, StillCoder, Working, quantiser_step
+from mvpenc.codec.mvp.model import ONE_OBJECT, Base, Floats, Integers, ObjectMap, StillCoder, Working
 from mvpenc.codec.mvp.planes import COEFFICIENT_BITS, History, Planes, guide_of
 from mvpenc.codec.mvp.survey import (
     Survey,
@@ -21,6 +21,7 @@ from mvpenc.codec.mvp.survey import (
 from mvpenc.codec.mvp.syntax import MAX_STEP_SHIFT, Guide, Header, place_stills, table_bits, write_header
 from mvpenc.codec.mvp.vops import VopEncoder, split_parts
 from mvpenc.codec.presets import preset_for
+from mvpenc.codec.quantisers import quantiser_step
 from mvpenc.codec.settings import Settings
 from mvpenc.codec.tools import Tool
 

@@ -9,6 +9,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mvpenc.codec.quantisers import quantiser_step
+
 # One or three planes with values from 0 to the peak. Luma's sides are multiples of 8.
 Working: TypeAlias = tuple[NDArray[np.int16], ...]
 Integers: TypeAlias = NDArray[np.int64]
@@ -33,10 +35,6 @@ class Base:
     def middle(self) -> int:
         """The level that stands for zero in a signed picture: a VOP, or the factors of an update."""
         return (self.peak + 1) // 2
-
-
-def quantiser_step(qp: float, peak: int) -> float:
-    return float(2 ** ((qp - 4) / 6) * (peak + 1) / 256)
 
 
 def coding_noise(qp: float, peak: int) -> float:

@@ -10,9 +10,10 @@ from itertools import chain
 import numpy as np
 
 from mvpenc.codec.mvp.core import Table, estimated_tables, true_table
-from mvpenc.codec.mvp.model import Base, Floats, Integers, ObjectMap, Working, coding_noise, quantiser_step
+from mvpenc.codec.mvp.model import Base, Floats, Integers, ObjectMap, Working, coding_noise
 from mvpenc.codec.mvp.syntax import Guide, Header, table_bits
 from mvpenc.codec.mvp.weights import WEIGHT_ONE, bent_weights, knot_shapes, nearest_anchors, straight_weights
+from mvpenc.codec.quantisers import quantiser_step
 from mvpenc.codec.settings import MAX_VOPS
 
 _STRIP = 8  # samples side by side, which stand for a block

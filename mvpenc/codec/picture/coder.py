@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain, zip_longest
 from typing import NamedTuple
 
-from mvpenc.codec.picture.header import CodedPicture
+import numpy as np
+
+from mvpenc.codec.picture.header import CodedPicture, write_pictures
+from mvpenc.codec.picture.learned_filter import PLANES_OF, restored
 from mvpenc.codec.picture.loop_filter import MAX_INHERITED, FilterSet, PlaneFilter, chosen_set, filter_inputs, filtered
+from mvpenc.codec.picture.signs import sign_network
 from mvpenc.codec.plan import Coding
+from mvpenc.codec.structure import OVERLAY
 from mvpenc.codec.tools import Tool
 from mvpenc.engine import picture as engine
 from mvpenc.engine.picture import Contexts, MotionField, Planes, Reference, Result, Search, Setup, Shape
 from mvpenc.engine.wiener import WienerInput
 
 FilterSets = tuple[tuple[FilterSet, ...], ...]  # by plane, latest first
+
+_OVERLAY_MARGIN = 1.2  # a whole stream trades error for bits at about this many times lambda
 
 
 class Heritage(NamedTuple):
@@ -47,6 +54,7 @@ class Surroundings(NamedTuple):
             self.references,
             self.hints,
             self.preview,
+            sign_network(),
         )
 
 
@@ -56,16 +64,28 @@ class Reconstruction(NamedTuple):
     heritage: Heritage
 
 
+class Filtering(NamedTuple):
+    """Which loop filters the encoder tries."""
+
+    learned: bool = True
+    wiener_planes: int = 3  # the first so many
+
+
 def encode_picture(
-    surroundings: Surroundings, qp: int, search: Search, filtered_planes: int = 3
+    surroundings: Surroundings, qp: int, search: Search, filtering: Filtering
 ) -> tuple[CodedPicture, Reconstruction]:
-    """A loop filter is designed for the first `filtered_planes` planes."""
-    from mvpenc.codec.picture.filter_design import design_filter
+    from mvpenc.codec.picture.filter_design import design_filter, is_worth_restoring
 
     has_block_qps = search.qp_offsets is not None
     payload, result = engine.encode(surroundings.setup(qp, has_block_qps), search)
-    shape = surroundings.shape
-    planes = min(filtered_planes, shape.planes) if Tool.WIENER in surroundings.coding.tools else 0
+    shape, coding = surroundings.shape, surroundings.coding
+    restorations = {}
+    for component in range(shape.components if filtering.learned and Tool.LEARNED_FILTER in coding.tools else 0):
+        after = restored(result, shape, component, coding.chroma_qp_offset)
+        if is_worth_restoring(result.deblocked[PLANES_OF[component]], after, search, component):
+            restorations[component] = after
+    result = _with_restorations(result, restorations)
+    planes = min(filtering.wiener_planes, shape.planes) if Tool.WIENER in coding.tools else 0
     inputs = filter_inputs(result, shape, qp, planes)
     filters: list[PlaneFilter | None] = [None] * shape.planes
     for plane in range(planes):
@@ -73,12 +93,38 @@ def encode_picture(
         filters[plane] = design_filter(
             inputs[plane], shape, search.source[plane], surroundings.heritage.filters[plane], lagrangian
         )
-    return CodedPicture(qp, has_block_qps, tuple(filters), payload), _finish(surroundings, result, inputs, filters)
+    chosen = tuple(component in restorations for component in range(shape.components))
+    coded = CodedPicture(qp, has_block_qps, chosen, tuple(filters), payload)
+    return coded, _finish(surroundings, result, inputs, filters)
+
+
+def encode_overlay(
+    surroundings: Surroundings, qp: int, search: Search, filtering: Filtering
+) -> tuple[CodedPicture, Reconstruction]:
+    """A copy of the anchor, unless a picture on top of it earns its bytes."""
+    from mvpenc.codec.picture.filter_design import bits_saved
+
+    coded, reconstruction = encode_picture(surroundings, qp, search, filtering)
+    shape, anchor = surroundings.shape, surroundings.references[0].planes
+    saved = sum(
+        bits_saved(anchor[planes], reconstruction.planes[planes], search, component)
+        for component, planes in enumerate(PLANES_OF[: shape.components])
+    )
+    if saved > 8 * _OVERLAY_MARGIN * len(write_pictures([coded], [OVERLAY], shape, surroundings.coding)):
+        return coded, reconstruction
+    copy = CodedPicture(is_copy=True)
+    return copy, decode_picture(surroundings, copy)
 
 
 def decode_picture(surroundings: Surroundings, coded: CodedPicture) -> Reconstruction:
+    if coded.is_copy:
+        no_motion = np.full((*surroundings.shape.cells, 6), -1, np.int32)
+        return Reconstruction(surroundings.references[0].planes, no_motion, surroundings.heritage)
     result = engine.decode(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload)
-    inputs = filter_inputs(result, surroundings.shape, coded.qp, 3 if any(coded.filters[1:]) else 1)
+    shape, offset = surroundings.shape, surroundings.coding.chroma_qp_offset
+    chosen = (component for component, is_chosen in enumerate(coded.restored) if is_chosen)
+    result = _with_restorations(result, {component: restored(result, shape, component, offset) for component in chosen})
+    inputs = filter_inputs(result, shape, coded.qp, 3 if any(coded.filters[1:]) else 1)
     return _finish(surroundings, result, inputs, coded.filters)
 
 
@@ -86,6 +132,14 @@ def merged_filters(*lists: FilterSets) -> FilterSets:
     """Each plane's sets from all the lists, without repeats: every list's first, then every list's second."""
     ranked = (chain.from_iterable(zip_longest(*plane)) for plane in zip(*lists, strict=True))
     return tuple(tuple(dict.fromkeys(filter(None, sets)))[:MAX_INHERITED] for sets in ranked)
+
+
+def _with_restorations(result: Result, restorations: Mapping[int, Planes]) -> Result:
+    """Each plane moves on a stage, so that the Wiener filter can weaken or strengthen the last one."""
+    latest, earlier = list(result.deblocked), list(result.unfiltered)
+    for component, planes in restorations.items():
+        earlier[PLANES_OF[component]], latest[PLANES_OF[component]] = result.deblocked[PLANES_OF[component]], planes
+    return result._replace(deblocked=tuple(latest), unfiltered=tuple(earlier))
 
 
 def _finish(

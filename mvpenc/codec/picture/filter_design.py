@@ -1,4 +1,4 @@
-"""The encoder's design of Wiener filters: least squares per class, classes merged while that saves bits."""
+"""The encoder's choice of loop filters. A Wiener filter is least squares per class, with like classes merged."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mvpenc.codec.picture.learned_filter import PLANES_OF
 from mvpenc.codec.picture.loop_filter import MAX_COEFFICIENT, FilterSet, PlaneFilter
 from mvpenc.engine import wiener
 from mvpenc.engine.lookahead import block_errors
-from mvpenc.engine.picture import Plane, Shape
+from mvpenc.engine.picture import CELL_SIZE, Plane, Planes, Search, Shape
 from mvpenc.engine.wiener import CLASSES, FEATURES, UNIT, WienerInput
 
 Statistics = NDArray[np.float64]  # (..., FEATURES + 1, FEATURES + 1)
@@ -18,7 +19,24 @@ Statistics = NDArray[np.float64]  # (..., FEATURES + 1, FEATURES + 1)
 _TYPICAL_FILTER_BITS = 50
 _CHOICE_BITS = 4
 _SAMPLE_BITS = 1 / 3000  # what filtering a sample must save to be worth the decoder's time
+_LEARNED_SAMPLE_BITS = 1 / 400  # the same for the learned filter
 _RIDGE_BITS = 100  # per squared coefficient
+
+
+def bits_saved(before: Planes, after: Planes, search: Search, component: int) -> float:
+    """What the fall in a component's error is worth."""
+    rows, columns = (side // CELL_SIZE for side in search.source[0].shape)
+    cell = before[0].shape[1] // columns, before[0].shape[0] // rows
+    savings = sum(
+        block_errors(old, source, *cell) - block_errors(new, source, *cell)
+        for old, new, source in zip(before, after, search.source[PLANES_OF[component]], strict=True)
+    )
+    importance = 1 if search.qp_offsets is None else np.exp2(-search.qp_offsets / 3)
+    return float(np.sum(savings * importance)) * (search.chroma_weight if component else 1) / search.lagrangian
+
+
+def is_worth_restoring(before: Planes, after: Planes, search: Search, component: int) -> bool:
+    return bits_saved(before, after, search, component) > _LEARNED_SAMPLE_BITS * before[0].size
 
 
 def design_filter(

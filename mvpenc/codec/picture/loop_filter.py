@@ -68,7 +68,7 @@ def filter_inputs(result: Result, shape: Shape, qp: int, planes: int) -> list[Wi
     """For the first `planes` planes."""
     # Differences well over the quantiser's step are edges, which the filter should not smear.
     clip = min(max((4 + qp % 8 // 2) << (qp // 8 + 1), 16), 1023) << (shape.bit_depth - 10)
-    luma = _at_chroma_size(result.deblocked[0], shape) if min(planes, shape.planes) > 1 else None
+    luma = at_chroma_size(result.deblocked[0], shape) if min(planes, shape.planes) > 1 else None
     return [
         WienerInput(
             deblocked,
@@ -94,7 +94,7 @@ def filtered(plane: WienerInput, shape: Shape, choice: PlaneFilter | None, on_of
     return wiener.apply(plane, choice.enabled(shape), chosen_set(choice, on_offer).table())
 
 
-def _at_chroma_size(luma: Plane, shape: Shape) -> Plane:
+def at_chroma_size(luma: Plane, shape: Shape) -> Plane:
     if shape.shift_y:
         luma = (luma[::2] + luma[1::2] + 1) >> 1
     if shape.shift_x:

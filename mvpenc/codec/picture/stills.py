@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from mvpenc.codec.picture.coder import Heritage, Surroundings, decode_picture, encode_picture
+from mvpenc.codec.picture.coder import Filtering, Heritage, Surroundings, decode_picture, encode_picture
 from mvpenc.codec.picture.header import read_pictures, write_pictures
 from mvpenc.codec.plan import Coding
+from mvpenc.codec.structure import KEY
 from mvpenc.engine.picture import Contexts, Planes, Reference, Search, Shape
 
 
@@ -21,11 +22,11 @@ class Stills:
     def encode(self, picture: Planes, qp: int, references: Sequence[Planes] = ()) -> tuple[bytes, Planes]:
         assert self.search is not None
         source = tuple(plane.copy(order="C") for plane in picture)
-        coded, reconstruction = encode_picture(self._surroundings(references), qp, self.search(source, qp))
-        return write_pictures([coded], [0], self.shape, self.coding._replace(qp=qp)), reconstruction.planes
+        coded, reconstruction = encode_picture(self._surroundings(references), qp, self.search(source, qp), Filtering())
+        return write_pictures([coded], [KEY], self.shape, self.coding._replace(qp=qp)), reconstruction.planes
 
     def decode(self, data: bytes, qp: int, references: Sequence[Planes] = ()) -> Planes:
-        (coded,), _ = read_pictures(data, [0], self.shape, self.coding._replace(qp=qp))
+        (coded,), _ = read_pictures(data, [KEY], self.shape, self.coding._replace(qp=qp))
         return decode_picture(self._surroundings(references), coded).planes
 
     def _surroundings(self, references: Sequence[Planes]) -> Surroundings:

@@ -8,7 +8,7 @@ void bind_kernels(nanobind::module_& module);
 void bind_lrma_weights(nanobind::module_& module);
 void bind_lookahead(nanobind::module_& module);
 void bind_picture(nanobind::module_& module);
-void bind_wiener(nanobind::module_& module);
+void bind_filters(nanobind::module_& module);
 void bind_warp(nanobind::module_& module);
 
 bool has_avx2() {
@@ -31,6 +31,6 @@ MVPENC_DEFINE_MODULE(MVPENC_MODULE, module) {
   mvpenc::bind_lrma_weights(module);
   mvpenc::bind_lookahead(module);
   mvpenc::bind_picture(module);
-  mvpenc::bind_wiener(module);
+  mvpenc::bind_filters(module);
   mvpenc::bind_warp(module);
 }

@@ -40,6 +40,7 @@ PictureParameters parameters_of(nb::handle setup) {
   picture.chroma_qp_offset = field_within(setup, "chroma_qp_offset", -kMaxQp, kMaxQp);
   picture.qp_group_log2 = field_within(setup, "qp_group_log2", 0, 6);
   picture.split_depth = field_within(setup, "split_depth", 0, 4);
+  if (picture.uses(Tool::kSigns)) picture.sign_network = values_of<SignNetwork, int16_t>(setup.attr("sign_network"), 1);
   const size_t cells = cells_in(picture.width, picture.height);
   for (const nb::handle reference : setup.attr("references")) {
     const bool is_residual = field<bool>(reference, "is_residual");
@@ -61,7 +62,10 @@ class Outputs {
       : state(picture, planes_of(picture, result.attr("deblocked"))),
         contexts(*values_of<Contexts, uint16_t>(result.attr("contexts"), 1)),
         unfiltered_(planes_of(picture, result.attr("unfiltered"))),
-        motion_(values_of<MotionRecord, int32_t>(result.attr("motion"), cells_in(picture.width, picture.height))) {}
+        motion_(values_of<MotionRecord, int32_t>(result.attr("motion"), cells_in(picture.width, picture.height))),
+        units_(values_of<UnitRecord, uint8_t>(result.attr("units"), 4 * cells_in(picture.width, picture.height))) {
+    state.predicted_luma = plane_of(result.attr("predicted_luma"), picture.width, picture.height);
+  }
 
   void finish() {
     for (int plane = 0; plane < state.planes; ++plane) {
@@ -72,6 +76,13 @@ class Outputs {
     for_each_square({0, 0, state.width, state.height}, kCellSize, [&](int x, int y) {
       motion_[state.cells.index(x, y)] = record_of(state.cells.at(x, y).motion, x + 4, y + 4);
     });
+    for_each_square({0, 0, state.width, state.height}, kUnitSize, [&](int x, int y) {
+      const Cell& cell = state.cells.at(x, y);
+      const Unit& unit = state.units.at(x, y);
+      units_[state.units.index(x, y)] = {cell.qp, cell.mode == Mode::kIntra,
+                                         static_cast<uint8_t>(cell.coded_planes | static_cast<int>(unit.has_levels)),
+                                         static_cast<uint8_t>(log2_of(unit.width * unit.height))};
+    });
   }
 
   PictureState state;
@@ -80,6 +91,7 @@ class Outputs {
  private:
   Planes unfiltered_;
   MotionRecord* motion_;
+  UnitRecord* units_;
 };
 
 SearchInput search_input_of(const PictureParameters& picture, nb::handle search) {
@@ -92,6 +104,7 @@ SearchInput search_input_of(const PictureParameters& picture, nb::handle search)
                                   .kernel_trials = field<int>(effort, "kernel_trials"),
                                   .tiling_trials = field<int>(effort, "tiling_trials"),
                                   .lrma_trials = field<int>(effort, "lrma_trials"),
+                                  .patch_trials = field<int>(effort, "patch_trials"),
                                   .bi_rounds = field<int>(effort, "bi_rounds"),
                                   .trial_margin = std::max(field<float>(effort, "trial_margin"), 1.0F),
                                   .skip_search_below = field<float>(effort, "skip_search_below"),
@@ -100,6 +113,7 @@ SearchInput search_input_of(const PictureParameters& picture, nb::handle search)
                                   .level_lambda = field<float>(effort, "level_lambda")},
                        .split_model = values_of<SplitModel, float>(search.attr("split_model"), 1),
                        .split_records = nullptr,
+                       .sign_records = nullptr,
                        .lambda = field<float>(search, "lagrangian"),
                        .chroma_weight = field<float>(search, "chroma_weight"),
                        .qp_offsets = nullptr,
@@ -114,12 +128,30 @@ SearchInput search_input_of(const PictureParameters& picture, nb::handle search)
   return input;
 }
 
+// Records for a Python list, or for None.
+template <class Record>
+class Log {
+ public:
+  explicit Log(nb::object list) : list_(std::move(list)) {}
+
+  std::vector<Record>* records() { return list_.is_none() ? nullptr : &records_; }
+
+  void hand_over() {
+    if (!list_.is_none()) list_.attr("append")(nb::bytes(records_.data(), records_.size() * sizeof(Record)));
+  }
+
+ private:
+  nb::object list_;
+  std::vector<Record> records_;
+};
+
 nb::bytes encode(nb::handle setup, nb::handle search, nb::handle result) {
   const PictureParameters picture = parameters_of(setup);
   SearchInput input = search_input_of(picture, search);
-  const nb::object log = search.attr("split_log");
-  std::vector<SplitRecord> records;
-  if (!log.is_none()) input.split_records = &records;
+  Log<SplitRecord> splits(search.attr("split_log"));
+  Log<SignRecord> signs(search.attr("sign_log"));
+  input.split_records = splits.records();
+  input.sign_records = signs.records();
   Outputs outputs(picture, result);
   std::vector<uint8_t> bytes;
   {
@@ -127,7 +159,8 @@ nb::bytes encode(nb::handle setup, nb::handle search, nb::handle result) {
     bytes = encode_picture(outputs.state, outputs.contexts, input);
     outputs.finish();
   }
-  if (!log.is_none()) log.attr("append")(nb::bytes(records.data(), records.size() * sizeof(SplitRecord)));
+  splits.hand_over();
+  signs.hand_over();
   return nb::bytes(bytes.data(), bytes.size());
 }
 

@@ -2,9 +2,12 @@
 #pragma once
 
 #include <algorithm>
+#include <vector>
 
 #include "entropy/level_syntax.hpp"
+#include "entropy/sign_model.hpp"
 #include "predict/intra.hpp"
+#include "predict/patch_mix.hpp"
 
 namespace mvpenc {
 
@@ -145,6 +148,7 @@ class Syntax {
     levels.kernel = code_unary(coder_, contexts, kKernelChoices - 1, levels.kernel);
   }
 
+  // All but the signs, which need the prediction.
   void whole_block(Block& block, Residual& residual) {
     prediction(block);
     coded_flags(block, residual);
@@ -163,6 +167,33 @@ class Syntax {
                     state_.uses(Tool::kTrellis), levels);
         if (plane == 0) kernel(block, tiles[i], levels);
       }
+    }
+  }
+
+  // `records` may be null.
+  void signs(const Block& block, const Tile& tile, Window prediction, Residual& residual,
+             std::vector<SignRecord>* records) {
+    TransformBlock& levels = residual.of(tile.plane, tile.index);
+    if (!levels.is_coded()) return;
+    const auto give_sign = [](int16_t& level, bool is_negative) {
+      level = static_cast<int16_t>(is_negative ? -std::abs(level) : std::abs(level));
+    };
+    if (!state_.uses(Tool::kSigns)) {
+      for (int i = 0; i <= levels.last; ++i) {
+        if (levels.levels[i] != 0) give_sign(levels.levels[i], coder_.even(levels.levels[i] < 0));
+      }
+      return;
+    }
+    Mixer<1>& trust = contexts_.levels[std::min(tile.plane, 1)].sign_trust[block.is_intra() ? 1 : 0];
+    SignNetwork::Features features;
+    for (SignEvidence evidence(state_, block, tile, prediction, residual); !evidence.is_done();) {
+      int16_t& level = levels.levels[evidence.scan_position()];
+      const bool expects_negative = evidence.describe(features);
+      const bool is_as_expected =
+          coder_.weighed(trust, {sign_log_odds(*state_.sign_network, features)}, (level < 0) == expects_negative);
+      give_sign(level, is_as_expected == expects_negative);
+      evidence.settle(level < 0);
+      if (records != nullptr) records->push_back({features, is_as_expected});
     }
   }
 
@@ -194,6 +225,16 @@ class Syntax {
     }
   }
 
+  bool patches(Block& block) {
+    if (!allows_patches(state_, block.rect)) return false;
+    const int alike = count_neighbours(state_, block.rect, [](const Cell& cell) { return cell.has_patches; });
+    if (!code_flag(coder_, contexts_.patches, alike, block.rect, block.patches != Patches::kNone)) return false;
+    const int kind = code_by_tree(coder_, contexts_.patch_kind, static_cast<int>(block.patches) - 1);
+    block.patches = static_cast<Patches>(kind + 1);
+    block.is_blended = coder_.flag(contexts_.blended[kind], block.is_blended);
+    return true;
+  }
+
   void intra(Block& block) {
     if (state_.uses(Tool::kFlatWedge) && state_.planes == 1) {
       block.is_flat_wedge = code_flag(coder_, contexts_.flat_wedge, 0, block.rect, block.is_flat_wedge);
@@ -204,9 +245,10 @@ class Syntax {
         block.wedge_steps[side] = code_number(coder_, contexts_.wedge_step, side == 1, block.wedge_steps[side]);
       return;
     }
-    tiling(block);
+    const bool has_patches = patches(block);
+    if (!has_patches) tiling(block);
     const auto tiles = parts_of(block.rect, block.tiling);
-    for (int i = 0; i < tiles.size(); ++i) {
+    for (int i = 0; i < tiles.size() && (!has_patches || block.is_blended); ++i) {
       const int coded = direction(probable_directions(state_, block, i), tiles.size() > 1, block.directions[i]);
       block.directions[i] = static_cast<uint8_t>(coded);
     }

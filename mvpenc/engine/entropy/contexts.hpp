@@ -52,6 +52,8 @@ struct LevelContexts {
   std::array<std::array<Bits<kMagnitudeClasses>, 2>, kLevelStages> larger_by_far;
   std::array<std::array<Bits<size_t{kFrequencyBands} * kSizeClasses>, 2>, kLevelStages> larger_by_band;
   std::array<Mixer<3>, kLevelStages> larger_mixers;
+
+  std::array<Mixer<1>, 2> sign_trust;  // how far the network's odds are believed, by intra
 };
 
 struct Contexts {
@@ -87,6 +89,9 @@ struct Contexts {
 
   MixedFlag<1> flat_wedge;
   NumberContexts wedge_step;
+  MixedFlag<3> patches;
+  Bits<kPatchKinds> patch_kind;
+  Bits<kPatchKinds> blended;
   Bits<2> planar;
   Bits<3> probable;
   Bits<8> probable_index;

@@ -1,4 +1,4 @@
-// The levels of one transform block: where the last one is, then each from there back to the first.
+// The levels of one transform block: where the last one is, then each one's size from there back to the first.
 #pragma once
 
 #include <algorithm>
@@ -124,7 +124,7 @@ void code_levels(Coder& coder, LevelContexts& contexts, const TransformShape& sh
       map.set(at, size);
       ++nonzeros;
     }
-    block.levels[i] = static_cast<int16_t>(size != 0 && coder.even(given < 0) ? -size : size);
+    block.levels[i] = static_cast<int16_t>(given < 0 ? -size : size);
     state = next_trellis_state(state, size);
   }
 }

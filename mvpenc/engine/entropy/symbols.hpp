@@ -40,11 +40,16 @@ struct SymbolCoder {
   template <size_t Count>
   bool mixed(Mixer<Count>& mixer, const Models<Count>& models, bool bit) {
     if (!mixes) return flag(*models[0], bit);
-    const auto log_odds = log_odds_of(models);
+    bit = weighed(mixer, log_odds_of(models), bit);
+    for (AdaptiveBit* model : models) model->update(bit);
+    return bit;
+  }
+
+  template <size_t Count>
+  bool weighed(Mixer<Count>& mixer, const std::array<int, Count>& log_odds, bool bit) {
     const uint32_t probability = mixer.mix(log_odds);
     bit = range_coder.code(probability, bit);
     mixer.update(log_odds, probability, bit, kMixerSlowness);
-    for (AdaptiveBit* model : models) model->update(bit);
     return bit;
   }
 

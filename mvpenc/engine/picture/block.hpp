@@ -87,6 +87,10 @@ constexpr int kIntraModes = 67;
 enum class ChromaMode : uint8_t { kAsLuma, kFromLuma, kPlanarMode, kHorizontalMode, kVerticalMode };
 constexpr int kChromaModes = 5;
 
+// Which decoded patches of the picture an intra block mixes.
+enum class Patches : uint8_t { kNone, kMatched, kOverlapping, kClosest, kSecondClosest };
+constexpr int kPatchKinds = 4;
+
 constexpr int kMergeCandidates = 10;
 constexpr int kNudgeBases = 2;
 constexpr int kNudges = 24;  // 4 directions x 6 distances
@@ -111,6 +115,8 @@ struct Block {
 
   std::array<uint8_t, 4> directions{};
   ChromaMode chroma_mode = ChromaMode::kAsLuma;
+  Patches patches = Patches::kNone;
+  bool is_blended = false;     // the patches are averaged with a direction
   bool is_flat_wedge = false;  // two flat values either side of a line, instead of a direction
   std::array<int, 2> wedge_steps{};
 

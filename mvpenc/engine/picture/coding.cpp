@@ -41,13 +41,21 @@ std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, con
   MotionCache cache(state);
   const auto search = std::make_unique<TreeSearch>(state, contexts, cache, input);
   Residual residual;
+  std::array<BlockBuffer, 3> predictions;
   for_each_tree(state, cache, [&](const Node& root) {
     auto step = search->plan(root).begin();
     auto next_split = [&] { return step++->split; };
     auto write_block = [&](const Rect& /*rect*/) {
       const Step& chosen = *(step - 1);
-      Block block = search->realise(chosen, residual);
+      Block block = search->realise(chosen, residual, predictions);
       syntax.whole_block(block, residual);
+      for (int plane = 0; plane < state.planes; ++plane) {
+        const Rect area = state.in_plane(plane, block.rect);
+        for_each_tile(state, block, plane, [&](const Tile& tile) {
+          const Window prediction = predictions[plane].window().at(tile.rect.x - area.x, tile.rect.y - area.y);
+          syntax.signs(block, tile, prediction, residual, input.sign_records);
+        });
+      }
       record_block(state, block, residual);
     };
     code_tree(syntax, state, root, next_split, write_block);
@@ -68,12 +76,15 @@ void decode_picture(PictureState& state, Contexts& contexts, std::span<const uin
     block.rect = rect;
     residual.clear();
     syntax.whole_block(block, residual);
-    reconstruct_block(state, cache, block, residual, [](const Tile& /*tile*/, Window /*prediction*/) {});
+    reconstruct_block(state, cache, block, residual, [&](const Tile& tile, Window prediction) {
+      syntax.signs(block, tile, prediction, residual, nullptr);
+    });
     record_block(state, block, residual);
     if (records == nullptr) return;
     const double bits = coder.bits_so_far() - bits_before;
     bits_before += bits;
-    records->push_back({rect, static_cast<int>(block.mode), block.has_residual, block.qp, static_cast<float>(bits),
+    const Mode mode = block.patches != Patches::kNone ? Mode::kLrma : block.mode;
+    records->push_back({rect, static_cast<int>(mode), block.has_residual, block.qp, static_cast<float>(bits),
                         record_of(block.motion, rect.centre_x(), rect.centre_y())});
   };
   for_each_tree(state, cache, [&](const Node& root) { code_tree(syntax, state, root, next_split, read_block); });

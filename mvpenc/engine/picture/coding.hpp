@@ -20,6 +20,14 @@ struct BlockRecord {
   MotionRecord motion;
 };
 
+// What the learned loop filter is told about 4x4 luma samples.
+struct UnitRecord {
+  uint8_t qp;
+  bool is_intra;
+  uint8_t coded_planes;  // bit p: plane p has levels
+  uint8_t log2_area;     // of the luma tile
+};
+
 inline MotionRecord record_of(const Motion& motion, int x, int y) {
   return {{motion.references[0], motion.references[1]}, {motion.vectors[0].at(x, y), motion.vectors[1].at(x, y)}};
 }

@@ -4,6 +4,8 @@
 #include "predict/flat_wedge.hpp"
 #include "predict/inter.hpp"
 #include "predict/intra.hpp"
+#include "predict/patch_mix.hpp"
+#include "simd/lanes.hpp"
 #include "transform/transform.hpp"
 
 namespace mvpenc {
@@ -25,6 +27,14 @@ inline KernelPair kernels_of(const PictureParameters& picture, const Block& bloc
   return tile.plane == 0 && picture.uses(Tool::kKernels) ? kernels_of(block, tile.rect, choice) : KernelPair{};
 }
 
+inline void predict_from_patches(const PictureState& state, const Block& block, Window out) {
+  PatchMix(state, block.rect).predict(block.patches, out);
+  if (!block.is_blended) return;
+  BlockBuffer directional;
+  IntraPredictor(state, 0, block.rect).predict(block.directions[0], directional.window());
+  blend_into(directional.window(), out, block.rect);
+}
+
 // Writes prediction + residual into the picture.
 inline void reconstruct_tile(PictureState& state, const Block& block, const Tile& tile, const TransformBlock& levels,
                              Window prediction) {
@@ -34,7 +44,8 @@ inline void reconstruct_tile(PictureState& state, const Block& block, const Tile
   if (tile.plane == 0 && block.is_intra()) state.mark_decoded(tile.rect, true);
 }
 
-// `prepare(tile, prediction)` runs between a tile's prediction and its residual: the encoder quantises there.
+// `prepare(tile, prediction)` runs between a tile's prediction and its residual: the encoder quantises there, and
+// the decoder reads the signs.
 template <class Prepare>
 void reconstruct_block(PictureState& state, MotionCache& cache, Block& block, const Residual& residual,
                        Prepare prepare) {
@@ -46,15 +57,25 @@ void reconstruct_block(PictureState& state, MotionCache& cache, Block& block, co
       const Window here = state.picture[plane].at(tile.rect);
       if (block.is_flat_wedge) {
         FlatWedge(state, block).predict(here);
+      } else if (block.patches != Patches::kNone && plane == 0) {
+        predict_from_patches(state, block, here);
       } else if (block.is_intra() && plane == 0) {
         IntraPredictor(state, 0, tile.rect).predict(block.directions[tile.index], here);
       } else if (block.is_intra()) {
         predict_chroma(state, block, plane, here);
       }
+      if (plane == 0) copy_block(here, state.predicted_luma.at(tile.rect), tile.rect.width, tile.rect.height);
       prepare(tile, here);
       reconstruct_tile(state, block, tile, residual.of(plane, tile.index), here);
     });
   }
+}
+
+// A mix of patches has no direction of its own, so it hands on its neighbours'.
+inline uint8_t direction_left_by(const PictureState& state, const Block& block, int tile) {
+  if (block.patches == Patches::kNone || block.is_blended) return block.is_intra() ? block.directions[tile] : kPlanar;
+  const uint8_t likeliest = probable_directions(state, block, tile)[0];
+  return likeliest > kFlat ? likeliest : kPlanar;
 }
 
 // Notes what later blocks and the deblocking filter need to know of a finished block.
@@ -68,6 +89,7 @@ inline void record_block(PictureState& state, const Block& block, const Residual
       .mode = block.mode,
       .skipped = block.is_skipped(),
       .is_guided = block.is_guided,
+      .has_patches = block.patches != Patches::kNone,
       .qp = static_cast<uint8_t>(block.qp),
       .width = static_cast<uint8_t>(rect.width),
       .height = static_cast<uint8_t>(rect.height),
@@ -79,7 +101,7 @@ inline void record_block(PictureState& state, const Block& block, const Residual
   });
   for_each_tile(state, block, 0, [&](const Tile& tile) {
     Unit unit = {.decoded = true,
-                 .direction = block.is_intra() ? block.directions[tile.index] : uint8_t{kPlanar},
+                 .direction = direction_left_by(state, block, tile.index),
                  .has_levels = residual.of(0, tile.index).is_coded(),
                  .width = static_cast<uint8_t>(tile.rect.width),
                  .height = static_cast<uint8_t>(tile.rect.height)};

@@ -32,6 +32,8 @@ enum class Tool : uint8_t {
   kDeblock,
   kMixing,
   kSmoothIntra,
+  kPatches,
+  kSigns,
 };
 
 struct Reference {
@@ -44,6 +46,16 @@ struct Reference {
 struct MotionRecord {
   std::array<int32_t, 2> references;
   std::array<Offset, 2> offsets;
+};
+
+// One hidden layer of rectified units, which gives the odds of a level's sign.
+struct SignNetwork {
+  using Features = std::array<int16_t, 40>;
+  static constexpr size_t kHidden = 32;
+
+  // For each two features, both their weights for each unit in turn.
+  std::array<std::array<int16_t, 2 * kHidden>, std::tuple_size_v<Features> / 2> weights;
+  std::array<int16_t, kHidden> output_weights;
 };
 
 struct PictureParameters {
@@ -61,6 +73,7 @@ struct PictureParameters {
   std::vector<Reference> references;
   std::vector<const MotionRecord*> hints;  // motion suggested by other pictures
   Planes preview;                          // what a residual reference is added to
+  const SignNetwork* sign_network = nullptr;
 
   bool uses(Tool tool) const { return (tools >> static_cast<int>(tool) & 1U) != 0; }
   int peak() const { return (1 << bit_depth) - 1; }
@@ -90,6 +103,7 @@ struct Cell {
   Mode mode = Mode::kIntra;
   bool skipped = false;
   bool is_guided = false;
+  bool has_patches = false;
   uint8_t qp = 0;
   uint8_t width = 0;  // of the block
   uint8_t height = 0;
@@ -131,6 +145,7 @@ struct PictureState : PictureParameters {
         last_qp(qp) {}
 
   Planes picture;
+  Plane predicted_luma;  // for the learned loop filter
   Grid<Cell, kCellSize> cells;
   Grid<Unit, kUnitSize> units;
   int last_qp;

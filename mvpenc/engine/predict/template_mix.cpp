@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "series.hpp"
 #include "simd/distortion.hpp"
+#include "simd/weighted_sum.hpp"
 #include "transform/transform.hpp"
 
 namespace mvpenc {
@@ -13,32 +13,6 @@ namespace {
 constexpr int kMixed = 7;        // the most candidates in a mix
 constexpr int kMergesTried = 4;  // how many merge candidates' vectors are tried
 constexpr double kRidge = 0.04;
-
-// Cells times weights, two at a time. An odd number of terms is filled up with a weight of zero.
-class WeightedSum {
- public:
-  void add(const Sample* cell, int16_t weight) {
-    cells_[count_] = cells_[count_ + 1] = cell;
-    weights_[count_++] = weight;
-  }
-
-  Lanes at(int position, int offset) const {
-    Sums low = Sums{} + offset;
-    Sums high = low;
-    for (int i = 0; i < count_; i += 2) {
-      const Lanes first = load(cells_[i] + position);
-      const Lanes second = load(cells_[i + 1] + position);
-      low += multiply_pairs(interleave_low(first, second), splat_pair(&weights_[i]));
-      high += multiply_pairs(interleave_high(first, second), splat_pair(&weights_[i]));
-    }
-    return pack(round_shift(low, 10), round_shift(high, 10));
-  }
-
- private:
-  std::array<const Sample*, kMixed + 1> cells_;
-  std::array<int16_t, kMixed + 1> weights_{};
-  int count_ = 0;
-};
 
 }  // namespace
 
@@ -99,7 +73,7 @@ void TemplateMix::choose_candidates(const MergeList& merges, const Motion& motio
   try_motion(motion);
   try_parts(motion);
   const int kept = candidates_.size();
-  for (const Offset step : {Offset{16, 0}, Offset{-16, 0}, Offset{0, 16}, Offset{0, -16}}) {
+  for (const Offset step : {Offset{8, 0}, Offset{-8, 0}, Offset{0, 8}, Offset{0, -8}}) {
     Motion moved = motion;
     moved.refinement = Refinement::kNone;
     for (int slot = 0; slot < motion.count(); ++slot)
@@ -152,16 +126,16 @@ void TemplateMix::weigh(Weighting weighting) {
     weights = low_rank_weights(gram_);
   } else {
     // The template has coding noise of its own, so any other candidate must earn its weight against the first.
-    const double step = static_cast<double>(sixth_power(state_.qp) << state_.excess_bits()) / 406;
+    const double step = sample_step(state_.qp, state_.bit_depth);
     LrmaGram gram = gram_;
-    for (int i = 1; i < gram.count; ++i) gram.templates[i][i] += (size_ * 0.005 + 0.5) * step * step;
+    for (int i = 1; i < gram.count; ++i) gram.templates[i][i] += (size_ * 0.03 + 2) * step * step;
     weights = regularised_weights(gram, kRidge, size_ * 0.001 * step * step);
   }
   // Chroma has no offset, so its weights must sum to one: the first candidate takes what is left.
-  int left = kUnit;
+  int left = kWeightUnit;
   for (int i = gram_.count - 1; i >= 0; --i) {
     Candidate& candidate = candidates_[i];
-    candidate.luma_weight = static_cast<int16_t>(nearest(std::clamp(weights[i], -2.0, 2.0) * kUnit));
+    candidate.luma_weight = whole_weight(weights[i]);
     candidate.chroma_weight = i == 0 ? static_cast<int16_t>(left) : candidate.luma_weight;
     left -= candidate.luma_weight;
   }
@@ -172,20 +146,22 @@ void TemplateMix::weigh(Weighting weighting) {
     level += candidate.chroma_weight * candidate.mean;
     offset_ -= candidate.luma_weight * candidate.mean;
   }
-  offset_ += level + ((target_mean_ * kUnit - level) >> 3) * 5;
+  offset_ += level + ((target_mean_ * kWeightUnit - level) >> 3) * 5;
 }
 
 void TemplateMix::predict(int plane, Window out) {
   const Rect cell = state_.in_plane(plane, {0, 0, kCellSize, kCellSize});
   for_each_square(rect_, kCellSize, [&](int x, int y) {
-    WeightedSum sum;
+    WeightedSum<kMixed> sum;
     for (const Candidate& candidate : candidates_) {
       const int16_t weight = plane == 0 ? candidate.luma_weight : candidate.chroma_weight;
-      if (weight != 0) sum.add(cache_.samples(*candidate.source, plane, x, y).data, weight);
+      if (weight != 0) sum.add(cache_.samples(*candidate.source, plane, x, y), weight);
     }
     MotionCache::CellSamples mixed;
-    for (int i = 0; i < cell.height * kCellSize; i += 16)
-      store(&mixed[i], clip(sum.at(i, plane == 0 ? offset_ : 0), 0, state_.peak()));
+    for (int i = 0; i < cell.height * kCellSize; i += 16) {
+      const auto read = [&](Window samples) { return load(samples.data + i); };
+      store(&mixed[i], clip(sum.at(read, plane == 0 ? offset_ : 0), 0, state_.peak()));
+    }
     copy_block({mixed.data(), kCellSize}, out.at(state_.in_plane(plane, {x - rect_.x, y - rect_.y})), cell.width,
                cell.height);
   });

@@ -31,7 +31,6 @@ class TemplateMix {
 
  private:
   static constexpr int kMaxTried = 32;
-  static constexpr int kUnit = 1024;  // of weights and the offset
 
   struct Candidate {
     MotionCache::Entry* source;

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "entropy/sign_model.hpp"
 #include "picture/state.hpp"
 
 namespace mvpenc {
@@ -16,6 +17,7 @@ struct Effort {
   int kernel_trials;
   int tiling_trials;
   int lrma_trials;
+  int patch_trials;
   int bi_rounds;
   float trial_margin;
   float skip_search_below;
@@ -24,11 +26,11 @@ struct Effort {
   float level_lambda;
 };
 
-using SplitFeatures = std::array<float, 26>;
+using SplitFeatures = std::array<float, 30>;
 
 // One hidden layer of rectified units.
 struct SplitModel {
-  using Hidden = std::array<float, 24>;
+  using Hidden = std::array<float, 32>;
 
   std::array<Hidden, std::tuple_size_v<SplitFeatures>> weights;
   Hidden biases;
@@ -48,10 +50,12 @@ struct SearchInput {
   Effort effort;
   const SplitModel* split_model;
   std::vector<SplitRecord>* split_records;  // may be null
-  float lambda;                             // squared error per bit, at the picture's QP
-  float chroma_weight;                      // of squared error, against luma's
-  const float* qp_offsets;                  // for each cell, or null
-  std::vector<const Offset*> guides;        // for each reference: a rough vector per cell, or null
+  std::vector<SignRecord>* sign_records;    // likewise
+
+  float lambda;                       // squared error per bit, at the picture's QP
+  float chroma_weight;                // of squared error, against luma's
+  const float* qp_offsets;            // for each cell, or null
+  std::vector<const Offset*> guides;  // for each reference: a rough vector per cell, or null
 };
 
 }  // namespace mvpenc

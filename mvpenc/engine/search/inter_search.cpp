@@ -13,6 +13,8 @@ namespace {
 constexpr float kVectorSuffices = 0.8F;  // a sent vector against merging, for wedges
 constexpr float kBeyondRefining = 1.5F;  // an unrefined merge candidate against the best
 constexpr float kBeyondGuiding = 1.1F;   // a sent vector against the best mode
+constexpr float kBeyondMixing = 1.7F;    // a merge candidate against the best mode, for LRMA
+constexpr float kMixingPays = 0.95F;     // the regularised mix against it, for the paper's weighting
 
 class InterSearch {
  public:
@@ -214,10 +216,11 @@ class InterSearch {
   void rank_lrma() {
     if (!state_.uses(Tool::kLrma) || !has_template(rect_)) return;
     for (int i = 0;
-         i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= merges_[0].cost * 1.1F; ++i) {
+         i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= ranked_[0].cost * kBeyondMixing;
+         ++i) {
       Block block = derived(Mode::kLrma, merges_[i].value, TemplateMix::kRegularised);
       const float bar = ranked_[0].cost;
-      if (merges_[i].cost > bar * 1.3F || offer_predicted(block) > bar) continue;
+      if (offer_predicted(block) > bar * kMixingPays) continue;
       block.variant = TemplateMix::kLowRank;
       offer_predicted(block);
     }

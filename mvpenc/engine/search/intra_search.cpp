@@ -2,7 +2,7 @@
 
 #include <bitset>
 
-#include "search/shortlist.hpp"
+#include "picture/shortlist.hpp"
 #include "search/wedge_bins.hpp"
 #include "simd/distortion.hpp"
 #include "simd/matrix.hpp"
@@ -10,7 +10,8 @@
 namespace mvpenc {
 namespace {
 
-constexpr float kCoarseSlack = 1.15F;  // how much the finer directions may still gain
+constexpr float kCoarseSlack = 1.15F;        // how much the finer directions may still gain
+constexpr float kDirectionBitWeight = 1.5F;  // against the bits of other modes
 constexpr float kLeastBitsToTile = 30;
 
 using Directions = Shortlist<int, 8>;
@@ -43,7 +44,7 @@ class DirectionRanking {
         predictor_.predict_unturned(direction, prediction.window())
             ? satd(turned_source_.window(), prediction.window(), rect_.height, rect_.width, excess)
             : satd(judge_.input.source[0].at(rect_), prediction.window(), rect_.width, rect_.height, excess);
-    ranked_.offer(direction, static_cast<float>(error) + judge_.rough_lambda * 1.5F * bits(direction));
+    ranked_.offer(direction, static_cast<float>(error) + judge_.rough_lambda * kDirectionBitWeight * bits(direction));
   }
 
   void offer_probable(int count) {
@@ -191,6 +192,76 @@ bool try_tiling(Judge& judge, Split tiling, float rough_limit, const Block* know
   return wins;
 }
 
+// Prices the spare trial, whose block is one tile with its luma predicted.
+void price_predicted(Judge& judge) {
+  Trial& trial = judge.spare();
+  const Block& block = trial.block;
+  const Tile tile = {0, 0, block.rect};
+  const Window prediction = trial.prediction[0].window();
+  trial.residual.clear();
+  TransformBlock& levels = trial.residual.of(0, 0);
+  float cost = price_tile(judge, block, tile, prediction, levels);
+  if (cost > judge.best().cost * 1.05F) return;
+  const float error = squared_error(judge.source(0), prediction, tile.rect.width, tile.rect.height);
+  cost = error + judge.try_kernels(block, tile, prediction, cost - error, levels);
+  if (cost >= judge.best().cost) return;
+  if (judge.state.planes > 1) {
+    reconstruct_tile(judge.state, block, tile, levels, prediction);
+    cost += choose_chroma(judge, trial);
+    judge.state.mark_decoded(judge.rect, false);
+  }
+  trial.cost = cost + judge.lambda * judge.header_bits(trial.block, trial.residual);
+  judge.keep_spare_if_better();
+}
+
+// Each kind of mix is ranked alone, and blended with the best two of the likely directions.
+void try_patches(Judge& judge, float rough_limit) {
+  constexpr int kBlends = 2;
+  constexpr float kHopeless = 1.4F;  // a likely direction's rough cost, over the limit
+  constexpr float kUsualBits = 4;    // what any intra block's syntax has beside its direction
+  const Rect& rect = judge.rect;
+  if (!allows_patches(judge.state, rect)) return;
+  Block block = judge.new_block(Mode::kIntra);
+  DirectionRanking ranking(judge, block, {0, 0, rect});
+  ranking.offer_probable(2);
+  if (judge.best().block.is_intra()) ranking.offer(judge.best().block.directions[0]);
+  const Directions& directions = ranking.ranked();
+  if (directions[0].cost > rough_limit * kHopeless) return;
+  std::array<BlockBuffer, kBlends> directional;
+  for (int i = 0; i < kBlends; ++i) ranking.predictor().predict(directions[i].value, directional[i].window());
+
+  struct Choice {
+    int kind;
+    int blend;  // or -1
+  };
+  std::array<BlockBuffer, kPatchKinds> mixes;
+  const auto predict = [&](Choice choice, Window out) {
+    block.patches = static_cast<Patches>(choice.kind + 1);
+    block.is_blended = choice.blend >= 0;
+    block.directions[0] = static_cast<uint8_t>(block.is_blended ? directions[choice.blend].value : kPlanar);
+    copy_block(mixes[choice.kind].window(), out, rect.width, rect.height);
+    if (block.is_blended) blend_into(directional[choice.blend].window(), out, rect);
+  };
+  PatchMix mix(judge.state, rect);
+  Shortlist<Choice, 6> ranked;
+  BlockBuffer prediction;
+  for (int kind = 0; kind < kPatchKinds; ++kind) {
+    mix.predict(static_cast<Patches>(kind + 1), mixes[kind].window());
+    for (int blend = -1; blend < kBlends; ++blend) {
+      predict({kind, blend}, prediction.window());
+      const float bits = judge.bits([&](auto& syntax) { syntax.prediction(block); }) - kUsualBits;
+      ranked.offer({kind, blend}, static_cast<float>(judge.rough_error(prediction.window())) +
+                                      judge.rough_lambda * kDirectionBitWeight * bits);
+    }
+  }
+  const float bar = std::min(rough_limit, judge.effort.trial_margin * std::min(directions[0].cost, ranked[0].cost));
+  for (int i = 0; i < std::min(ranked.size(), judge.effort.patch_trials) && ranked[i].cost <= bar; ++i) {
+    predict(ranked[i].value, judge.spare().prediction[0].window());
+    judge.spare().block = block;
+    price_predicted(judge);
+  }
+}
+
 // The shape that leaves the least variance on its two sides.
 int best_wedge_shape(Judge& judge) {
   const Bins means = binned(judge.rect, judge.state.excess_bits(), [&](int x, int y) {
@@ -236,9 +307,12 @@ void search_intra(Judge& judge, float rough_limit, const Block* known) {
   try_flat_wedge(judge);
   if (known != nullptr) {
     try_tiling(judge, known->tiling, kNoCost, known);
+    if (known->patches != Patches::kNone) try_patches(judge, kNoCost);
     return;
   }
-  if (!try_tiling(judge, Split::kNone, rough_limit, nullptr) || judge.effort.tiling_trials == 0) return;
+  const bool wins = try_tiling(judge, Split::kNone, rough_limit, nullptr);
+  try_patches(judge, rough_limit);
+  if (!wins || judge.effort.tiling_trials == 0) return;
   const Rect& rect = judge.rect;
   if (!judge.best().residual.of(0, 0).is_coded() || judge.best().cost < kLeastBitsToTile * judge.lambda) return;
   if (rect.area() > (judge.effort.tiling_trials > 2 ? 128 : 64)) return;

@@ -3,8 +3,8 @@
 
 #include <array>
 
+#include "picture/shortlist.hpp"
 #include "search/judge.hpp"
-#include "search/shortlist.hpp"
 
 namespace mvpenc {
 

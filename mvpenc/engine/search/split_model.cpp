@@ -85,7 +85,11 @@ SplitFeatures split_features(const PictureState& state, const Node& node, Split 
           saving(outcomes.of(upright ? Split::kTwoColumns : Split::kTwoRows)),
           saving(outcomes.of(upright ? Split::kTwoRows : Split::kTwoColumns)),
           saving(outcomes.limit),
-          flag(state.split_depth - node.depth > 1)};
+          flag(state.split_depth - node.depth > 1),
+          flag(state.split_depth == 0),
+          flag(outcomes.was_tried(upright ? Split::kTwoColumns : Split::kTwoRows)),
+          flag(outcomes.was_tried(upright ? Split::kTwoRows : Split::kTwoColumns)),
+          rough_log2(std::min(outcomes.limit / whole, 8.0F) + 0.01F)};
 }
 
 float expected_yield(const SplitModel& model, const SplitFeatures& features) {

@@ -15,12 +15,14 @@ struct Outcomes {
 
   Mode mode = Mode::kIntra;
   bool has_levels = false;
-  float lambda = 0;  // the picture's
+  unsigned tried = 0;  // a bit for each split
+  float lambda = 0;    // the picture's
 
   float error = 0;                   // of luma's reconstruction; this and the next are in bits, that is over lambda
   std::array<float, 16> residual{};  // of the prediction, in 4x4 equal parts
   std::array<float, 2> texture{};    // the source's differences across and down
 
+  bool was_tried(Split split) const { return (tried >> static_cast<int>(split) & 1U) != 0; }
   float of(Split split) const { return costs[static_cast<int>(split)]; }
   void describe_block(Judge& judge);
 };

@@ -76,6 +76,13 @@ float TreeSearch::search_split(const Node& node, Split split, float limit, int l
   return std::min(cost, kNoCost);
 }
 
+// While records are taken for the model, some of the splits that it rejects are tried too, so that it can learn better.
+bool TreeSearch::is_worth_trying(const SplitFeatures& features) {
+  constexpr int kExploreEvery = 7;
+  if (expected_yield(*judge_.input.split_model, features) >= judge_.effort.least_yield) return true;
+  return judge_.input.split_records != nullptr && ++rejected_splits_ % kExploreEvery == 0;
+}
+
 float TreeSearch::search_node(const Node& node, float limit, int level) {
   const Rect area = state_.inside(node.rect);
   const auto first = static_cast<ptrdiff_t>(steps_.size());
@@ -89,7 +96,8 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
     if (!node.allows(state_, split)) continue;
     const bool is_optional = outcomes.of(Split::kNone) < kNoCost;
     const SplitFeatures features = is_optional ? split_features(state_, node, split, outcomes) : SplitFeatures{};
-    if (is_optional && expected_yield(*judge_.input.split_model, features) < judge_.effort.least_yield) continue;
+    if (is_optional && !is_worth_trying(features)) continue;
+    outcomes.tried |= 1U << static_cast<int>(split);
     const int64_t searched_before = searched_samples_;
     if (holds_best) snapshots_[level].exchange(state_, area, true);
     state_.mark_decoded(area, false);
@@ -114,14 +122,18 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
   return best;
 }
 
-Block TreeSearch::realise(const Step& step, Residual& residual) {
+Block TreeSearch::realise(const Step& step, Residual& residual, std::array<BlockBuffer, 3>& predictions) {
   Block block = step.block;
   judge_.start_block(block.rect);
 
   residual.clear();
   reconstruct_block(state_, judge_.cache, block, residual, [&](const Tile& tile, Window prediction) {
     const int kernel = step.kernels[tile.plane == 0 ? tile.index : 3 + tile.plane];
-    if (kernel >= 0) judge_.quantise_tile(block, tile, prediction, kernel, residual.of(tile.plane, tile.index));
+    if (kernel < 0) return;
+    judge_.quantise_tile(block, tile, prediction, kernel, residual.of(tile.plane, tile.index));
+    const Rect area = state_.in_plane(tile.plane, block.rect);
+    copy_block(prediction, predictions[tile.plane].window().at(tile.rect.x - area.x, tile.rect.y - area.y),
+               tile.rect.width, tile.rect.height);
   });
   if (!block.is_intra() && !residual.is_coded()) {
     block.has_residual = false;

@@ -23,8 +23,8 @@ class TreeSearch {
   // Leaves the tree's area marked as not decoded.
   const std::vector<Step>& plan(const Node& root);
 
-  // Quantises and reconstructs a chosen block for good, by the decoder's path.
-  Block realise(const Step& step, Residual& residual);
+  // Quantises and reconstructs a chosen block for good, by the decoder's path. Keeps the coded tiles' predictions.
+  Block realise(const Step& step, Residual& residual, std::array<BlockBuffer, 3>& predictions);
 
  private:
   // The samples and notes of an area, kept while other splits of it are tried.
@@ -36,6 +36,7 @@ class TreeSearch {
     void exchange(PictureState& state, const Rect& rect, bool save);
   };
 
+  bool is_worth_trying(const SplitFeatures& features);
   float search_node(const Node& node, float limit, int level);
   float search_split(const Node& node, Split split, float limit, int level);
   float search_block(const Rect& rect);
@@ -45,6 +46,7 @@ class TreeSearch {
   std::vector<Step> steps_;
   FoundVectors found_{};
   int64_t searched_samples_ = 0;
+  int64_t rejected_splits_ = 0;
   std::array<Findings, 1024> findings_;  // by position and size
   std::array<Snapshot, 8> snapshots_;    // by level
 };

@@ -73,6 +73,11 @@ template <int Width, int Height>
 void interpolate(const Plane& plane, int x, int y, int peak, Sample* out) {
   constexpr int kRows = Strip<Width>::kRows;
   std::array<Sample, size_t{Width + 8} * (Height + 8)> spare;
+  if (((x | y) & 31) == 0) {
+    const Window whole = fetch(plane, {x >> 5, y >> 5, Width, Height}, {spare.data(), Width});
+    for (int row = 0; row < Height; row += kRows) store(out + row * Width, Strip<Width>{0, row}.read(whole));
+    return;
+  }
   const Window area = fetch(plane, {(x >> 5) - 3, (y >> 5) - 3, Width + 7, Height + 8}, {spare.data(), Width + 8});
   const int16_t* across = kInterpolationTaps[x & 31].data();
   const int16_t* down = kInterpolationTaps[y & 31].data();

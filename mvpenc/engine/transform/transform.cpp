@@ -110,11 +110,20 @@ KernelPair kernels_of(const Block& block, const Rect& tile, int choice) {
   return kChoices[choice];
 }
 
+std::array<const int16_t*, 2> first_samples(Kernel kernel, int size) {
+  const MatrixView basis = basis_of(kernel, size).by_sample;
+  return {basis.data, basis.data + basis.stride};
+}
+
+void transform_rows(Window samples, int width, int height, Kernel kernel, int bit_depth, Window out) {
+  multiply_matrices({samples.data, samples.stride}, basis_of(kernel, width).by_sample, out, height, width,
+                    std::min(width, kMaxCoded), kBasisBits + log2_of(width) + bit_depth - 15);
+}
+
 void forward_transform(Window residual, const TransformShape& shape, KernelPair kernels, int bit_depth,
                        Coefficients& out) {
   BlockBuffer half;
-  multiply_matrices({residual.data, residual.stride}, basis_of(kernels.across, shape.width).by_sample, half.window(),
-                    shape.height, shape.width, shape.columns, kBasisBits + log2_of(shape.width) + bit_depth - 15);
+  transform_rows(residual, shape.width, shape.height, kernels.across, bit_depth, half.window());
   multiply_matrices(basis_of(kernels.down, shape.height).by_frequency, {half.samples.data(), kTreeSize}, out.window(),
                     shape.rows, shape.height, shape.columns, kBasisBits + log2_of(shape.height));
 }

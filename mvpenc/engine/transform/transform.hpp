@@ -49,6 +49,12 @@ struct Coefficients {
 KernelPair kernels_of(const Block& block, const Rect& tile, int choice);
 inline bool has_kernel_choice(const Rect& tile) { return std::max(tile.width, tile.height) <= kMaxCoded; }
 
+// Every basis function's first sample, and every one's second, in 1/512.
+std::array<const int16_t*, 2> first_samples(Kernel kernel, int size);
+
+// The first half of the forward transform. `height` is a multiple of 4.
+void transform_rows(Window samples, int width, int height, Kernel kernel, int bit_depth, Window out);
+
 void forward_transform(Window residual, const TransformShape& shape, KernelPair kernels, int bit_depth,
                        Coefficients& out);
 
@@ -60,6 +66,11 @@ void inverse_transform(const Coefficients& coefficients, int columns, int rows, 
 inline int64_t sixth_power(int exponent) {
   constexpr std::array<int64_t, 6> kMantissas = {1024, 1149, 1290, 1448, 1625, 1825};
   return (kMantissas[(exponent + 6) % 6] << ((exponent + 6) / 6)) >> 1;
+}
+
+// About the quantiser's step, in samples.
+inline double sample_step(int qp, int bit_depth) {
+  return static_cast<double>(sixth_power(qp) << (bit_depth - 10)) / 406;
 }
 
 // Trellis-coded quantisation switches between two quantisers by the parity of the levels before. Even states

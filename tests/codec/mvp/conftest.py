@@ -10,7 +10,8 @@ from scipy.ndimage import gaussian_filter
 
 from mvpenc.codec.mvp.decoder import decode_planes
 from mvpenc.codec.mvp.encoder import encode_planes
-from mvpenc.codec.mvp.model import Base, quantiser_step
+from mvpenc.codec.mvp.model import Base
+from mvpenc.codec.quantisers import quantiser_step
 from mvpenc.codec.settings import Settings
 from mvpenc.errors import StreamError
 

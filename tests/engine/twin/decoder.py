@@ -3,12 +3,14 @@
 import numpy as np
 
 from mvpenc.engine.picture import Result
+from tests.engine.twin.arithmetic import log2
 from tests.engine.twin.compensation import Compensator
 from tests.engine.twin.deblock import deblock
 from tests.engine.twin.inter import predict_inter
-from tests.engine.twin.intra import predict_intra
+from tests.engine.twin.intra import predict_intra, probable_directions
 from tests.engine.twin.picture import Picture, Rect
 from tests.engine.twin.residual import residual_of
+from tests.engine.twin.signs import read_signs
 from tests.engine.twin.syntax import Parser
 
 
@@ -18,14 +20,16 @@ def decode(setup, payload):
     parser, compensator = Parser(picture, payload), Compensator(picture)
     for x, y in Rect(0, 0, setup.shape.width, setup.shape.height).squares(64):
         for rect in parser.leaves(Rect(x, y, 64, 64)):
-            _reconstruct(picture, compensator, parser.block(rect))
+            _reconstruct(parser, compensator, parser.block(rect))
     unfiltered = tuple(plane.copy() for plane in picture.planes)
     if picture.uses("DEBLOCK"):
         deblock(picture)
-    return Result(tuple(picture.planes), unfiltered, _motion_field(picture), parser.contexts()), picture.seen
+    planes, motion = tuple(picture.planes), _motion_field(picture)
+    return Result(planes, unfiltered, motion, parser.contexts(), picture.predicted_luma, _units(picture)), picture.seen
 
 
-def _reconstruct(picture, compensator, block):
+def _reconstruct(parser, compensator, block):
+    picture = parser.picture
     picture.seen.add(f"mode {block.mode}")
     if block.mode != "intra":
         predictions, motions = predict_inter(compensator, block)
@@ -35,8 +39,15 @@ def _reconstruct(picture, compensator, block):
     for tile in block.luma + block.chroma:
         samples = picture.planes[tile.plane][tile.rect.slices]
         prediction = predict_intra(picture, block, tile) if block.mode == "intra" else samples
+        if tile.plane == 0:
+            picture.predicted_luma[tile.rect.slices] = prediction
+        if tile.coded:
+            read_signs(parser, block, tile, prediction)
         samples[:] = (prediction + residual_of(picture, block, tile)).clip(0, picture.peak)
         tile.decoded = True
+    if block.patches and not block.blended:
+        first = probable_directions(picture, block.rect)[0][0]
+        block.luma[0].direction = first if first > 1 else 0
     picture.blocks.update({(x >> 3, y >> 3): block for x, y in block.rect.squares(8)})
 
 
@@ -47,3 +58,12 @@ def _motion_field(picture):
             field[row, column, slot] = vector.reference
             field[row, column, 2 + 2 * slot : 4 + 2 * slot] = vector.at(8 * column + 4, 8 * row + 4)
     return field
+
+
+def _units(picture):
+    units = np.zeros((picture.shape.height // 4, picture.shape.width // 4, 4), int)
+    for (column, row), tile in picture.tiles.items():
+        block = picture.block_at(4 * column, 4 * row)
+        coded = sum(each.coded << each.plane for each in (tile, *block.chroma))
+        units[row, column] = block.qp, block.mode == "intra", coded, log2(tile.rect.area)
+    return units

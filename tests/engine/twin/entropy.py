@@ -39,6 +39,7 @@ class Layout:
         self.bi, self.affine, self.reference, self.precision = flag(3), flag(3), bits(3, 2, 8), bits(2, 2)
         self.predictor, self.difference, self.warp = bits(2), [number() for _ in range(4)], [number(), number()]
         self.flat_wedge, self.wedge_step = flag(1), number()
+        self.patches, self.patch_kind, self.blended = flag(3), bits(4), bits(4)
         self.planar, self.probable, self.probable_index = bits(2), bits(3), bits(8)
         self.other_direction, self.chroma_mode = bits(16), bits(5)
         self.has_residual, self.tiled, self.tiling = flag(1), [flag(1), flag(1)], bits(2, 4)
@@ -77,6 +78,7 @@ class Layout:
             "larger_by_far": self._bits(4, 2, 13),
             "larger_by_band": self._bits(4, 2, 15),
             "larger_mixers": [self._mixer(3) for _ in range(4)],
+            "sign_trust": [self._mixer(1), self._mixer(1)],
         }
 
 
@@ -123,14 +125,18 @@ class Reader:
     def mixed(self, mixer, *models):
         if not self.mixes:
             return self.bit(models[0])
-        inputs = [(weight, STRETCH[self._probability(model) >> 4]) for weight, model in zip(mixer, models, strict=True)]
+        bit = self.weighed(mixer, [STRETCH[self._probability(model) >> 4] for model in models])
+        for model in models:
+            self._learn(model, bit)
+        return bit
+
+    def weighed(self, mixer, log_odds):
+        inputs = list(zip(mixer, log_odds, strict=True))
         probability = SQUASH[2047 + clamp(sum(self.state[weight] * odds for weight, odds in inputs) >> 14, -2047, 2047)]
         bit = self.decide(probability)
         for weight, odds in inputs:
             step = shifted((65536 * bit - probability) * odds, 17)
             self.state[weight] = clamp(self.state[weight] + step, -32767, 32767)
-        for model in models:
-            self._learn(model, bit)
         return bit
 
     def flag(self, flag, context, rect):

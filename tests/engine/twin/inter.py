@@ -66,7 +66,7 @@ def _mix_offers(picture, rect, own, merges):
     """The candidates that are always kept, and those that compete."""
     motion = own[0]
     kept = list(dict.fromkeys([own, *(((vector,), PLAIN) for vector in motion)]))
-    steps = (16, 0), (-16, 0), (0, 16), (0, -16)
+    steps = (8, 0), (-8, 0), (0, 8), (0, -8)
     offers = [tuple(vector.moved(*step, rect.centre) for vector in motion) for step in steps]
     offers += [(vector,) for merge in merges[:4] for vector in merge]
     used = {vector.reference for offer in offers for vector in offer}
@@ -97,7 +97,7 @@ def _mix(compensator, block, own, merges):
     else:
         step = (power(picture.setup.qp) << picture.excess) / 406
         for i in range(1, len(chosen)):
-            gram.templates[i, i] += (size * 0.005 + 0.5) * step * step
+            gram.templates[i, i] += (size * 0.03 + 2) * step * step
         real_weights = twin_regularised_weights(gram, 0.04, size * 0.001 * step * step)
     weights = np.array([nearest(clamp(weight, -2, 2) * 1024) for weight in real_weights])
     whole = np.append(1024 - weights[1:].sum(), weights[1:])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.engine.twin.arithmetic import clamp, log2, nearest, power, rounded, shifted
+from tests.engine.twin.patches import predict_from_patches
 
 SLOPES = (0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32)
 SLOPES += (35, 39, 45, 51, 57, 64, 73, 86, 102, 128, 171, 256, 341, 512)
@@ -35,8 +36,7 @@ def _border(picture, plane, rect):
     def run(points):
         values = []
         for i, j in points:
-            tile = picture.tile_at(i << across, j << down)
-            if not (tile and tile.decoded):
+            if not picture.is_decoded(i << across, j << down):
                 break
             values.append(samples[j, i])
         return values
@@ -147,6 +147,10 @@ def predict_intra(picture, block, tile):
     if block.wedge_steps:
         picture.seen.add("flat wedge")
         return _flat_wedge(picture, block)
+    if tile.plane == 0 and block.patches:
+        mix = predict_from_patches(picture, block)
+        picture.seen.add(f"blended {block.blended}")
+        return shifted(mix + predict_direction(picture, 0, tile.rect, tile.direction), 1) if block.blended else mix
     if tile.plane == 0:
         return predict_direction(picture, 0, tile.rect, tile.direction)
     picture.seen.add(f"chroma mode {block.chroma_mode}")

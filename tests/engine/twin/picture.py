@@ -67,6 +67,8 @@ class Block:
     luma: list = field(default_factory=list)  # tiles
     chroma: list = field(default_factory=list)
     chroma_mode: int = 0
+    patches: str | None = None
+    blended: bool = False
     wedge_steps: tuple = ()  # of a flat wedge
     index: int = 0
     second_index: int = 0
@@ -81,6 +83,7 @@ class Picture:
         self.setup, self.shape, self.references = setup, setup.shape, setup.references
         self.peak, self.excess = setup.shape.peak, setup.shape.bit_depth - 10
         self.planes = [np.zeros(plane.shape, int) for plane in setup.shape.empty()]
+        self.predicted_luma = np.zeros_like(self.planes[0])
         self.blocks, self.motions, self.tiles = {}, {}, {}
         self.seen = set()  # names of the paths that decoding took
 
@@ -99,6 +102,10 @@ class Picture:
 
     def tile_at(self, x, y):
         return self.tiles.get((x >> 2, y >> 2))
+
+    def is_decoded(self, x, y):
+        tile = self.tile_at(x, y)
+        return bool(tile and tile.decoded)
 
     def motion_at(self, x, y):
         """Empty unless an inter block has been decoded there."""

@@ -64,7 +64,7 @@ def read_levels(reader, tile, intra, trellis):
             sizes[x, y] = size
         if size == 15:
             size = min(15 + reader.golomb(1 if near < 50 else 3 if near < 70 else 4), 16000)
-        levels.append((x, y, -size if size and reader.decide() else size))
+        levels.append((x, y, size))
         state = next_state(state, size)
     return levels
 
@@ -92,11 +92,15 @@ def inverse_transform(coefficients, width, height, kernels, bit_depth):
     return _product(half, basis(kernels[0], width), 24 - bit_depth)
 
 
+def transform_rows(samples, kernel, bit_depth):
+    width = samples.shape[1]
+    return _product(samples, basis(kernel, width).T, log2(width) + bit_depth - 6)
+
+
 def forward_transform(residual, kernels, bit_depth):
     """The encoder's, which the format leaves free."""
-    height, width = residual.shape
-    half = _product(residual, basis(kernels[0], width).T, log2(width) + bit_depth - 6)
-    return _product(basis(kernels[1], height), half, 9 + log2(height))
+    height = len(residual)
+    return _product(basis(kernels[1], height), transform_rows(residual, kernels[0], bit_depth), 9 + log2(height))
 
 
 def _likely_kernel(block, side, block_side, is_first):
@@ -105,7 +109,7 @@ def _likely_kernel(block, side, block_side, is_first):
     return "dct2" if side == block_side else "dct8" if is_first else "dst7"
 
 
-def _kernels(picture, block, tile):
+def kernels_of(picture, block, tile):
     plain = ("dct2", "dct2")
     if tile.plane or not picture.uses("KERNELS"):
         return plain
@@ -132,4 +136,4 @@ def residual_of(picture, block, tile):
         picture.seen.add("escaped level")
     if abs(coefficients).max() == 32767:
         picture.seen.add("saturated coefficient")
-    return inverse_transform(coefficients, rect.w, rect.h, _kernels(picture, block, tile), picture.shape.bit_depth)
+    return inverse_transform(coefficients, rect.w, rect.h, kernels_of(picture, block, tile), picture.shape.bit_depth)

@@ -3,6 +3,7 @@
 from tests.engine.twin.arithmetic import clamp, log2
 from tests.engine.twin.entropy import CONTEXTS, Reader
 from tests.engine.twin.intra import probable_directions
+from tests.engine.twin.patches import KINDS
 from tests.engine.twin.picture import Block, Tile
 from tests.engine.twin.residual import read_levels
 
@@ -91,7 +92,7 @@ class Parser(Reader):
 
     def _tiling(self, block):
         rect, intra, split = block.rect, block.mode == "intra", "none"
-        allowed = self.uses("TILES") and block.has_residual and not block.wedge_steps
+        allowed = self.uses("TILES") and block.has_residual and not block.wedge_steps and not block.patches
         rows, columns = (allowed and (not intra or side == 8) for side in (rect.h, rect.w))
         if (rows or columns) and self.flag(CONTEXTS.tiled[intra], 0, rect):
             if rows and columns and self.bit(CONTEXTS.tiling[intra][3]):
@@ -110,8 +111,10 @@ class Parser(Reader):
         if self.uses("FLAT_WEDGE") and not block.chroma and self.flag(CONTEXTS.flat_wedge, 0, block.rect):
             block.variant = self.tree(CONTEXTS.wedge_shape) % 56
             block.wedge_steps = tuple(self.number(CONTEXTS.wedge_step, side) for side in (0, 1))
+        else:
+            self._patches(block)
         self._tiling(block)
-        for tile in () if block.wedge_steps else block.luma:
+        for tile in () if block.wedge_steps or (block.patches and not block.blended) else block.luma:
             probable, evidence = probable_directions(self.picture, tile.rect)
             if self.bit(CONTEXTS.planar[len(block.luma) > 1]):
                 tile.direction = 0
@@ -121,6 +124,13 @@ class Parser(Reader):
                 tile.direction = 2 + 4 * self.tree(CONTEXTS.other_direction) + self.digits(2)
         if block.chroma:
             block.chroma_mode = self.unary(CONTEXTS.chroma_mode, 4)
+
+    def _patches(self, block):
+        rect = block.rect
+        allowed = self.uses("LRMA") and self.uses("PATCHES") and rect.x and rect.y and max(rect.w, rect.h) <= 32
+        if allowed and self.flag(CONTEXTS.patches, self.count(rect, lambda other: other.patches), rect):
+            kind = self.tree(CONTEXTS.patch_kind)
+            block.patches, block.blended = KINDS[kind], self.bit(CONTEXTS.blended[kind])
 
     def _derived_motion(self, block):
         rect, kind, hints = block.rect, block.has_residual, len(self.setup.hints)

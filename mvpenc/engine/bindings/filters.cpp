@@ -1,7 +1,7 @@
-// `setup` is the WienerInput of mvpenc/engine/wiener.py.
-#include "filter/wiener.hpp"
-
+// The loop filters. `setup` is the WienerInput of mvpenc/engine/wiener.py.
 #include "bindings/arrays.hpp"
+#include "filter/convolution.hpp"
+#include "filter/wiener.hpp"
 
 namespace nb = nanobind;
 
@@ -42,9 +42,19 @@ void apply(nb::handle setup, nb::handle enabled, nb::handle filters, nb::handle 
   apply_wiener(input, taps, filtered);
 }
 
+void convolve_layer(nb::handle in, nb::handle weights, bool is_last, int width, int height, nb::handle out) {
+  require(width > 0 && height > 0, "a layer has no output");
+  const auto* values = values_of<Channels, int16_t>(in, (size_t{2} + width) * (size_t{2} + height));
+  const auto& taps = *values_of<ConvolutionWeights, int16_t>(weights, 1);
+  auto* results = values_of<Channels, int16_t>(out, static_cast<size_t>(width) * height);
+  const nb::gil_scoped_release released;
+  convolve(values, taps, is_last, width, height, results);
+}
+
 }  // namespace
 
-void bind_wiener(nb::module_& module) {
+void bind_filters(nb::module_& module) {
+  module.def("convolve", &convolve_layer);
   module.def("wiener_statistics", &statistics);
   module.def("wiener_apply", &apply);
 }
