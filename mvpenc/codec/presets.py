@@ -31,7 +31,7 @@ _PRESETS = {
         USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES),
         split_depth=0,
         effort=Effort(
-            merge_candidates=5,
+            merge_candidates=4,
             inter_trials=1,
             intra_trials=2,
             searched_references=2,
@@ -41,8 +41,8 @@ _PRESETS = {
             patch_trials=1,
             bi_rounds=0,
             trial_margin=1.1,
-            skip_search_below=3.0,
-            least_yield=-8.0,
+            skip_search_below=5.0,
+            least_yield=-6.5,
         ),
         filter_reach=2,
         filtered_levels=(3, 5),
@@ -87,7 +87,7 @@ _PRESETS = {
             least_yield=-9.3,
         ),
         filter_reach=8,
-        filtered_levels=(0, 0),
+        filtered_levels=(2, 3),
         learned_level=ANCHOR,
     ),
 }
