@@ -133,6 +133,14 @@ def test_random_bytes_decode_as_the_twin_does(native, seed):
     assert_same(picture.decode(setup, payload), expected)
 
 
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_samples_that_are_not_yet_decoded_do_not_count(native, monkeypatch, seed):
+    setup, payload, expected, _ = random_case(seed)
+    empty = Shape.empty
+    monkeypatch.setattr(Shape, "empty", lambda shape: tuple(np.full_like(plane, -32768) for plane in empty(shape)))
+    assert_same(picture.decode(setup, payload), expected)
+
+
 def test_the_random_bytes_reach_every_mode_and_filter():
     assert PATHS - set().union(*(random_case(seed)[-1] for seed in SEEDS)) == set()
 

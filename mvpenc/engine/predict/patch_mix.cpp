@@ -66,12 +66,15 @@ class Probe {
     }
   }
 
-  // Eq. 1 for the patch at `shift` and the fifteen to its right.
+  // Eq. 1 for the patch at `shift` and the fifteen to its right. Those that are not decoded may hold any bits.
   Mismatches at(Offset shift) const {
     const Sample* patch = here_.at(shift.x, shift.y).data;
     Mismatches sums{};
-    for (const ptrdiff_t place : places_)
-      sums += bits_as<Mismatches>(magnitude(load(patch + place) - splat(here_.data[place])) >> excess_);
+    for (const ptrdiff_t place : places_) {
+      const auto others = load<Mismatches>(patch + place);
+      const auto own = bits_as<Mismatches>(splat(here_.data[place]));
+      sums += (greater(others, own) - lesser(others, own)) >> excess_;
+    }
     return sums;
   }
 
