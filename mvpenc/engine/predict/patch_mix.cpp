@@ -1,6 +1,7 @@
 #include "predict/patch_mix.hpp"
 
 #include <cstdlib>
+#include <span>
 
 #include "picture/shortlist.hpp"
 #include "simd/distortion.hpp"
