@@ -19,7 +19,7 @@ from mvpenc.plain_text import printable
 SUBCOMMANDS = ("encode", "decode", "inspect", "psnr", "render", "extract", "sample")
 _SIGNALLED = 128  # a shell reports death by signal N as 128 + N
 _SIGPIPE = 13
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 
 
 class _Subcommands(click.Group):
@@ -79,6 +79,7 @@ def _keep_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # or what one thread frees is of no use to the others
 
 
 def main() -> None:
