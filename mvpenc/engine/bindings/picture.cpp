@@ -178,8 +178,8 @@ nb::bytes decode(nb::handle setup, const nb::bytes& payload, nb::handle result, 
 }
 
 nb::bytes blank_contexts() {
-  static constexpr Contexts kBlank{};
-  return nb::bytes(&kBlank, sizeof kBlank);
+  const Contexts blank{};
+  return nb::bytes(&blank, sizeof blank);
 }
 
 }  // namespace

@@ -25,8 +25,10 @@ Texture classify(Window square, int bit_depth) {
   std::array<int, 4> bends{};
   const auto rows = [&](int x, int y) { return load_halves(square.row(y) + x - 2, square.row(y + 3) + x - 2); };
   for (int i = 0; i < 4; ++i) {
-    const auto [x, y] = kAxes[i];
-    const auto bend = [&](int row) { return magnitude(2 * rows(0, row) - rows(x, row + y) - rows(-x, row - y)); };
+    const Offset axis = kAxes[i];
+    const auto bend = [&](int row) {
+      return magnitude(2 * rows(0, row) - rows(axis.x, row + axis.y) - rows(-axis.x, row - axis.y));
+    };
     bends[i] = total(add_pairs(bend(-1) + bend(1)));
   }
   const int activity = (bends[0] + bends[1]) >> (bit_depth - 2);
