@@ -17,7 +17,8 @@ MASTER, OTHER = TrackId(0, "texture"), TrackId(2, "texture")
 
 @pytest.fixture(scope="module", params=[True, False], ids=["aligned", "paper"])
 def gop(request):
-    settings = Settings("fast", qp=26, master="v0", subgroup=4, align=request.param)
+    # Left to itself, the unaligned layer 2 of so short a clip leaves little for layer 3.
+    settings = Settings("fast", qp=26, master="v0", subgroup=4, align=request.param, vops=None if request.param else 2)
     return encode_gop(CLIP, 0, film(CLIP), settings).coded
 
 
