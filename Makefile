@@ -26,6 +26,7 @@ lint-python: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict mvpenc
+	$(BIN)/lint-imports --no-cache
 
 # The flags are spelled out because clang cannot read the precompiled headers of a gcc build.
 lint-cpp: .venv/has-lint

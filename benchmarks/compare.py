@@ -39,11 +39,11 @@ from processes import run, scratch_folder
 from mvpenc.cli.options import PATH
 from mvpenc.cli.progress import say
 from mvpenc.clip import Format, Picture
-from mvpenc.codec.settings import PRESETS
+from mvpenc.codec.planning.settings import PRESETS
 from mvpenc.errors import MvpError
-from mvpenc.media import colour
-from mvpenc.media.output_names import safe_part
-from mvpenc.media.pixel_formats import planar
+from mvpenc.media.formats import colour
+from mvpenc.media.formats.pixel_formats import planar
+from mvpenc.media.output.names import safe_part
 from mvpenc.media.source import InputOptions, open_source
 from mvpenc.quality.bd_rate import RatePoint, bd_rate
 from mvpenc.quality.psnr import TrackErrors

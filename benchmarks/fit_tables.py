@@ -16,11 +16,11 @@ import numpy as np
 from excerpts import encode_all
 from numpy.typing import NDArray
 
-from mvpenc.codec import split_model
-from mvpenc.codec.encoder import GopEncoder
+from mvpenc.codec.gop.structure import MEANS, PictureSpec
 from mvpenc.codec.picture import contexts as first_contexts
 from mvpenc.codec.picture.coder import Reconstruction, Surroundings
-from mvpenc.codec.structure import MEANS, PictureSpec
+from mvpenc.codec.picture.packets import Aim, PacketWriter
+from mvpenc.codec.planning import split_model
 from mvpenc.engine import picture as engine
 
 Floats = NDArray[np.floating]
@@ -79,10 +79,10 @@ def splits(paths: tuple[str, ...]) -> None:
 def contexts(paths: tuple[str, ...]) -> None:
     starts, weights = first_contexts.places()
     totals = {table: np.zeros((2, len(starts) + len(weights))) for table in first_contexts.TABLES}
-    code_picture = GopEncoder.code_picture
+    encode = PacketWriter.encode
 
-    def learning(encoder: GopEncoder, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
-        reconstruction = code_picture(encoder, spec, surroundings)
+    def learning(packets: PacketWriter, spec: PictureSpec, surroundings: Surroundings, aim: Aim) -> Reconstruction:
+        reconstruction = encode(packets, spec, surroundings, aim)
         before, after = surroundings.heritage.contexts, reconstruction.heritage.contexts
         values = np.concatenate([after[starts + 1], after[weights].view(np.int16)]) / 256
         seen = np.concatenate([after[starts + 2] - before[starts + 2].astype(int), after[weights] != before[weights]])
@@ -90,7 +90,7 @@ def contexts(paths: tuple[str, ...]) -> None:
             totals[spec.id.track.kind, spec.family] += np.stack([values, np.ones_like(values)]) * np.minimum(seen, 30)
         return reconstruction
 
-    with mock.patch.object(GopEncoder, "code_picture", learning):
+    with mock.patch.object(PacketWriter, "encode", learning):
         encode_all(paths, (22, 32), "medium")
     unknown = np.concatenate([np.zeros(len(starts)), engine.blank_contexts()[weights] / 256])
     pooled = sum(totals.values())

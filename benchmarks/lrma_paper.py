@@ -16,11 +16,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from mvpenc.codec import lrma
+from mvpenc.codec.residuals import lrma
 from mvpenc.engine.lrma_weights import Gram, low_rank_weights
 from mvpenc.errors import InputError, MvpError
-from mvpenc.media import ffmpeg
-from mvpenc.media.colour import convert
+from mvpenc.media.formats import ffmpeg
+from mvpenc.media.formats.colour import convert
 from mvpenc.media.source import open_source
 from mvpenc.sample.source import SampleSource
 

@@ -21,11 +21,11 @@ from mvpenc.clip import Clip, Frames, TrackId
 from mvpenc.codec.analysis import analyse_gop, list_pictures
 from mvpenc.codec.decoder import decode_gop
 from mvpenc.codec.encoder import encode_gop
-from mvpenc.codec.mvp.multiplicative import FACTOR_LIMIT, factor_steps, normalised
-from mvpenc.codec.mvp.survey import principal_axes
-from mvpenc.codec.mvp.vops import fit
-from mvpenc.codec.reports import Selection
-from mvpenc.codec.settings import PRESETS, Settings
+from mvpenc.codec.gop.reports import Selection
+from mvpenc.codec.planes.mvp.multiplicative import FACTOR_LIMIT, factor_steps, normalised
+from mvpenc.codec.planes.mvp.survey import principal_axes
+from mvpenc.codec.planes.mvp.vops import fit
+from mvpenc.codec.planning.settings import PRESETS, Settings
 from mvpenc.errors import InputError, MvpError
 from mvpenc.media.source import InputOptions, open_source
 from mvpenc.quality.psnr import TrackErrors, plane_names

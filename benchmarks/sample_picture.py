@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw
 from mvpenc.cli.options import PATH
 from mvpenc.clip import TrackId
 from mvpenc.geometry.rendering import Renderer
-from mvpenc.media.colour import convert, in_layout
+from mvpenc.media.formats.colour import convert, in_layout
 from mvpenc.sample.source import SampleSource
 
 WIDTH, HEIGHT = 400, 270

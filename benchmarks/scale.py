@@ -24,7 +24,7 @@ from markdown_tables import markdown_table
 from processes import Run, run_mvpenc, scratch_folder
 
 from mvpenc.cli.options import SIZE
-from mvpenc.codec.settings import PRESETS
+from mvpenc.codec.planning.settings import PRESETS
 
 SEEK_REPEATS = 5
 

@@ -21,9 +21,9 @@ import numpy as np
 import mvpenc
 from mvpenc.clip import Picture
 from mvpenc.errors import MvpError
-from mvpenc.media.options import InputOptions
+from mvpenc.media.discovery.options import InputOptions
 from mvpenc.media.source import Source, open_source
-from mvpenc.pipeline.stream import Stream
+from mvpenc.pipeline.read.stream import Stream
 
 PATTERN = "frame-%06d.depth.png"
 PEERS = {

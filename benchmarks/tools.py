@@ -15,7 +15,7 @@ from markdown_tables import markdown_table, with_mean
 from processes import scratch_folder
 
 from mvpenc.cli.progress import say
-from mvpenc.codec.tools import TOOL_NAMES
+from mvpenc.codec.gop.tools import TOOL_NAMES
 from mvpenc.quality.bd_rate import bd_rate
 
 

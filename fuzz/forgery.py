@@ -8,21 +8,21 @@ import random
 import numpy as np
 
 from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Track, TrackId, View
-from mvpenc.codec import masks
-from mvpenc.codec.decoder import HASH_BYTES
-from mvpenc.codec.exact import encode_exact, picture_spans
-from mvpenc.codec.hierarchy import Layout
-from mvpenc.codec.mvp.core import COEFFICIENT_LIMIT, Table
-from mvpenc.codec.mvp.model import ONE_OBJECT, Base, ObjectMap
-from mvpenc.codec.mvp.planes import Planes, guide_of
-from mvpenc.codec.mvp.syntax import Header, Mode, Still, still_limit, write_header
-from mvpenc.codec.mvp.weights import knots
+from mvpenc.codec.exact import masks
+from mvpenc.codec.exact.coder import encode_exact, picture_spans
+from mvpenc.codec.gop.layout import GopLayout
+from mvpenc.codec.gop.limits import MAX_OBJECTS, MAX_VOPS
+from mvpenc.codec.gop.plan import MAX_PARENTS, Coding, GopPlan, TrackPlan, write_plan
+from mvpenc.codec.gop.structure import KEY, OVERLAY
+from mvpenc.codec.gop.tools import ALL_TOOLS, Tool
 from mvpenc.codec.picture.header import CodedPicture, write_pictures
 from mvpenc.codec.picture.loop_filter import MAX_COEFFICIENT, FilterSet, PlaneFilter
-from mvpenc.codec.plan import MAX_PARENTS, Coding, GopPlan, TrackPlan, write_plan
-from mvpenc.codec.settings import MAX_OBJECTS, MAX_VOPS
-from mvpenc.codec.structure import KEY, OVERLAY
-from mvpenc.codec.tools import ALL_TOOLS, Tool
+from mvpenc.codec.picture.packets import HASH_BYTES
+from mvpenc.codec.planes.mvp.core import COEFFICIENT_LIMIT, Table
+from mvpenc.codec.planes.mvp.model import ONE_OBJECT, Base, ObjectMap
+from mvpenc.codec.planes.mvp.planes import ObjectPlanes, guide_of
+from mvpenc.codec.planes.mvp.syntax import Mode, PlanesHeader, Still, still_limit, write_header
+from mvpenc.codec.planes.mvp.weights import knots
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import MAX_QP, MAX_SPLIT_DEPTH, Shape
 from mvpenc.engine.wiener import CLASSES, FEATURES
@@ -116,8 +116,8 @@ def plan(chance: random.Random, clip: Clip) -> GopPlan:
 
 def gop(chance: random.Random, clip: Clip, plan: GopPlan, *, heaviest: bool = False) -> CodedGop:
     """`heaviest` gives layer 2 as many objects and pictures as the format allows."""
-    layout, packets = Layout(clip, plan), {}
-    planes: dict[TrackId | None, Planes | None] = {None: None}
+    layout, packets = GopLayout(clip, plan), {}
+    planes: dict[TrackId | None, ObjectPlanes | None] = {None: None}
     for (track, layer), specs in layout.packets.items():
         shape, coding, track_plan = layout.shape(track, layer), plan.codings[track.kind], plan.tracks[track]
         copies = (spec.level == OVERLAY and not heaviest and chance.random() < 0.3 for spec in specs)
@@ -162,7 +162,7 @@ def _picture(chance: random.Random, shape: Shape, is_sound: bool) -> CodedPictur
     )
 
 
-def _stills(chance: random.Random, frames: int, neighbour: Planes | None, heaviest: bool) -> list[Still]:
+def _stills(chance: random.Random, frames: int, neighbour: ObjectPlanes | None, heaviest: bool) -> list[Still]:
     total = still_limit(frames) if heaviest else min(chance.choice([0, 0, 1, 2, 5]), still_limit(frames))
     if not total:
         return []
@@ -180,9 +180,9 @@ def _planes(
     stills: list[Still],
     shape: Shape,
     coding: Coding,
-    master: Planes | None,
+    master: ObjectPlanes | None,
     heaviest: bool,
-) -> tuple[bytes, Planes]:
+) -> tuple[bytes, ObjectPlanes]:
     numbers, guide = np.random.default_rng(chance.getrandbits(64)), guide_of(master)
 
     def table(rows: int, columns: int, known: np.ndarray | None) -> Table:
@@ -192,7 +192,7 @@ def _planes(
 
         return Table((rows, columns), None if known is None else matrix(len(known), rows), matrix(rows, columns))
 
-    header, payloads = Header(), []
+    header, payloads = PlanesHeader(), []
     for still in stills:
         qp = min(_qp(chance), 63)
         payloads.append(write_pictures([_picture(chance, shape, heaviest)], [KEY], shape, coding._replace(qp=qp)))
@@ -213,7 +213,7 @@ def _planes(
                 known = guide.vops_for(label, component, base.frames)
                 header.vop_tables[label, component] = table(rows, base.frames, known)
     data = write_header(header, base, guide) + b"".join(payloads)
-    return data, Planes(base, header, {0: ((),) * firsts}, master)
+    return data, ObjectPlanes(base, header, {0: ((),) * firsts}, master)
 
 
 def _exact(chance: random.Random, format: Format, plan: GopPlan) -> bytes:

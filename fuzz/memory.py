@@ -18,11 +18,11 @@ from typing import NamedTuple
 from fuzz import forgery
 from mvpenc.clip import Clip, Format
 from mvpenc.codec import analysis, decoder
-from mvpenc.codec.plan import Coding, GopPlan, TrackPlan
-from mvpenc.codec.reports import Selection
+from mvpenc.codec.gop.plan import Coding, GopPlan, TrackPlan
+from mvpenc.codec.gop.reports import Selection
 from mvpenc.container.packets import CodedGop
 from mvpenc.errors import StreamError
-from mvpenc.pipeline.machine import decoding_memory
+from mvpenc.pipeline.running.machine import decoding_memory
 from tests.generated_clips import depth_track, make_clip
 
 _LARGE = Format(1024, 768, "gray", 16)

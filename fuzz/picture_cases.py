@@ -23,9 +23,9 @@ from fuzz.container import mutated
 from mvpenc.clip import Clip
 from mvpenc.codec.analysis import analyse_gop, list_pictures
 from mvpenc.codec.decoder import decode_gop, required_packets
+from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.picture.contexts import TABLES, initial_contexts, places
 from mvpenc.codec.picture.signs import sign_network
-from mvpenc.codec.reports import Selection
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.packets import CodedGop
 from mvpenc.container.reader import StreamReader
@@ -43,7 +43,7 @@ def run_case(name: str) -> tuple[str, int]:
     chance, checksum = random.Random(name), 0
     kind = chance.choices(list(_KINDS), [2, 3, 12, 2])[0]
     try:
-        with mock.patch("mvpenc.codec.decoder.hash_of", lambda _: mock.ANY):
+        with mock.patch("mvpenc.codec.picture.packets.hash_of", lambda _: mock.ANY):
             for array in _KINDS[kind](chance):
                 checksum = zlib.crc32(array.tobytes(), checksum)
     except MvpError:

@@ -3,29 +3,29 @@
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "1.0.0"
+from mvpenc.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mvpenc.api import decode, encode, encode_arrays, open
     from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Track, TrackId, View
-    from mvpenc.codec.settings import Settings
+    from mvpenc.codec.planning.settings import Settings
     from mvpenc.errors import InputError, MvpError, StreamError, UnsupportedError
-    from mvpenc.media.options import InputOptions
-    from mvpenc.pipeline.decoding import DecodeSummary
-    from mvpenc.pipeline.stream import Stream
-    from mvpenc.pipeline.summary import EncodeSummary
-    from mvpenc.quality.comparison import Comparison, psnr
+    from mvpenc.media.discovery.options import InputOptions
+    from mvpenc.pipeline.compare.comparison import Comparison, psnr
+    from mvpenc.pipeline.encode.summary import EncodeSummary
+    from mvpenc.pipeline.read.decoding import DecodeSummary
+    from mvpenc.pipeline.read.stream import Stream
 
 _HOMES = {
     "api": ("decode", "encode", "encode_arrays", "open"),
     "clip": ("Camera", "Clip", "DepthMeaning", "Format", "Track", "TrackId", "View"),
-    "codec.settings": ("Settings",),
+    "codec.planning.settings": ("Settings",),
     "errors": ("InputError", "MvpError", "StreamError", "UnsupportedError"),
-    "media.options": ("InputOptions",),
-    "pipeline.decoding": ("DecodeSummary",),
-    "pipeline.stream": ("Stream",),
-    "pipeline.summary": ("EncodeSummary",),
-    "quality.comparison": ("Comparison", "psnr"),
+    "media.discovery.options": ("InputOptions",),
+    "pipeline.read.decoding": ("DecodeSummary",),
+    "pipeline.read.stream": ("Stream",),
+    "pipeline.encode.summary": ("EncodeSummary",),
+    "pipeline.compare.comparison": ("Comparison", "psnr"),
 }
 
 __all__ = [

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 
 from mvpenc import values
 from mvpenc.clip import Camera, DepthMeaning
-from mvpenc.codec.settings import Settings
+from mvpenc.codec.planning.settings import Settings
 from mvpenc.errors import InputError
-from mvpenc.pipeline.machine import DEFAULT_MAX_MEMORY, usable_cores
-from mvpenc.pipeline.parts import Part
-from mvpenc.pipeline.stream import Stream
-from mvpenc.pipeline.watcher import UNWATCHED, Watcher
+from mvpenc.pipeline.read.parts import Part
+from mvpenc.pipeline.read.stream import Stream
+from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, usable_cores
+from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
 
 if TYPE_CHECKING:
-    from mvpenc.media.options import InputOptions
-    from mvpenc.pipeline.arrays import Video
-    from mvpenc.pipeline.decoding import DecodeSummary
-    from mvpenc.pipeline.summary import EncodeSummary
+    from mvpenc.media.discovery.options import InputOptions
+    from mvpenc.pipeline.encode.arrays import Video
+    from mvpenc.pipeline.encode.summary import EncodeSummary
+    from mvpenc.pipeline.read.decoding import DecodeSummary
 
 
 def encode(
@@ -35,9 +35,9 @@ def encode(
     progress: Callable[[float], None] | None = None,
 ) -> EncodeSummary:
     """Encode a folder, or one file or folder for each view. `progress` is given the frames done since its last call."""
-    from mvpenc.media.options import InputOptions
+    from mvpenc.media.discovery.options import InputOptions
     from mvpenc.media.source import open_source
-    from mvpenc.pipeline.encoding import encode_source
+    from mvpenc.pipeline.encode.encoding import encode_source
 
     with open_source([inputs] if isinstance(inputs, str | Path) else inputs, options or InputOptions()) as source:
         return encode_source(
@@ -69,8 +69,8 @@ def encode_arrays(
     A frame is grey (rows, columns), RGB (rows, columns, 3), or a tuple of Y, U and V planes. uint16 texture needs
     `bit_depth`. Without `depth_meaning`, uint8 depth is inverse, and uint16 depth is linear with 0 for no reading.
     """
-    from mvpenc.pipeline.arrays import array_source
-    from mvpenc.pipeline.encoding import encode_source
+    from mvpenc.pipeline.encode.arrays import array_source
+    from mvpenc.pipeline.encode.encoding import encode_source
 
     try:
         rate = values.frame_rate(str(fps))
@@ -111,7 +111,7 @@ def decode(
     progress: Callable[[float], None] | None = None,
 ) -> DecodeSummary:
     """Decode a stream into a folder. The arguments are those of `mvpenc decode`."""
-    from mvpenc.pipeline.decoding import decode_stream, salvage_stream
+    from mvpenc.pipeline.read.decoding import decode_stream, salvage_stream
 
     threads = jobs or usable_cores()
     with Stream(path, layers=layers, vops=vops, jobs=threads, max_memory=max_memory, damaged=salvage) as stream:

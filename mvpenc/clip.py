@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 Kind: TypeAlias = Literal["texture", "depth"]
-Layout: TypeAlias = Literal["gray", "420", "422", "444", "rgb"]
+DepthCoding: TypeAlias = Literal["inverse", "linear", "disparity"]
+Sampling: TypeAlias = Literal["gray", "420", "422", "444", "rgb"]
 
 # One (rows, columns) array per plane: Y; Y, U, V; or R, G, B. uint8 up to 8 bits, else uint16.
 Picture: TypeAlias = "tuple[NDArray[Any], ...]"
@@ -23,7 +24,7 @@ class Format:
 
     width: int
     height: int
-    layout: Layout = "420"
+    layout: Sampling = "420"
     bit_depth: int = 8
     full_range: bool = False
     matrix: Literal["unspecified", "bt601", "bt709", "bt2020"] = "unspecified"
@@ -64,7 +65,7 @@ class DepthMeaning:
     linear: z = v * scale + offset.  disparity: a shift of v * scale + offset samples.
     """
 
-    coding: Literal["inverse", "linear", "disparity"] = "inverse"
+    coding: DepthCoding = "inverse"
     scale: float = 1.0
     offset: float = 0.0
     invalid: tuple[int, ...] = ()  # values that mean "no reading"

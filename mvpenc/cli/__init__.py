@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 
 import click
 
-from mvpenc import __version__
 from mvpenc.errors import MvpError
 from mvpenc.plain_text import printable
+from mvpenc.version import __version__
 
 SUBCOMMANDS = ("encode", "decode", "inspect", "psnr", "render", "extract", "sample")
 _SIGNALLED = 128  # a shell reports death by signal N as 128 + N

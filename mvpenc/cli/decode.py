@@ -54,9 +54,9 @@ def command(
         raise click.UsageError("--vops needs --layers 2.")
     started = time.perf_counter()
 
-    from mvpenc.pipeline.decoding import decode_stream, salvage_stream
-    from mvpenc.pipeline.parts import Part
-    from mvpenc.pipeline.stream import Stream
+    from mvpenc.pipeline.read.decoding import decode_stream, salvage_stream
+    from mvpenc.pipeline.read.parts import Part
+    from mvpenc.pipeline.read.stream import Stream
 
     with Stream(path, layers=layers, vops=vops, jobs=jobs, max_memory=max_memory, damaged=salvage) as stream:
         total = frames or (stream.clip.frames and stream.clip.frames - start)

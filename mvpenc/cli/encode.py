@@ -14,8 +14,8 @@ from mvpenc import values
 from mvpenc.cli import options
 from mvpenc.cli.progress import watching
 from mvpenc.errors import InputError
-from mvpenc.pipeline.config import SETTING_KEYS, Config, Key, make_settings, read_config
-from mvpenc.pipeline.summary import EncodeSummary, TrackSummary
+from mvpenc.pipeline.encode.config import SETTING_KEYS, Config, Key, make_settings, read_config
+from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
 from mvpenc.plain_text import bit_rate_text, counted, printable, table
 
 
@@ -69,9 +69,9 @@ def command(
     stored = read_config(config) if config else Config({}, {})
     settings = make_settings(stored.settings, given)
 
-    from mvpenc.media.atomic import refuse_overwrite
+    from mvpenc.media.output.atomic import refuse_overwrite
     from mvpenc.media.source import InputOptions, open_source
-    from mvpenc.pipeline.encoding import encode_source, plan_encoding
+    from mvpenc.pipeline.encode.encoding import encode_source, plan_encoding
 
     def show(lines: Iterable[str]) -> None:
         click.echo("\n".join(map(printable, lines)), err=output == "-")

@@ -32,9 +32,9 @@ def command(
     Example:
       mvpenc extract capture.mvp -o preview.mvp --layers 2 --views v0
     """
-    from mvpenc.pipeline.extraction import extract_stream
-    from mvpenc.pipeline.parts import Part
-    from mvpenc.pipeline.stream import Stream
+    from mvpenc.pipeline.read.extraction import extract_stream
+    from mvpenc.pipeline.read.parts import Part
+    from mvpenc.pipeline.read.stream import Stream
 
     with Stream(path) as stream:
         summary = extract_stream(stream, output, Part(views, start, frames, depth), layers)

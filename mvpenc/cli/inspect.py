@@ -94,7 +94,7 @@ def command(
 
     from mvpenc.inspection import listings, overview
     from mvpenc.inspection.contents import Contents
-    from mvpenc.pipeline.stream import Stream
+    from mvpenc.pipeline.read.stream import Stream
 
     with Stream(path, jobs=jobs, max_memory=max_memory, damaged=True) as stream:
         contents = Contents(stream)
@@ -130,7 +130,7 @@ def command(
 
 def _write_blocks(contents: Contents, focus: Focus, path: str) -> None:
     from mvpenc.inspection.listings import write_blocks
-    from mvpenc.media.atomic import atomic_file
+    from mvpenc.media.output.atomic import atomic_file
 
     if path == "-":
         write_blocks(contents, focus, sys.stdout)
@@ -141,7 +141,7 @@ def _write_blocks(contents: Contents, focus: Focus, path: str) -> None:
 
 def _draw(contents: Contents, focus: Focus, paths: dict[str, Path], style: str) -> None:
     from mvpenc.inspection import figures, overlay
-    from mvpenc.media.atomic import atomic_file
+    from mvpenc.media.output.atomic import atomic_file
 
     track, frame = next(track for track in contents.shown if focus.has_track(*track)), focus.frame or 0
     makers = {

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from mvpenc import values
-from mvpenc.pipeline.machine import DEFAULT_MAX_MEMORY, usable_cores
+from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, usable_cores
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

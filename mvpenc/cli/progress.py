@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from mvpenc.pipeline.watcher import UNWATCHED, Watcher
+from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
 from mvpenc.plain_text import printable
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} {unit}s [{elapsed}, {remaining} left]"

@@ -62,10 +62,10 @@ def command(
     if minimum is not None and math.isnan(minimum):
         raise click.UsageError("--min must be a number, or inf to demand identical pictures.")
 
-    from mvpenc.media.atomic import atomic_file
-    from mvpenc.media.options import InputOptions
-    from mvpenc.quality import psnr_reports
-    from mvpenc.quality.comparison import psnr
+    from mvpenc.media.discovery.options import InputOptions
+    from mvpenc.media.output.atomic import atomic_file
+    from mvpenc.pipeline.compare import psnr_reports
+    from mvpenc.pipeline.compare.comparison import psnr
 
     if plot:
         psnr_reports.check_can_plot(plot)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from mvpenc.clip import Format, Picture
     from mvpenc.media.source import Source
-    from mvpenc.pipeline.stream import Stream
+    from mvpenc.pipeline.read.stream import Stream
 
 SHORTEST_SWEEP = 50  # pictures
 SLOWED_SWEEP_FPS = Fraction(25)
@@ -112,7 +112,7 @@ def _open(inputs: Sequence[Path], reading: dict[str, Any], jobs: int) -> tuple[S
     ):
         if unfit := sorted(reading.keys() - _STREAM_FLAGS):
             raise click.UsageError(f"--{unfit[0].replace('_', '-')} is for source files; a stream describes itself.")
-        from mvpenc.pipeline.stream import Stream
+        from mvpenc.pipeline.read.stream import Stream
 
         return Stream(first, jobs=jobs), reading
     from mvpenc.media.source import InputOptions, open_source
@@ -139,8 +139,8 @@ def _write(
     advance: Callable[[float], None],
 ) -> int:
     from mvpenc.clip import Clip, Storage, Track, TrackId, View
-    from mvpenc.media.colour import convert, in_layout
-    from mvpenc.media.sink import open_sink
+    from mvpenc.media.formats.colour import convert, in_layout
+    from mvpenc.media.output.sink import open_sink
 
     track = Track(video.format)
     if output.suffix.lower() == ".png" and not output.is_dir():

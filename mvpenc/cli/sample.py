@@ -29,7 +29,7 @@ def command(folder: Path, views: int, frames: int, size: tuple[int, int], jobs: 
     if max(size) > MAX_SIDE:
         raise click.BadParameter(f"a side can have at most {MAX_SIDE} samples.", param_hint="--size")
 
-    from mvpenc.media.sink import open_sink
+    from mvpenc.media.output.sink import open_sink
     from mvpenc.sample.source import SampleSource
 
     source = SampleSource(views, frames, size, jobs=jobs)

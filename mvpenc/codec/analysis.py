@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvpenc.clip import Clip, TrackId
-from mvpenc.codec.decoder import GopDecoder
-from mvpenc.codec.exact import picture_spans
-from mvpenc.codec.mvp.decoder import list_stills
+from mvpenc.codec.decoder import decode_layers
+from mvpenc.codec.exact.coder import picture_spans
+from mvpenc.codec.gop.layout import GopLayout
+from mvpenc.codec.gop.plan import read_plan
+from mvpenc.codec.gop.reports import MODES, BlockMap, GopAnalysis, PictureInfo
+from mvpenc.codec.gop.structure import PictureSpec
+from mvpenc.codec.gop.tasks import run_goals
 from mvpenc.codec.picture.coder import Reconstruction, Surroundings
 from mvpenc.codec.picture.header import CodedPicture
-from mvpenc.codec.reports import MODES, BlockMap, GopAnalysis, PictureInfo
-from mvpenc.codec.structure import PictureSpec
-from mvpenc.codec.tasks import Task
+from mvpenc.codec.picture.packets import PacketReader
+from mvpenc.codec.planes.mvp.decoder import list_stills
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import BLOCK_FIELDS, ENGINE_MODES, list_blocks
 
@@ -24,59 +27,58 @@ _REPORTED_AS = np.array([MODES.index(mode if mode in MODES else "merge") for mod
 
 def list_pictures(clip: Clip, gop: CodedGop) -> list[PictureInfo]:
     """Every coded picture, packet by packet, from the headers alone."""
-    decoder = GopDecoder(clip, 0, gop)
+    packets = PacketReader(GopLayout(clip, read_plan(clip, gop.frames, gop.plan)), gop)
     infos = []
     for view, kind, layer in gop.packets:
         track = TrackId(view, kind)
-        packet = decoder.packet(track, layer)
-        infos += [_info(decoder.layout.specs[picture], coded) for picture, coded in packet.pictures.items()]
+        packet = packets.packet(track, layer)
+        infos += [_info(packets.layout.specs[picture], coded) for picture, coded in packet.pictures.items()]
         if layer == 2:
             for still in list_stills(packet.rest, gop.frames):
                 offset = packet.rest_offset + still.offset
                 infos.append(PictureInfo(track, 2, still.frame, still.type, still.qp, offset, still.size, ()))
         elif layer == 3 and packet.rest:
-            infos += _exact_infos(decoder, track)
+            infos += _exact_infos(packets, track)
     return infos
 
 
 def analyse_gop(clip: Clip, first_frame: int, gop: CodedGop, jobs: int = 1) -> GopAnalysis:
     """Decodes all that the GOP still has, noting each block."""
-    decoder = _NotingDecoder(clip, first_frame, gop)
-    present = [picture for picture in decoder.pictures if PacketId(*picture.track, picture.layer) in gop.packets]
-    tracks = [track for track in decoder.plan.tracks if PacketId(*track, 2) in gop.packets]
-    goals: list[Task[Any]] = [Task(lambda: None, [decoder.pictures[picture]]) for picture in present]
-    results = decoder.run_tasks([*goals, *map(decoder.planes, tracks)], jobs)
-    planes = dict(zip(tracks, results[len(goals) :], strict=True))
-    maps = [decoder.maps[decoder.layout.specs[picture]] for picture in present]
-    for track, track_plan in decoder.plan.tracks.items():
+    layout = GopLayout(clip, read_plan(clip, gop.frames, gop.plan), first_frame)
+    packets = _NotingReader(layout, gop)
+    layer = decode_layers(packets).planes
+    pictures = layer.means.pictures.tasks
+    present = [picture for picture in pictures if PacketId(*picture.track, picture.layer) in gop.packets]
+    goals = {track: task for track, task in layer.tracks.items() if PacketId(*track, 2) in gop.packets}
+    planes = run_goals(goals, jobs, first=[pictures[picture] for picture in present])
+    maps = [packets.maps[layout.specs[picture]] for picture in present]
+    for track, track_plan in layout.plan.tracks.items():
         if track_plan.exact and PacketId(*track, 3) in gop.packets:
             format = clip.track(track).format
             maps += [
-                _one_block(info, format.width, format.height, "exact", -1) for info in _exact_infos(decoder, track)
+                _one_block(info, format.width, format.height, "exact", -1) for info in _exact_infos(packets, track)
             ]
-    vops = {
-        track: tuple(map(decoder.layout.converters[track].from_working, each.vops())) for track, each in planes.items()
-    }
+    vops = {track: tuple(map(layout.converters[track].from_working, each.vops())) for track, each in planes.items()}
     return GopAnalysis(tuple(maps), vops, {track: each.core for track, each in planes.items() if each.core is not None})
 
 
-class _NotingDecoder(GopDecoder):
-    def __init__(self, clip: Clip, first_frame: int, gop: CodedGop) -> None:
-        super().__init__(clip, first_frame, gop)
+class _NotingReader(PacketReader):
+    def __init__(self, layout: GopLayout, gop: CodedGop) -> None:
+        super().__init__(layout, gop)
         self.maps: dict[PictureSpec, BlockMap] = {}
 
-    def code_picture(self, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
-        coded = self.packet(spec.id.track, spec.id.layer).pictures[spec.id]
+    def decode(self, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
+        coded = self.picture(spec.id)
         if coded.is_copy:
             self.maps[spec] = _one_block(_info(spec, coded), *surroundings.shape[:2], "skip", 0)
-            return super().code_picture(spec, surroundings)
+            return super().decode(spec, surroundings)
         blocks = list_blocks(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload).copy()
         modes = _REPORTED_AS[blocks["mode"]]
         blocks["mode"] = np.where(
             (modes == MODES.index("merge")) & (blocks["has_residual"] == 0), MODES.index("skip"), modes
         )
         self.maps[spec] = BlockMap(_info(spec, coded), blocks)
-        return super().code_picture(spec, surroundings)
+        return super().decode(spec, surroundings)
 
 
 def _info(spec: PictureSpec, coded: CodedPicture) -> PictureInfo:
@@ -87,11 +89,11 @@ def _info(spec: PictureSpec, coded: CodedPicture) -> PictureInfo:
     return PictureInfo(track, layer, frame, kind, coded.qp, coded.offset, len(coded.payload), labels)
 
 
-def _exact_infos(decoder: GopDecoder, track: TrackId) -> list[PictureInfo]:
-    packet = decoder.packet(track, 3)
+def _exact_infos(packets: PacketReader, track: TrackId) -> list[PictureInfo]:
+    packet = packets.packet(track, 3)
     return [
         PictureInfo(track, 3, frame, "X", 0, packet.rest_offset + offset, size, (f"t{frame - 1}",) if frame else ())
-        for frame, (offset, size) in enumerate(picture_spans(packet.rest, decoder.plan.frames))
+        for frame, (offset, size) in enumerate(picture_spans(packet.rest, packets.layout.plan.frames))
     ]
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mvpenc.clip import Camera, Format, View
 
 Matrix: TypeAlias = NDArray[np.float64]
-Shape: TypeAlias = tuple[int, int]  # rows, columns
+GridShape: TypeAlias = tuple[int, int]  # rows, columns
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
@@ -56,11 +56,11 @@ class Grid:
     """A camera's picture divided into `shape` samples, the first of which is at (0, 0)."""
 
     camera: Camera
-    shape: Shape
+    shape: GridShape
     from_world: Matrix  # takes a direction in the world to z * (column, row, 1)
 
     @classmethod
-    def of(cls, camera: Camera, picture: Format, shape: Shape) -> Grid:
+    def of(cls, camera: Camera, picture: Format, shape: GridShape) -> Grid:
         sized = resized(camera, (picture.width, picture.height), shape[::-1])
         intrinsics = [
             [sized.focal[0], sized.skew, sized.principal_point[0] - 0.5],
@@ -71,7 +71,7 @@ class Grid:
             return cls(camera, shape, product(np.array(intrinsics), np.reshape(camera.rotation, (3, 3))))
 
     @classmethod
-    def at(cls, view: View, frame: int, shape: Shape) -> Grid:
+    def at(cls, view: View, frame: int, shape: GridShape) -> Grid:
         return cls.of(view.camera_at(frame) or view.cameras[0], picture_format(view), shape)
 
     def mapping_to(self, other: Grid) -> NDArray[np.float32]:
@@ -81,12 +81,12 @@ class Grid:
             return product(other.from_world, np.hstack([inverse(self.from_world), baseline])).astype(np.float32)
 
 
-def parallax(mapping: NDArray[np.float32], shape: Shape) -> tuple[float, float]:
+def parallax(mapping: NDArray[np.float32], shape: GridShape) -> tuple[float, float]:
     """How far the middle of the picture moves, across and down, per unit of inverse depth."""
     across, down, forward = mapping[:, 3].tolist()
     return across - forward * (shape[1] / 2), down - forward * (shape[0] / 2)
 
 
-def moves_vertically(mapping: NDArray[np.float32], shape: Shape) -> bool:
+def moves_vertically(mapping: NDArray[np.float32], shape: GridShape) -> bool:
     across, down = parallax(mapping, shape)
     return abs(down) > abs(across)

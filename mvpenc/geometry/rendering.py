@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 from mvpenc.clip import Camera, Clip, Format, Frames, Picture, TrackId, View
 from mvpenc.errors import InputError
-from mvpenc.geometry.calibration import CalibrationError, check_camera
+from mvpenc.geometry.cameras import CalibrationError, check_camera
 from mvpenc.geometry.projection import picture_format, resized
-from mvpenc.geometry.synthesis import Reference, synthesise
+from mvpenc.geometry.synthesis import SourceView, synthesise
 from mvpenc.geometry.viewpoints import along, between, choose_references, rig_order
 from mvpenc.geometry.warp import can_warp
 
@@ -86,11 +86,13 @@ class Renderer:
             while pending:
                 yield pending.popleft().result()
 
-    def _references(self, shot: Shot, read: Callable[[int, int, list[TrackId]], Frames]) -> list[Reference]:
+    def _references(self, shot: Shot, read: Callable[[int, int, list[TrackId]], Frames]) -> list[SourceView]:
         tracks = {index: (TrackId(index, "texture"), TrackId(index, "depth")) for index in shot.weights}
         frames = read(shot.frame, 1, [track for pair in tracks.values() for track in pair])
         return [
-            Reference(self._clip.views[index], shot.frame, frames[texture][0], frames[depth][0][0], shot.weights[index])
+            SourceView(
+                self._clip.views[index], shot.frame, frames[texture][0], frames[depth][0][0], shot.weights[index]
+            )
             for index, (texture, depth) in tracks.items()
             if frames[texture]
         ]

@@ -33,7 +33,7 @@ WORKING_PEAK = 1 << 14  # leaves the interpolation filter room to overshoot in 1
 
 
 @dataclass(frozen=True)
-class Reference:
+class SourceView:
     """One frame of a view that has texture, depth and a camera."""
 
     view: View
@@ -43,7 +43,7 @@ class Reference:
     weight: float
 
 
-def synthesise(camera: Camera, picture: Format, references: Sequence[Reference]) -> Picture:
+def synthesise(camera: Camera, picture: Format, references: Sequence[SourceView]) -> Picture:
     """The picture at `camera`. The references share its layout and bit depth, but may have any size."""
     grid = Grid.of(camera, picture, picture.plane_shapes[0])
     sources = [_Source(reference, grid) for reference in references]
@@ -83,7 +83,7 @@ def _median_of_three(plane: Floats) -> Floats:
 class _Source:
     """A reference, prepared for one new camera."""
 
-    def __init__(self, reference: Reference, target: Grid) -> None:
+    def __init__(self, reference: SourceView, target: Grid) -> None:
         assert reference.view.depth is not None
         self.reference = reference
         self._grid = Grid.at(reference.view, reference.frame, target.shape)

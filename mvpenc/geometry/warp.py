@@ -18,7 +18,7 @@ from mvpenc.clip import Format, Track, View
 from mvpenc.engine.warp import POSITION_BITS, Floats, Positions, locate, resample, splat
 from mvpenc.geometry.depth import is_metric, to_inverse_depth, to_values
 from mvpenc.geometry.holes import Filled, fill_from_background
-from mvpenc.geometry.projection import Grid, Shape, moves_vertically, picture_format
+from mvpenc.geometry.projection import Grid, GridShape, moves_vertically, picture_format
 
 DISPARITY_BLOCK = 8
 LARGEST_DISPARITY = 32767  # in sixteenths of a sample
@@ -66,7 +66,7 @@ def warp_view(
     if texture is None:
         source_format, target_format = source.depth.format, target.depth.format if target.depth else target_format
 
-    def carry_depth(track: Track, shape: Shape) -> tuple[Grid, Floats, Filled]:
+    def carry_depth(track: Track, shape: GridShape) -> tuple[Grid, Floats, Filled]:
         # The source is sampled as densely as the target, so that a difference in size opens no cracks.
         origin, grid = Grid.at(source, frame, shape), Grid.at(target, frame, shape)
         mapping = origin.mapping_to(grid)

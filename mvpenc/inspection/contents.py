@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from mvpenc.clip import Kind, TrackId
-from mvpenc.codec.reports import GopAnalysis, PictureInfo
+from mvpenc.codec.gop.reports import GopAnalysis, PictureInfo
 from mvpenc.container.packets import LAYERS, PacketId
 from mvpenc.container.reader import DamageError, GopRecord
 from mvpenc.container.salvage import survey
 from mvpenc.errors import InputError
-from mvpenc.pipeline.parts import view_index
-from mvpenc.pipeline.stream import Stream
+from mvpenc.pipeline.read.parts import view_index
+from mvpenc.pipeline.read.stream import Stream
 
 
 class Focus(NamedTuple):

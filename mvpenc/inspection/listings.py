@@ -9,19 +9,19 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from mvpenc.clip import TrackId
-from mvpenc.codec.reports import MODES
+from mvpenc.codec.gop.reports import MODES
 from mvpenc.container.packets import PacketId
 from mvpenc.inspection.contents import Contents, Focus
 from mvpenc.plain_text import csv_cell
 
-Row: TypeAlias = dict[str, Any]
+ListingRow: TypeAlias = dict[str, Any]
 ModeShares: TypeAlias = dict[TrackId, dict[str, float]]
 
 _PICTURE_COLUMNS = ("gop", "view", "kind", "layer", "frame")
 _BLOCK_COLUMNS = ("x", "y", "width", "height", "mode", "qp", "bits", "ref0", "mv0_x", "mv0_y", "ref1", "mv1_x", "mv1_y")
 
 
-def gop_rows(contents: Contents, focus: Focus) -> list[Row]:
+def gop_rows(contents: Contents, focus: Focus) -> list[ListingRow]:
     return [
         {
             "gop": record.number,
@@ -35,7 +35,7 @@ def gop_rows(contents: Contents, focus: Focus) -> list[Row]:
     ]
 
 
-def packet_rows(contents: Contents, focus: Focus) -> list[Row]:
+def packet_rows(contents: Contents, focus: Focus) -> list[ListingRow]:
     return [
         {"gop": record.number, "view": contents.view_name(view), "kind": kind, "layer": layer, **extent._asdict()}
         for record in filter(focus.has_gop, contents.records)
@@ -44,8 +44,8 @@ def packet_rows(contents: Contents, focus: Focus) -> list[Row]:
     ]
 
 
-def picture_rows(contents: Contents, focus: Focus) -> list[Row]:
-    rows: list[Row] = [
+def picture_rows(contents: Contents, focus: Focus) -> list[ListingRow]:
+    rows: list[ListingRow] = [
         {
             "gop": record.number,
             "view": contents.view_name(info.track.view),

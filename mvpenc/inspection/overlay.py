@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from mvpenc.clip import TrackId
-from mvpenc.codec.reports import MODES, BlockMap
+from mvpenc.codec.gop.reports import MODES, BlockMap
 from mvpenc.errors import InputError
 from mvpenc.inspection.contents import Contents, Focus
 from mvpenc.inspection.figures import PALETTE, show_brightness, track_title

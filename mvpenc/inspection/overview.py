@@ -9,11 +9,11 @@ from dataclasses import asdict
 from typing import Any
 
 from mvpenc.clip import Camera, Track, TrackId, View
-from mvpenc.codec.reports import MODES
+from mvpenc.codec.gop.reports import MODES
 from mvpenc.container.layout import VERSION
 from mvpenc.container.packets import LAYERS
 from mvpenc.inspection.contents import Contents
-from mvpenc.inspection.listings import ModeShares, Row
+from mvpenc.inspection.listings import ListingRow, ModeShares
 from mvpenc.plain_text import bit_rate_text, counted, frame_span, table
 
 _SCREEN_TRACKS = 16  # more rows than this are left to --verbose
@@ -66,7 +66,7 @@ def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: boo
     return lines
 
 
-def listing_lines(rows: Sequence[Row]) -> list[str]:
+def listing_lines(rows: Sequence[ListingRow]) -> list[str]:
     if not rows:
         return ["(none)"]
     alignment = "".join(">" if isinstance(cell, int) else "<" for cell in rows[0].values())

@@ -6,16 +6,17 @@ from pathlib import Path, PurePosixPath
 
 from mvpenc.clip import Clip, Kind, Track
 from mvpenc.errors import InputError
-from mvpenc.media import names, stereo, y4m
-from mvpenc.media.images import ImageReader
-from mvpenc.media.layout import FileLayout, TrackFiles
-from mvpenc.media.listing import is_pipe, media_type
-from mvpenc.media.options import InputOptions
-from mvpenc.media.pipe import PipeReader
-from mvpenc.media.pixel_formats import PixelFormat, pixel_format_named, planar, raw_format_of
-from mvpenc.media.raw import RawReader, guess_depth_format
-from mvpenc.media.reader import Reader
-from mvpenc.media.video import VideoReader
+from mvpenc.media.discovery import names
+from mvpenc.media.discovery.files import FileLayout, TrackFiles
+from mvpenc.media.discovery.listing import is_pipe, media_type
+from mvpenc.media.discovery.options import InputOptions
+from mvpenc.media.formats import stereo, y4m
+from mvpenc.media.formats.images import ImageReader
+from mvpenc.media.formats.pipe import PipeReader
+from mvpenc.media.formats.pixel_formats import PixelFormat, pixel_format_named, planar, raw_format_of
+from mvpenc.media.formats.raw import RawReader, guess_depth_format
+from mvpenc.media.formats.reader import Reader
+from mvpenc.media.formats.video import VideoReader
 
 
 class UnknownSizeError(InputError):
@@ -49,8 +50,8 @@ class Opener:
                 f"{path}: a view is one video file or a sequence of pictures, not {len(files.paths)} videos."
             )
         with path.open("rb") as file:
-            start = file.read(len(y4m.MAGIC))
-        if start == y4m.MAGIC or types == {"y4m"}:
+            start = file.read(len(y4m.SIGNATURE))
+        if start == y4m.SIGNATURE or types == {"y4m"}:
             return y4m.Y4mReader(path)
         if types == {"raw"} or (types == {None} and self._is_described_as_raw(files, kind)):
             size = self._size(files, kind, texture)

@@ -11,15 +11,15 @@ from typing import Any, Self
 
 from mvpenc.clip import Clip, Frames, Kind, Picture, TrackId
 from mvpenc.errors import InputError
-from mvpenc.media import stereo
-from mvpenc.media.cameras import FoundCameras, camera_files_among, find_cameras
-from mvpenc.media.depth import DepthReader
-from mvpenc.media.discovery import find_views, views_stored_as
-from mvpenc.media.layout import FileLayout, TrackFiles, ViewFiles
-from mvpenc.media.listing import absolute, is_pipe, list_inputs, view_list_of
+from mvpenc.media.calibration.finding import FoundCameras, camera_files_among, find_cameras
+from mvpenc.media.discovery.files import FileLayout, TrackFiles, ViewFiles
+from mvpenc.media.discovery.listing import absolute, is_pipe, list_inputs, view_list_of
+from mvpenc.media.discovery.options import InputOptions
+from mvpenc.media.discovery.views import find_views, views_stored_as
+from mvpenc.media.formats import stereo
+from mvpenc.media.formats.depth import DepthReader
+from mvpenc.media.formats.reader import Reader
 from mvpenc.media.opening import Opener
-from mvpenc.media.options import InputOptions
-from mvpenc.media.reader import Reader
 from mvpenc.media.summary import describe_clip, describe_ignored, shortened
 from mvpenc.media.tracks import Feed, TrackBuilder
 from mvpenc.plain_text import counted
@@ -146,7 +146,7 @@ def _find_layout(
     if stream := next((path for path in paths if path.suffix.lower() == ".mvp" and path.is_file()), None):
         raise InputError(f"{stream}: this is already a .mvp stream. Decode it first.")
     if len(paths) == 1 and (view_list := view_list_of(paths[0])):
-        from mvpenc.media.view_list import read_view_list
+        from mvpenc.media.discovery.view_list import read_view_list
 
         layout, options = read_view_list(view_list, options)
         layout.notes.insert(0, f"The views are those listed in {view_list}.")

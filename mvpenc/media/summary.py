@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mvpenc.clip import Clip, Track, View
-from mvpenc.media.listing import UNREADABLE_PICTURE_SUFFIXES
-from mvpenc.media.pixel_formats import describe
+from mvpenc.media.discovery.listing import UNREADABLE_PICTURE_SUFFIXES
+from mvpenc.media.formats.pixel_formats import describe
 from mvpenc.plain_text import counted
 
 _MOST_NAMED = 8

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 from mvpenc.clip import DepthMeaning, Format, Storage, Track, View, cameras_from
 from mvpenc.errors import InputError
-from mvpenc.media import names, stereo
-from mvpenc.media.cameras import ViewCameras
-from mvpenc.media.depth import DepthReader, is_quantised
-from mvpenc.media.layout import TrackFiles, ViewFiles
+from mvpenc.media.calibration.finding import ViewCameras
+from mvpenc.media.discovery import names
+from mvpenc.media.discovery.files import TrackFiles, ViewFiles
+from mvpenc.media.discovery.options import InputOptions
+from mvpenc.media.formats import stereo
+from mvpenc.media.formats.depth import DepthReader, is_quantised
+from mvpenc.media.formats.reader import Reader
 from mvpenc.media.opening import Opener
-from mvpenc.media.options import InputOptions
-from mvpenc.media.output_names import stored_name
-from mvpenc.media.reader import Reader
+from mvpenc.media.output.names import stored_name
 
 
 class Feed(NamedTuple):

@@ -1,1 +1,1 @@
-"""PSNR and BD-rate."""
+"""PSNR and BD-rate, on arrays."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mvpenc.clip import Camera
-from mvpenc.geometry.miv import rotation_from_angles
+from mvpenc.geometry.cameras import rotation_from_angles
 from mvpenc.sample import patterns
 from mvpenc.sample.bodies import Box, Sphere
 from mvpenc.sample.patterns import Array

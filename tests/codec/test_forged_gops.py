@@ -13,11 +13,11 @@ from fuzz.memory import Case, forge
 from mvpenc import engine
 from mvpenc.clip import Format, TrackId
 from mvpenc.codec.decoder import decode_gop, required_packets
-from mvpenc.codec.plan import Coding, GopPlan, TrackPlan, write_plan
-from mvpenc.codec.reports import Selection
-from mvpenc.codec.tools import Tool
+from mvpenc.codec.gop.plan import Coding, GopPlan, TrackPlan, write_plan
+from mvpenc.codec.gop.reports import Selection
+from mvpenc.codec.gop.tools import Tool
 from mvpenc.errors import StreamError
-from mvpenc.pipeline.machine import decoding_memory
+from mvpenc.pipeline.running.machine import decoding_memory
 from tests.generated_clips import make_clip
 
 

@@ -1,3 +1,5 @@
+import gc
+import weakref
 from dataclasses import replace
 
 import pytest
@@ -5,8 +7,8 @@ import pytest
 from mvpenc.clip import Format, TrackId
 from mvpenc.codec.decoder import decode_gop, required_packets
 from mvpenc.codec.encoder import encode_gop
-from mvpenc.codec.reports import Selection
-from mvpenc.codec.settings import Settings
+from mvpenc.codec.gop.reports import Selection
+from mvpenc.codec.planning.settings import Settings
 from mvpenc.container.packets import PacketId
 from mvpenc.errors import StreamError
 from tests.generated_clips import depth_track, film, luma_psnr, make_clip, same_frames
@@ -72,3 +74,17 @@ def test_progress_adds_up_to_one(gop):
     shares = []
     decode_gop(CLIP, 0, gop, Selection(layers=1), progress=shares.append)
     assert sum(shares) == pytest.approx(1)
+
+
+def test_a_coded_or_decoded_gop_is_freed_without_the_cycle_collector():
+    clip = make_clip(Format(32, 24), frames=3)
+    frames = film(clip)
+    gc.disable()
+    try:
+        encoded = encode_gop(clip, 0, frames, Settings(preset="fast"))
+        decoded = decode_gop(clip, 0, encoded.coded, Selection(frames=range(1, 2)))
+        planes = [weakref.ref(each[TrackId(0, "texture")][0][0]) for each in (frames, encoded.reconstruction, decoded)]
+        del frames, encoded, decoded
+        assert [plane() is None for plane in planes] == [True] * 3
+    finally:
+        gc.enable()

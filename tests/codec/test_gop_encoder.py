@@ -7,11 +7,11 @@ from mvpenc.clip import Format, TrackId
 from mvpenc.codec.analysis import analyse_gop
 from mvpenc.codec.decoder import decode_gop
 from mvpenc.codec.encoder import encode_gop
-from mvpenc.codec.plan import read_plan
-from mvpenc.codec.planner import plan_gop
-from mvpenc.codec.reports import MODES
-from mvpenc.codec.settings import Settings
-from mvpenc.codec.tools import TOOL_NAMES, tools_named
+from mvpenc.codec.gop.plan import read_plan
+from mvpenc.codec.gop.reports import MODES
+from mvpenc.codec.gop.tools import TOOL_NAMES, tools_named
+from mvpenc.codec.planning.planner import plan_gop
+from mvpenc.codec.planning.settings import Settings
 from mvpenc.errors import InputError
 from tests.generated_clips import depth_track, film, luma_psnr, make_clip, same_frames
 

@@ -16,8 +16,8 @@ from mvpenc import engine
 from mvpenc.clip import DepthMeaning, Format, Track, TrackId
 from mvpenc.codec.decoder import decode_gop
 from mvpenc.codec.encoder import encode_gop
-from mvpenc.codec.settings import PRESETS, Settings
-from mvpenc.codec.tools import TOOL_NAMES
+from mvpenc.codec.gop.tools import TOOL_NAMES
+from mvpenc.codec.planning.settings import PRESETS, Settings
 from tests.generated_clips import INVERSE, MILLIMETRES, depth_track, film, luma_psnr, make_clip, same_frames
 
 EXAMPLES = int(os.environ.get("MVPENC_EXAMPLES", 30))

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from mvpenc.codec.gop.tools import ALL_TOOLS, Tool
 from mvpenc.codec.picture import contexts as tables
 from mvpenc.codec.picture.signs import sign_network
-from mvpenc.codec.presets import preset_for
-from mvpenc.codec.quantisers import lagrangian_of
-from mvpenc.codec.settings import Settings
-from mvpenc.codec.split_model import split_model
-from mvpenc.codec.tools import ALL_TOOLS, Tool
+from mvpenc.codec.planning.presets import preset_for
+from mvpenc.codec.planning.quantisers import lagrangian_of
+from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.planning.split_model import split_model
 from mvpenc.engine import picture
 from mvpenc.engine.picture import ENGINE_MODES, Reference, Search, Setup, Shape
 from tests.engine.twin import decoder as twin

@@ -5,7 +5,7 @@ import pytest
 
 from mvpenc.clip import Camera, TrackId
 from mvpenc.errors import InputError
-from mvpenc.geometry.miv import rotation_from_angles
+from mvpenc.geometry.cameras import rotation_from_angles
 from mvpenc.geometry.rendering import Renderer
 from mvpenc.geometry.viewpoints import along, between, choose_references, rig_order
 from mvpenc.sample.source import SampleSource

@@ -7,7 +7,7 @@ import imageio_ffmpeg
 import numpy as np
 from PIL import Image
 
-from mvpenc.media.sink import open_sink
+from mvpenc.media.output.sink import open_sink
 from mvpenc.media.source import InputOptions, open_source
 
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import mvpenc
 from mvpenc.clip import Clip, DepthMeaning, Format, TrackId
 from mvpenc.codec.encoder import encode_gop
-from mvpenc.codec.settings import Settings
-from mvpenc.codec.tools import Tool
+from mvpenc.codec.gop.tools import Tool
+from mvpenc.codec.planning.settings import Settings
 from mvpenc.container.header import Header
 from mvpenc.container.writer import StreamWriter
 from tests.generated_clips import MILLIMETRES, depth_track, film, make_clip

@@ -9,12 +9,15 @@ import pytest
 
 import mvpenc
 from mvpenc import engine
-from mvpenc.codec.decoder import GopDecoder
-from mvpenc.codec.mvp.syntax import Mode
+from mvpenc.codec.decoder import decode_layers
+from mvpenc.codec.gop.layout import GopLayout
+from mvpenc.codec.gop.plan import read_plan
+from mvpenc.codec.gop.structure import OVERLAY
+from mvpenc.codec.gop.tasks import run_goals
+from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.picture.coder import decode_picture
-from mvpenc.codec.structure import OVERLAY
-from mvpenc.codec.tasks import run_tasks
-from mvpenc.codec.tools import Tool
+from mvpenc.codec.picture.packets import PacketReader
+from mvpenc.codec.planes.mvp.syntax import Mode
 from mvpenc.engine.picture import ENGINE_MODES, list_blocks
 from tests.generated_clips import same_frames
 from tests.streams.make import FOLDER, make, recipes
@@ -23,16 +26,16 @@ STREAMS = sorted(FOLDER.glob("*.mvp"))
 PRINT_DIGESTS = "import sys; from tests.streams.make import digests; print(*map(digests, sys.argv[1:]), sep='\\n')"
 
 
-class Witness(GopDecoder):
+class Witness(PacketReader):
     """Notes what each picture uses. A tool of the engine counts if the picture decodes differently without it."""
 
     def __init__(self, seen, *arguments):
         self.seen = seen
         super().__init__(*arguments)
 
-    def code_picture(self, spec, surroundings):
-        coded = self.packet(spec.id.track, spec.id.layer).pictures[spec.id]
-        result = super().code_picture(spec, surroundings)
+    def decode(self, spec, surroundings):
+        coded = self.picture(spec.id)
+        result = super().decode(spec, surroundings)
         if coded.is_copy:
             self.seen["features"].add("copy")
             return result
@@ -67,8 +70,7 @@ class Witness(GopDecoder):
                 self.seen["tools"].add(tool)
         return result
 
-    def code_planes(self, *arguments):
-        planes = super().code_planes(*arguments)
+    def note_planes(self, planes):
         header = planes.header
         self.seen["stills"] |= {still.mode for still in header.stills}
         features = {
@@ -77,7 +79,6 @@ class Witness(GopDecoder):
             "core": any(table.core is not None for table in header.vop_tables.values()),
         }
         self.seen["features"] |= {name for name, is_used in features.items() if is_used}
-        return planes
 
 
 @pytest.fixture(scope="module")
@@ -87,9 +88,12 @@ def seen():
         with mvpenc.open(path) as stream:
             clip = stream.clip
             for record in stream.reader.records():
-                decoder = Witness(seen, clip, record.first_frame, stream.reader.load(record))
-                run_tasks([*decoder.pictures.values(), *map(decoder.planes, decoder.plan.tracks)], 1)
-                for track, plan in decoder.plan.tracks.items():
+                layout = GopLayout(clip, read_plan(clip, record.frames, record.plan), record.first_frame)
+                witness = Witness(seen, layout, stream.reader.load(record))
+                layer = decode_layers(witness).planes
+                for planes in run_goals(layer.tracks, 1, first=layer.means.pictures.tasks.values()).values():
+                    witness.note_planes(planes)
+                for track, plan in layout.plan.tracks.items():
                     seen["tracks"] |= {name for name, value in plan._asdict().items() if value}
                     seen["layouts"].add(clip.track(track).format.layout)
                     seen["bits"].add(clip.track(track).format.bit_depth)

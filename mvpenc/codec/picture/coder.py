@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mvpenc.codec.gop.plan import Coding
+from mvpenc.codec.gop.structure import OVERLAY
+from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.picture.header import CodedPicture, write_pictures
 from mvpenc.codec.picture.learned_filter import PLANES_OF, restored
 from mvpenc.codec.picture.loop_filter import MAX_INHERITED, FilterSet, PlaneFilter, chosen_set, filter_inputs, filtered
 from mvpenc.codec.picture.signs import sign_network
-from mvpenc.codec.plan import Coding
-from mvpenc.codec.structure import OVERLAY
-from mvpenc.codec.tools import Tool
 from mvpenc.engine import picture as engine
 from mvpenc.engine.picture import Contexts, MotionField, Planes, Reference, Result, Search, Setup, Shape
 from mvpenc.engine.wiener import WienerInput

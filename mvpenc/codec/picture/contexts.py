@@ -8,18 +8,16 @@ from __future__ import annotations
 
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mvpenc.clip import Kind
+from mvpenc.codec.gop.structure import Family
 from mvpenc.engine.picture import Contexts, blank_contexts
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
-
-# Pictures whose decisions are too unlike for one to learn from the other.
-Family: TypeAlias = Literal["intra", "inter", "overlay"]
 
 TABLES: tuple[tuple[Kind, Family], ...] = tuple(
     (kind, family) for kind in ("texture", "depth") for family in ("intra", "inter", "overlay")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mvpenc.codec.bits import BitReader, Bits, BitWriter
+from mvpenc.codec.gop.bits import BitReader, Bits, BitWriter
+from mvpenc.codec.gop.plan import Coding
+from mvpenc.codec.gop.structure import OVERLAY
+from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.picture.loop_filter import PlaneFilter, filter_syntax
-from mvpenc.codec.plan import Coding
-from mvpenc.codec.structure import OVERLAY
-from mvpenc.codec.tools import Tool
 from mvpenc.engine.picture import MAX_QP, Shape
 from mvpenc.errors import StreamError
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mvpenc.codec.bits import Bits
+from mvpenc.codec.gop.bits import Bits
 from mvpenc.engine import wiener
 from mvpenc.engine.picture import TREE_SIZE, Plane, Result, Shape
 from mvpenc.engine.wiener import CLASSES, FEATURES, WienerInput

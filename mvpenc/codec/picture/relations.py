@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mvpenc.codec.gop.structure import ANCHOR, OVERLAY, PictureSpec
 from mvpenc.codec.picture.coder import Heritage
 from mvpenc.codec.picture.hints import KnownMotion, sibling_hint, temporal_hint, uniform_hint, updated_disparity
-from mvpenc.codec.structure import ANCHOR, OVERLAY, PictureSpec
 from mvpenc.engine.picture import MotionField, Planes, Shape, Vectors
 
 

@@ -13,7 +13,7 @@ constexpr int kMaxReferences = 8;
 constexpr int kMaxHints = 4;
 constexpr int kMaxQp = 69;
 
-// One enable bit each, in the order of mvpenc.codec.tools.Tool.
+// One enable bit each, in the order of mvpenc.codec.gop.tools.Tool.
 enum class Tool : uint8_t {
   kLrma,
   kTrellis,

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from mvpenc.codec.gop.plan import Coding
+from mvpenc.codec.gop.tools import USUAL_TOOLS
 from mvpenc.codec.picture import learned_filter
 from mvpenc.codec.picture.coder import Filtering, Heritage, Surroundings, decode_picture, encode_picture
 from mvpenc.codec.picture.contexts import initial_contexts
 from mvpenc.codec.picture.learned_filter import CHROMA, LUMA, network, restored
-from mvpenc.codec.plan import Coding
-from mvpenc.codec.presets import preset_for
-from mvpenc.codec.quantisers import lagrangian_of
-from mvpenc.codec.settings import Settings
-from mvpenc.codec.split_model import split_model
-from mvpenc.codec.tools import USUAL_TOOLS
+from mvpenc.codec.planning.presets import preset_for
+from mvpenc.codec.planning.quantisers import lagrangian_of
+from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.planning.split_model import split_model
 from mvpenc.engine.picture import Result, Search, Shape
 from tests.engine.twin import learned_filter as twin
 

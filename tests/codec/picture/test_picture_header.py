@@ -1,9 +1,9 @@
 import pytest
 
+from mvpenc.codec.gop.plan import Coding
+from mvpenc.codec.gop.structure import OVERLAY
 from mvpenc.codec.picture.header import CodedPicture, read_pictures, write_pictures
 from mvpenc.codec.picture.loop_filter import FilterSet, PlaneFilter
-from mvpenc.codec.plan import Coding
-from mvpenc.codec.structure import OVERLAY
 from mvpenc.engine.picture import Shape
 from mvpenc.errors import StreamError
 

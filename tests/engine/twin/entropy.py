@@ -24,7 +24,7 @@ class Number(NamedTuple):
     first_digit: list
 
 
-class Layout:
+class Sampling:
     """Where each context lies in the state: a model's first number, and each weight of a mixer."""
 
     def __init__(self):
@@ -82,7 +82,7 @@ class Layout:
         }
 
 
-CONTEXTS = Layout()
+CONTEXTS = Sampling()
 
 
 class Reader:

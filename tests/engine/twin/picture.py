@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvpenc.codec.tools import Tool
+from mvpenc.codec.gop.tools import Tool
 from tests.engine.twin.arithmetic import clamp
 
 # Each split's parts as x, y, width and height, in quarters.

@@ -1,0 +1,134 @@
+"""A GOP's packets, written and read. Each holds one layer of one track.
+
+A packet is its block-coded pictures, then its `rest` (layer 2's planes, or layer 3's exact part), then layer 3's hash.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
+
+from mvpenc.clip import Frames, Picture, TrackId
+from mvpenc.codec.gop.layout import GopLayout
+from mvpenc.codec.gop.plan import write_plan
+from mvpenc.codec.gop.structure import OVERLAY, PictureId, PictureSpec
+from mvpenc.codec.gop.tasks import Task
+from mvpenc.codec.picture.coder import (
+    Filtering,
+    Reconstruction,
+    Surroundings,
+    decode_picture,
+    encode_overlay,
+    encode_picture,
+)
+from mvpenc.codec.picture.graph import PictureJob
+from mvpenc.codec.picture.header import CodedPicture, read_pictures, write_pictures
+from mvpenc.container.packets import CodedGop, PacketId
+from mvpenc.engine.picture import Search
+from mvpenc.errors import StreamError
+
+HASH_BYTES = 4
+
+
+def hash_of(pictures: Iterable[Picture]) -> bytes:
+    """CRC-32 of the samples: frame by frame, plane by plane, row by row, low byte first."""
+    checksum = 0
+    for picture in pictures:
+        for plane in picture:
+            checksum = zlib.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, checksum)
+    return checksum.to_bytes(HASH_BYTES, "little")
+
+
+class Aim(NamedTuple):
+    """What the encoder wants of one picture."""
+
+    qp: int
+    search: Search
+    filtering: Filtering
+
+
+class PacketWriter:
+    """Gathers what the encoder's tasks code. `progress` is told each share of the GOP that is done."""
+
+    def __init__(self, layout: GopLayout, progress: Callable[[float], None]) -> None:
+        self.layout = layout
+        self.rest: dict[tuple[TrackId, int], bytes] = {}
+        self._pictures: dict[PictureId, CodedPicture] = {}
+        self._progress = progress
+        self._total = len(layout.specs) + layout.plan.frames * sum(each.exact for each in layout.plan.tracks.values())
+
+    def job(self, spec: PictureSpec, aim: Task[Aim]) -> PictureJob:
+        return PictureJob(lambda surroundings: self.encode(spec, surroundings, aim.result), (aim,))
+
+    def encode(self, spec: PictureSpec, surroundings: Surroundings, aim: Aim) -> Reconstruction:
+        encode = encode_overlay if spec.level == OVERLAY else encode_picture
+        self._pictures[spec.id], reconstruction = encode(surroundings, *aim)
+        self.report(1)
+        return reconstruction
+
+    def report(self, pictures: int) -> None:
+        self._progress(pictures / self._total)
+
+    def finish(self, reconstruction: Frames) -> CodedGop:
+        layout, packets = self.layout, {}
+        for (track, layer), specs in layout.packets.items():
+            pictures, levels = [self._pictures[spec.id] for spec in specs], [spec.level for spec in specs]
+            data = write_pictures(pictures, levels, layout.shape(track, layer), layout.plan.codings[track.kind])
+            data += self.rest.get((track, layer), b"") + (hash_of(reconstruction[track]) if layer == 3 else b"")
+            if data:
+                packets[PacketId(*track, layer)] = data
+        return CodedGop(layout.plan.frames, write_plan(layout.clip, layout.plan), packets)
+
+
+class Packet(NamedTuple):
+    pictures: dict[PictureId, CodedPicture]
+    rest: bytes
+    rest_offset: int
+    hash: bytes
+
+
+class PacketReader:
+    """Parses a packet when the first of the decoder's tasks needs it."""
+
+    def __init__(self, layout: GopLayout, gop: CodedGop) -> None:
+        self.layout = layout
+        self._gop = gop
+        self._packets: dict[tuple[TrackId, int], Packet] = {}
+
+    def job(self, spec: PictureSpec) -> PictureJob:
+        return PictureJob(partial(self.decode, spec))
+
+    def decode(self, spec: PictureSpec, surroundings: Surroundings) -> Reconstruction:
+        return decode_picture(surroundings, self.picture(spec.id))
+
+    def picture(self, picture: PictureId) -> CodedPicture:
+        return self.packet(picture.track, picture.layer).pictures[picture]
+
+    def packet(self, track: TrackId, layer: int) -> Packet:
+        if (track, layer) not in self._packets:
+            specs = self.layout.packets[track, layer]
+            data = self._gop.packets.get(PacketId(*track, layer), b"")
+            if not data and (specs or layer == 3):
+                raise StreamError(f"layer {layer} of the {self._label(track)} is missing")
+            data, checksum = (data[:-HASH_BYTES], data[-HASH_BYTES:]) if layer == 3 else (data, b"")
+            shape, coding = self.layout.shape(track, layer), self.layout.plan.codings[track.kind]
+            pictures, rest = read_pictures(data, [spec.level for spec in specs], shape, coding)
+            by_id = {spec.id: picture for spec, picture in zip(specs, pictures, strict=True)}
+            self._packets[track, layer] = Packet(by_id, rest, len(data) - len(rest), checksum)
+        return self._packets[track, layer]
+
+    def top_layer(self, track: TrackId, most: int) -> int:
+        """The highest that the track has, up to `most`."""
+        present = [layer for layer in range(1, most + 1) if PacketId(*track, layer) in self._gop.packets]
+        if not present:
+            raise StreamError(f"the {self._label(track)} is not in this stream")
+        return present[-1]
+
+    def check_hash(self, track: TrackId, pictures: Iterable[Picture]) -> None:
+        if hash_of(pictures) != self.packet(track, 3).hash:
+            raise StreamError(f"the decoded {self._label(track)} does not match its hash")
+
+    def _label(self, track: TrackId) -> str:
+        return f"{track.kind} of view {self.layout.clip.views[track.view].name}"

@@ -1,0 +1,1 @@
+"""Layer 2: the aligned VOP and its updates, further VOPs, and the preview that they give."""

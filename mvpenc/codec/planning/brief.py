@@ -1,0 +1,116 @@
+"""The encoder's brief for one GOP: what each picture should look like, and what it may cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from mvpenc.clip import Frames, TrackId
+from mvpenc.codec.gop.layout import GopLayout
+from mvpenc.codec.gop.structure import ANCHOR, MEANS, OVERLAY, PictureSpec
+from mvpenc.codec.gop.tasks import Task
+from mvpenc.codec.picture.coder import Filtering
+from mvpenc.codec.picture.packets import Aim
+from mvpenc.codec.planning.lookahead.importance import Outlook, guides_for, look_ahead
+from mvpenc.codec.planning.lookahead.sources import WorkingSource
+from mvpenc.codec.planning.lookahead.temporal_filter import dominant_component
+from mvpenc.codec.planning.presets import Preset, preset_for
+from mvpenc.codec.planning.quantisers import (
+    PictureQp,
+    base_qp,
+    chroma_weight_of,
+    lagrangian_of,
+    leaf_qp,
+    picture_qp,
+    quantiser_step,
+    whole_qp,
+)
+from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.planning.split_model import split_model
+from mvpenc.engine.picture import Planes, Search
+
+_B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
+_OVERLAY_FILTER_LEVEL = 3  # overlays are few, so they get Wiener filters as B pictures of this level do
+_COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an exact track's VOPs
+
+
+def make_brief(layout: GopLayout, frames: Frames, settings: Settings, jobs: int) -> Brief:
+    """Runs the look-ahead."""
+    plan = layout.plan
+    sources = {
+        track: WorkingSource(frames[track], layout.clip.track(track), layout.converters[track]) for track in plan.tracks
+    }
+    presets = {track: preset_for(settings, track.kind, is_preview=each.exact) for track, each in plan.tracks.items()}
+    steps = {
+        track: quantiser_step(leaf_qp(settings, track.kind, plan.frames), layout.shape(track).peak)
+        for track in plan.tracks
+    }
+    return Brief(layout, frames, settings, sources, presets, steps, look_ahead(layout, sources, steps, jobs))
+
+
+@dataclass(frozen=True)
+class Brief:
+    layout: GopLayout
+    frames: Frames
+    settings: Settings
+    sources: Mapping[TrackId, WorkingSource]
+    presets: Mapping[TrackId, Preset]
+    steps: Mapping[TrackId, float]  # of the quantiser, for a cell that nothing inherits from
+    outlook: Outlook
+
+    def aim(self, spec: PictureSpec, target: Callable[[], Planes] | None = None) -> Task[Aim]:
+        """Without a `target`, the picture should look like its frame."""
+        make_target = target or partial(self._frame, spec)
+
+        def work() -> Aim:
+            qp, offsets = self._qp_of(spec)
+            guides = guides_for(spec, self.outlook.motion.pop(spec.id, {}))
+            search = self.search(spec.id.track, make_target(), qp)._replace(qp_offsets=offsets, guides=guides)
+            return Aim(whole_qp(qp), search, self._filtering(spec))
+
+        return Task(work)
+
+    def search(self, track: TrackId, source: Planes, qp: float) -> Search:
+        chroma_weight = chroma_weight_of(self.layout.plan.codings[track.kind].chroma_qp_offset)
+        lagrangian = lagrangian_of(qp, self.layout.shape(track))
+        return Search(source, self.presets[track].effort, split_model(), lagrangian, chroma_weight)
+
+    def _uses(self, tool: str) -> bool:
+        return tool not in self.settings.disable
+
+    def _is_preview(self, spec: PictureSpec) -> bool:
+        return self.layout.plan.tracks[spec.id.track].exact
+
+    def _frame(self, spec: PictureSpec) -> Planes:
+        """The frame, or the part of it that the frames predicted from it share."""
+        track, _, frame = spec.id
+        reach, strength = self.presets[track].filter_reach, 1.0
+        if spec.level < ANCHOR:
+            reach, strength = min(reach, (1 << spec.level >> 1) - 1, _B_FILTER_REACH), _B_FILTER_STRENGTH
+        if reach <= 0 or self._is_preview(spec) or not self._uses("temporal_filter"):
+            return self.sources[track][frame]
+        return dominant_component(self.sources[track], frame, reach, self.steps[track], strength)
+
+    def _qp_of(self, spec: PictureSpec) -> PictureQp:
+        kind, plan = spec.id.track.kind, self.layout.plan
+        leaf = leaf_qp(self.settings, kind, plan.frames)
+        if spec.level == MEANS:
+            # Unaligned VOPs model what the means leave, so those must be good. Otherwise they are only a thumbnail.
+            return PictureQp(max(leaf, _COARSE_QP) if self.settings.align else base_qp(self.settings, kind))
+        if self._is_preview(spec):
+            return PictureQp(_COARSE_QP)
+        if spec.level == OVERLAY:
+            return PictureQp(leaf)
+        if not self._uses("importance"):
+            return PictureQp(leaf - 1.5 * min(spec.level - 1, 6))
+        group_log2 = plan.codings[kind].qp_group_log2 if self._uses("block_qp") else None
+        return picture_qp(kind, leaf, self.outlook.importance[spec.id], group_log2)
+
+    def _filtering(self, spec: PictureSpec) -> Filtering:
+        if spec.level == MEANS or self._is_preview(spec):
+            return Filtering(learned=False, wiener_planes=0)
+        preset = self.presets[spec.id.track]
+        luma_level, chroma_level = preset.filtered_levels
+        level = _OVERLAY_FILTER_LEVEL if spec.level == OVERLAY else spec.level
+        return Filtering(spec.level >= preset.learned_level, 3 if level >= chroma_level else int(level >= luma_level))

@@ -1,0 +1,48 @@
+"""The encoder's source as working pictures, made when they are needed so that a GOP is held only once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import overload
+
+from mvpenc.clip import Picture, Track
+from mvpenc.codec.exact import masks
+from mvpenc.codec.gop.working import Converter
+from mvpenc.codec.planning.lookahead.motion import Pyramid, pyramid_of
+from mvpenc.engine.picture import Planes
+
+
+class WorkingSource(Sequence[Planes]):
+    """One track's frames."""
+
+    def __init__(self, pictures: Sequence[Picture], track: Track, converter: Converter) -> None:
+        invalid = masks.invalid_values(track)
+        self.shape = converter.shape
+
+        def convert(frame: int) -> Planes:
+            picture = pictures[frame]
+            if invalid:
+                fill = masks.levelled if converter.plan.exact else masks.filled
+                picture = (fill(picture[0], invalid),)
+            return converter.to_working(picture)
+
+        self._length = len(pictures)
+        self._convert = lru_cache(maxsize=1)(convert)
+
+    def __len__(self) -> int:
+        return self._length
+
+    @overload
+    def __getitem__(self, frame: int) -> Planes: ...
+
+    @overload
+    def __getitem__(self, frame: slice) -> Sequence[Planes]: ...
+
+    def __getitem__(self, frame: int | slice) -> Planes | Sequence[Planes]:
+        if isinstance(frame, slice):
+            return [self._convert(each) for each in range(self._length)[frame]]
+        return self._convert(range(self._length)[frame])
+
+    def pyramid(self, frame: int) -> Pyramid:
+        return pyramid_of(self[frame][0])

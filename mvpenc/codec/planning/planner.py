@@ -1,0 +1,158 @@
+"""The encoder's plan for one GOP: its anchors, how each track is coded, and which views predict which."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mvpenc.clip import Clip, Frames, Kind, Picture, Track, TrackId
+from mvpenc.codec.exact import masks
+from mvpenc.codec.gop.plan import MAX_MEAN_BLOCK, Coding, GopPlan, TrackPlan
+from mvpenc.codec.gop.working import Converter
+from mvpenc.codec.planning.lookahead.motion import estimate_motion, matched_in_brightness, pyramid_of
+from mvpenc.codec.planning.lookahead.sources import WorkingSource
+from mvpenc.codec.planning.lookahead.view_order import Sketch, ViewOrder, order_views
+from mvpenc.codec.planning.presets import preset_for
+from mvpenc.codec.planning.quantisers import base_qp, chroma_qp_offset, quantiser_step
+from mvpenc.codec.planning.settings import Settings
+from mvpenc.engine.lookahead import block_errors, compensate
+from mvpenc.errors import InputError
+
+_SUBGROUP = 16
+_QP_GROUP_LOG2 = {"texture": 4, "depth": 5}
+_THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unless the block size is set
+_USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
+
+
+def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, jobs: int) -> tuple[GopPlan, list[str]]:
+    """The plan, and notes for the user on what it leaves off."""
+    count = len(next(iter(frames.values())))
+    subgroup = settings.subgroup or _SUBGROUP
+    # In the middle, the first VOP is drawn from frames on both sides, and is nearest to all that inherit from it.
+    key = (count - 1) // 2 if settings.align else 0
+    tracks = {track: _track_plan(described, track.kind, frames[track], settings) for track, described in clip.tracks()}
+    sources = {
+        track: WorkingSource(frames[track], clip.track(track), Converter(clip.track(track).format, each))
+        for track, each in tracks.items()
+    }
+    order, parents = _view_order(clip, sources, key, settings, jobs)
+    ordered = {}
+    for track in (TrackId(view, kind) for view in order for kind in ("texture", "depth") if (view, kind) in tracks):
+        alike = (each for each in parents[track.view] if _can_predict(TrackId(each, track.kind), track, sources))
+        ordered[track] = tracks[track]._replace(parents=tuple(alike))
+    notes = []
+    if settings.vsp and any(each.parents for each in ordered.values()):
+        notes = _add_warps(clip, first_frame + key, {track: frames[track][key] for track in tracks}, ordered, settings)
+    longest = max(max(track.format.width, track.format.height) for _, track in clip.tracks())
+    mean_block = settings.mean_block or min(max(-(-longest // _THUMBNAIL_SIDE), 8), MAX_MEAN_BLOCK)
+    codings = {track.kind: _coding(clip, track, settings) for track in reversed(ordered)}
+    aligned = settings.align and settings.vops != 0
+    return GopPlan(count, key, subgroup, aligned, mean_block, order, settings.inter_view, codings, ordered), notes
+
+
+def max_error_of(track: Track, kind: Kind, settings: Settings) -> int | None:
+    """How far the exact coder may move a sample, or None where the block coder is used."""
+    if kind == "depth" and settings.depth_max_error is not None:
+        return settings.depth_max_error
+    if kind == "depth" and settings.depth_qp is not None:
+        return None
+    is_measured = track.meaning is not None and track.meaning.coding == "linear" and track.format.bit_depth > 8
+    return 0 if settings.lossless or is_measured else None
+
+
+def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
+    preset = preset_for(settings, track.kind)
+    offset = chroma_qp_offset(clip.track(track).format)
+    return Coding(
+        preset.tools, round(base_qp(settings, track.kind)), offset, preset.split_depth, _QP_GROUP_LOG2[track.kind]
+    )
+
+
+def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: Settings) -> TrackPlan:
+    format, invalid = track.format, masks.invalid_values(track)
+    exact = max_error_of(track, kind, settings) is not None
+    middle = 1 << (format.bit_depth - 1)
+    grey = format.layout not in ("gray", "rgb") and all(
+        (plane == middle).all() for picture in pictures for plane in picture[1:]
+    )
+    masked = not exact and bool(invalid) and any(np.isin(picture[0], invalid).any() for picture in pictures)
+    span = None
+    if format.layout == "gray" and format.bit_depth > 12:  # more than the engine has, and seldom all in use
+        step = 8 if exact else 1  # a preview may clip a few values
+        planes = (picture[0][::step, ::step] for picture in pictures)
+        readings = [plane[~np.isin(plane, invalid)] for plane in planes]
+        low = min((int(each.min()) for each in readings if each.size), default=0)
+        high = max((int(each.max()) for each in readings if each.size), default=0)
+        span = (low, high) if high > low else (min(low, format.peak - 1), min(low + 1, format.peak))
+    return TrackPlan(exact=exact, grey=grey, masked=masked, span=span)
+
+
+def _view_order(
+    clip: Clip, sources: dict[TrackId, WorkingSource], key: int, settings: Settings, jobs: int
+) -> ViewOrder:
+    names = [view.name for view in clip.views]
+    if settings.master is not None and settings.master not in names:
+        raise InputError(f"the master view {settings.master!r} is not one of the views: {', '.join(names)}.")
+    master = None if settings.master is None else names.index(settings.master)
+    sketches = {}
+    for index, view in enumerate(clip.views if settings.inter_view and len(names) > 1 else ()):
+        source = sources[TrackId(index, "texture" if view.texture else "depth")]
+        sketches[index] = Sketch(source.shape, source.pyramid(key))
+    return order_views(clip.views, sketches, master, jobs)
+
+
+def _can_predict(parent: TrackId, track: TrackId, sources: dict[TrackId, WorkingSource]) -> bool:
+    return parent in sources and sources[parent].shape == sources[track].shape
+
+
+def _add_warps(
+    clip: Clip, frame: int, pictures: dict[TrackId, Picture], tracks: dict[TrackId, TrackPlan], settings: Settings
+) -> list[str]:
+    """Switches view-synthesis prediction on for the tracks that it predicts well."""
+    if not any(view.depth for view in clip.views):
+        return []
+    if not any(view.cameras for view in clip.views):
+        return ["there are no cameras, so view-synthesis prediction is off. Give them with --cameras."]
+    from mvpenc.geometry.warp import can_warp
+
+    possible = [
+        track
+        for track, each in tracks.items()
+        if each.parents and all(can_warp(clip.views[parent], clip.views[track.view]) for parent in each.parents)
+    ]
+    for track in possible:
+        if not tracks[track].exact and _warp_share(clip, frame, pictures, tracks, track, settings) >= _USEFUL_WARP:
+            tracks[track] = tracks[track]._replace(warps=True)
+    return (
+        []
+        if possible
+        else ["view-synthesis prediction is off: it needs perspective cameras and a depth range (--depth-range)."]
+    )
+
+
+def _warp_share(
+    clip: Clip,
+    frame: int,
+    pictures: dict[TrackId, Picture],
+    tracks: dict[TrackId, TrackPlan],
+    track: TrackId,
+    settings: Settings,
+) -> float:
+    """The share of cells in which the warped first parent predicts about as well as a searched vector."""
+    from mvpenc.codec.picture.warping import TrackView, warped
+
+    parent = TrackId(tracks[track].parents[0], track.kind)
+    source, target = (
+        TrackView(clip.views[each.view], Converter(clip.track(each).format, tracks[each])) for each in (parent, track)
+    )
+    shape = target.converter.shape
+    own, other = target.converter.to_working(pictures[track]), source.converter.to_working(pictures[parent])
+    depth = pictures[TrackId(parent.view, "depth")][0]
+    seen, _ = warped(source, target, frame, depth, other if track.kind == "texture" else None)
+    step = quantiser_step(base_qp(settings, track.kind), shape.peak)
+    current = pyramid_of(own[0])
+    reference = matched_in_brightness(pyramid_of(other[0]), current, shape.peak)
+    matched = block_errors(own[0], compensate(reference[0], estimate_motion(current, reference, shape, step), shape))
+    synthesised = block_errors(own[0], matched_in_brightness(pyramid_of(seen[0]), current, shape.peak)[0])
+    return float(np.mean(synthesised <= 1.1 * matched))

@@ -1,0 +1,133 @@
+"""What each preset spends its time on, and the defaults that depend on the clip."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from mvpenc.clip import Clip, Kind
+from mvpenc.codec.gop.structure import ANCHOR, KEY
+from mvpenc.codec.gop.tools import USUAL_TOOLS, Tool, tools_named
+from mvpenc.codec.planning.settings import Settings
+from mvpenc.engine.picture import Effort
+
+_GOP_LENGTHS = (65, 33, 17, 9, 5, 3, 2)
+_GOP_BYTES = 560_000_000  # of source pictures; the reconstruction takes as much again
+_GOP_LUMA_SAMPLES = 80_000_000  # of one view, whose references and look-ahead are held at working precision
+
+
+@dataclass(frozen=True)
+class Preset:
+    tools: Tool
+    split_depth: int
+    effort: Effort
+    filter_reach: int  # frames either side that the temporal filter of an anchor uses
+    filtered_levels: tuple[int, int]  # the lowest levels of pictures whose luma, and chroma, get a Wiener filter
+    learned_level: int  # the lowest level that gets the learned filter, which is slow to decode
+
+
+_PRESETS = {
+    "fast": Preset(
+        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES),
+        split_depth=0,
+        effort=Effort(
+            merge_candidates=4,
+            inter_trials=1,
+            intra_trials=2,
+            searched_references=2,
+            kernel_trials=0,
+            tiling_trials=0,
+            lrma_trials=1,
+            patch_trials=1,
+            bi_rounds=0,
+            trial_margin=1.1,
+            skip_search_below=5.0,
+            least_yield=-6.5,
+        ),
+        filter_reach=2,
+        filtered_levels=(3, 5),
+        learned_level=KEY,
+    ),
+    "medium": Preset(
+        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE),
+        split_depth=1,
+        effort=Effort(
+            merge_candidates=8,
+            inter_trials=3,
+            intra_trials=3,
+            searched_references=2,
+            kernel_trials=0b10,
+            tiling_trials=1,
+            lrma_trials=3,
+            patch_trials=3,
+            bi_rounds=1,
+            trial_margin=1.15,
+            skip_search_below=1.5,
+            least_yield=-9.6,
+        ),
+        filter_reach=5,
+        filtered_levels=(2, 3),
+        learned_level=ANCHOR,
+    ),
+    "slow": Preset(
+        USUAL_TOOLS,
+        split_depth=2,
+        effort=Effort(
+            merge_candidates=10,
+            inter_trials=4,
+            intra_trials=3,
+            searched_references=3,
+            kernel_trials=0b1110,
+            tiling_trials=2,
+            lrma_trials=3,
+            patch_trials=4,
+            bi_rounds=1,
+            trial_margin=1.2,
+            skip_search_below=1.0,
+            least_yield=-9.3,
+        ),
+        filter_reach=8,
+        filtered_levels=(2, 3),
+        learned_level=ANCHOR,
+    ),
+}
+
+_IDENTITY_KERNEL = 1 << 5
+_YIELD_PER_QP = 0.15
+_DEPTH_YIELD = 1  # depth has about half the bits of texture
+
+
+def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> Preset:
+    """`is_preview` is for the lower layers of an exact track, which nothing is predicted from."""
+    preset = _PRESETS["fast" if is_preview else settings.preset]
+    # The fewer bits a stream has, the smaller the saving that is worth a search.
+    rate_change = (settings.qp - 30) * _YIELD_PER_QP
+    effort = replace(preset.effort, least_yield=math.inf if is_preview else preset.effort.least_yield - rate_change)
+    tools = preset.tools
+    if kind == "depth":
+        # Depth is flat surfaces between sharp edges, which a blend across time would blur.
+        tools = tools & ~(Tool.SOFT_WEDGE | Tool.LEARNED_FILTER) | Tool.FLAT_WEDGE
+        preset = replace(preset, filter_reach=0)
+        effort = replace(
+            effort,
+            kernel_trials=effort.kernel_trials | _IDENTITY_KERNEL,
+            rough_lambda=1.9,
+            level_lambda=1.4,
+            least_yield=effort.least_yield - _DEPTH_YIELD,
+        )
+    tools = (tools | tools_named(settings.enable)) & ~tools_named(settings.disable)
+    return replace(preset, tools=tools if settings.lrma else tools & ~Tool.LRMA, effort=effort)
+
+
+def gop_length(clip: Clip, settings: Settings) -> int:
+    """The setting, or else the fewest equal GOPs that keep memory bounded."""
+    if settings.gop is not None:
+        return settings.gop
+    formats = [track.format for _, track in clip.tracks()]
+    frame_bytes = sum(format.samples * (1 if format.bit_depth <= 8 else 2) for format in formats)
+    luma_samples = max(format.width * format.height for format in formats)
+    fitting = (n for n in _GOP_LENGTHS if n * frame_bytes <= _GOP_BYTES and n * luma_samples <= _GOP_LUMA_SAMPLES)
+    longest = next(fitting, 1)
+    if not clip.frames:
+        return longest
+    return -(-clip.frames // -(-clip.frames // longest))  # a short last GOP would be mostly key picture

@@ -1,0 +1,99 @@
+"""Layer 3 as tasks, for both directions, and the frames that the layers give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from mvpenc.clip import Picture, TrackId
+from mvpenc.codec.exact import masks
+from mvpenc.codec.gop.structure import PictureId
+from mvpenc.codec.gop.tasks import Task
+from mvpenc.codec.picture.derived import in_own_format, warp_task
+from mvpenc.codec.picture.graph import Derivations, JobMaker
+from mvpenc.codec.picture.packets import PacketReader
+from mvpenc.codec.picture.relations import Decoded
+from mvpenc.codec.planes.layer import PlanesLayer
+from mvpenc.container.packets import PacketId
+
+
+@dataclass(frozen=True)
+class ResidualsLayer:
+    planes: PlanesLayer
+    exact: Mapping[TrackId, Task[Sequence[Picture]]]  # the pictures of an exact track, or the masks of a masked one
+    _frames: dict[tuple[TrackId, int], Task[Picture]] = field(default_factory=dict)
+
+    def output(self, track: TrackId, frame: int, layers: int = 3, vops: int | None = None) -> Task[Picture]:
+        """A frame in its track's own format, from the first `layers` layers."""
+        means = self.planes.means
+        if layers < 3:
+            working = self.planes.preview(track, frame, vops) if layers == 2 else means.full_size[track]
+            return in_own_format(means.pictures.layout, track, working)
+        return self._frames.setdefault((track, frame), self._final(track, frame))
+
+    def readers(self) -> Iterator[tuple[PacketId, Task[Any]]]:
+        """Every task that makes or reads a part of a packet."""
+        for picture, task in self.planes.means.pictures.tasks.items():
+            yield PacketId(*picture.track, picture.layer), task
+        yield from ((PacketId(*track, 2), task) for track, task in self.planes.tracks.items())
+        yield from ((PacketId(*track, 3), task) for track, task in self.exact.items())
+
+    def _final(self, track: TrackId, frame: int) -> Task[Picture]:
+        pictures = self.planes.means.pictures
+        run = self.exact.get(track)
+        exact = Task(lambda: run.result[frame], [run]) if run else None
+        if exact and pictures.layout.plan.tracks[track].exact:
+            return exact
+        return in_own_format(pictures.layout, track, pictures.tasks[PictureId(track, 3, frame)], exact)
+
+
+def decode_residuals(planes: PlanesLayer, packets: PacketReader) -> ResidualsLayer:
+    layout = packets.layout
+
+    def code_exact(track: TrackId) -> Sequence[Picture]:
+        from mvpenc.codec.exact.coder import decode_exact
+
+        described, data = layout.clip.track(track), packets.packet(track, 3).rest
+        if layout.plan.tracks[track].exact:
+            return decode_exact(data, layout.plan.frames, described.format, invalid=masks.invalid_values(described))
+        return decode_exact(data, layout.plan.frames, masks.mask_format(described))
+
+    return residuals_layer(planes, packets.job, code_exact)
+
+
+def residuals_layer(
+    planes: PlanesLayer, job_of: JobMaker, code_exact: Callable[[TrackId], Sequence[Picture]]
+) -> ResidualsLayer:
+    pictures = planes.means.pictures
+    tracks = pictures.layout.plan.tracks
+    layer = ResidualsLayer(
+        planes, {track: Task(partial(code_exact, track)) for track, each in tracks.items() if each.exact or each.masked}
+    )
+
+    def warped_frame(parent: PictureId, track: TrackId) -> Task[Decoded]:
+        return warp_task(pictures, parent, track, lambda depth: layer.output(depth, parent.frame))
+
+    derivations: Derivations = {
+        "means": lambda _, track: planes.means.full_size[track],
+        "preview": lambda picture, track: planes.preview(track, picture.frame),
+        "residual": cache(lambda picture, _: _less_preview(planes, picture)),
+        "warp": warped_frame,
+    }
+    pictures.add_layer(3, job_of, derivations)
+    return layer
+
+
+def _less_preview(planes: PlanesLayer, picture: PictureId) -> Task[Decoded]:
+    """The MVP paper's residual, around mid-grey."""
+    full, preview = planes.means.pictures.tasks[picture], planes.preview(picture.track, picture.frame)
+    shape = planes.means.pictures.layout.shape(picture.track)
+
+    def work() -> Decoded:
+        pairs = zip(full.result.planes, preview.result.planes, strict=True)
+        return Decoded(tuple(np.clip(plane - base + shape.middle, 0, shape.peak) for plane, base in pairs))
+
+    return Task(work, [full, preview])

@@ -1,0 +1,1 @@
+"""One file for each camera format. `camera_files` lists them."""

@@ -1,0 +1,1 @@
+"""From paths to views, times and side files. It opens no picture."""

@@ -1,0 +1,317 @@
+"""Finds the views in a folder or a list of files, from the words and numbers in their names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path, PurePath
+
+from mvpenc.clip import Clip, TrackId
+from mvpenc.errors import InputError
+from mvpenc.media.discovery import names
+from mvpenc.media.discovery.files import FileLayout, TrackFiles, ViewFiles
+from mvpenc.media.discovery.listing import Listing, media_type
+from mvpenc.media.discovery.names import Token
+from mvpenc.media.discovery.options import InputOptions
+from mvpenc.media.discovery.sequences import LONG_NUMBER, NamedFile, Series, find_series
+from mvpenc.media.formats.image_files import load_array, read_image
+from mvpenc.media.formats.images import frames_in_array
+from mvpenc.media.formats.pixel_formats import pixel_format_named
+from mvpenc.plain_text import counted
+
+_KIND_WORDS = names.DEPTH_WORDS | names.TEXTURE_WORDS
+_PLAIN_WORDS = _KIND_WORDS | names.FRAME_WORDS | names.FILLER_WORDS
+_USE_A_LIST = "A view list (see docs/inputs.md) can say otherwise."
+
+
+def find_views(listing: Listing, options: InputOptions) -> FileLayout:
+    notes: list[str] = []
+    files = _without_other_pictures(_named_files(listing), listing, notes)
+    listed = {file.path for file in files} <= set(listing.inputs)
+    depth_files = [file for file in files if names.kind_named(file.tokens) == "depth"]
+    textures = _series([file for file in files if names.kind_named(file.tokens) != "depth"], options, listed, notes)
+    if textures and not options.numbers:
+        # Depth is numbered as its texture is: disp1 and disp5 are views beside view1 and view5.
+        stills = all(media_type(series.files.paths[0]) == "image" and not series.numbered for series in textures)
+        options = replace(options, numbers="views" if stills else None)
+    depths = _series(depth_files, options, listed and not textures, [] if textures else notes)
+    textures, depths = _without_strays(textures, depths, listing, notes)
+    if not depths:
+        depths = _unnamed_depth(textures, listing.root, notes)
+        textures = [series for series in textures if series not in depths]
+    for alike in (textures, depths):
+        _refuse_twins(alike)
+
+    pairs = _pair(textures, depths, notes)
+    leading = [texture or depth for texture, depth in pairs]
+    view_names = _view_names([series for series in leading if series])
+    views = [
+        ViewFiles(name, texture.files if texture else None, depth.files if depth else None)
+        for name, (texture, depth) in zip(view_names, pairs, strict=True)
+    ]
+    order = {path: index for index, path in enumerate(listing.media)}
+    views.sort(key=lambda view: order[next(track.paths[0] for track in (view.texture, view.depth) if track)])
+    return FileLayout(listing.root, views, listing.others, notes)
+
+
+def views_stored_as(clip: Clip, listing: Listing) -> FileLayout | None:
+    """The views of `clip`, if the pictures in the listing are exactly the files that it names."""
+    by_name = {
+        path.relative_to(listing.root).as_posix(): path
+        for path in (*listing.others, *listing.media)
+        if path.is_relative_to(listing.root)
+    }
+    by_stem = {name.rpartition(".")[0]: path for name, path in by_name.items()} | by_name
+    files = {}
+    for track_id, track in clip.tracks():
+        stored = track.storage.names if track.storage else ()
+        paths = [path for name in stored if (path := by_name.get(name) or by_stem.get(name.rpartition(".")[0]))]
+        if not stored or len(paths) < len(stored):
+            return None
+        files[track_id] = TrackFiles(tuple(paths))
+    used = [path for track in files.values() for path in track.paths]
+    distinct = set(used)
+    if len(distinct) < len(used) or not distinct.issuperset(listing.media):
+        return None
+    views = [
+        ViewFiles(view.name, files.get(TrackId(index, "texture")), files.get(TrackId(index, "depth")))
+        for index, view in enumerate(clip.views)
+    ]
+    return FileLayout(listing.root, views, tuple(path for path in listing.others if path not in distinct))
+
+
+def _named_files(listing: Listing) -> list[NamedFile]:
+    given = {path: index for index, path in enumerate(listing.inputs)}
+    return [
+        NamedFile(
+            path,
+            names.tokenise(PurePath(*path.parts[len(listing.root.parts) :]), raw=media_type(path) != "image"),
+            next(given[place] for place in (path, *path.parents) if place in given) if len(given) > 1 else 0,
+        )
+        for path in listing.media
+    ]
+
+
+def _without_other_pictures(files: list[NamedFile], listing: Listing, notes: list[str]) -> list[NamedFile]:
+    """Leaves out masks, normals and the like. A word in every name, or in one that the user typed, is no sign."""
+    words = [{token.word for token in file.tokens} & names.OTHER_PICTURE_WORDS for file in files]
+    harmless = set.intersection(*words)
+    for path in listing.inputs:
+        if path.is_relative_to(listing.root):
+            harmless |= {token.word for token in names.tokenise(path.relative_to(listing.root))}
+    kept = [file for file, found in zip(files, words, strict=True) if found <= harmless]
+    if kept and len(kept) < len(files):
+        reasons = ", ".join(sorted(set.union(*words) - harmless))
+        notes.append(
+            f"Ignored {counted(len(files) - len(kept), 'file')} named as neither texture nor depth: {reasons}."
+        )
+    return kept or files
+
+
+def _series(files: list[NamedFile], options: InputOptions, listed: bool, notes: list[str]) -> list[Series]:
+    pictures = [file for file in files if media_type(file.path) == "image"]
+    if all(frames_in_array(file.path) for file in pictures):
+        pictures = []
+    raw_frames = [file for file in files if media_type(file.path) == "raw" and _is_raw_frame(file, options)]
+    if options.numbers != "views" and len({file.tokens[-1].number for file in raw_frames}) > 1:
+        pictures += raw_frames
+    stills = {file.path for file in pictures}
+    videos = [Series(TrackFiles((file.path,)), file.tokens) for file in files if file.path not in stills]
+    return videos + find_series(pictures, options.numbers, listed, notes)
+
+
+def _is_raw_frame(file: NamedFile, options: InputOptions) -> bool:
+    """Whether a raw file is numbered like a frame, and is short enough to be one."""
+    tokens, size = file.tokens, names.size_named(file.path) or options.size
+    if not tokens or tokens[-1].number is None or tokens[-1].level:
+        return False
+    usual = "yuv420p16" if names.kind_named(tokens) == "depth" else "yuv420p"
+    pixels = names.pixel_format_in_name(file.path) or pixel_format_named(options.pix_fmt or usual)
+    if size and file.path.stat().st_size >= 2 * pixels.frame_bytes(*size):
+        return False
+    label = tokens[-2].word if len(tokens) > 1 else ""
+    return label in names.FRAME_WORDS or (len(tokens[-1].text) >= LONG_NUMBER and label not in names.VIEW_WORDS)
+
+
+def _without_strays(
+    textures: list[Series], depths: list[Series], listing: Listing, notes: list[str]
+) -> tuple[list[Series], list[Series]]:
+    """Leaves out lone pictures, such as a photograph of the rig, that lie beside moving views."""
+
+    def is_still(series: Series) -> bool:
+        path = series.files.paths[0]
+        return len(series.files.paths) == 1 and media_type(path) == "image" and not frames_in_array(path)
+
+    if all(is_still(series) for series in textures or depths):
+        return textures, depths
+    moving = {_name_pattern(series) for series in textures + depths if not is_still(series)}
+    strays = [
+        series
+        for series in textures + depths
+        if is_still(series)
+        and series.files.paths[0] not in listing.inputs
+        and not (series.numbered or _name_pattern(series) in moving)
+    ]
+    if strays:
+        shown = ", ".join(series.files.paths[0].name for series in strays[:3])
+        notes.append(f"Ignored {counted(len(strays), 'lone picture')} beside the moving views: {shown}.")
+    textures, depths = ([series for series in alike if series not in strays] for alike in (textures, depths))
+    return textures, depths
+
+
+def _name_pattern(series: Series) -> str:
+    return re.sub(r"\d+", "#", series.files.paths[0].name)
+
+
+def _words(series: Series) -> list[str]:
+    return [token.word for token in series.tokens]
+
+
+def _unnamed_depth(textures: list[Series], root: Path, notes: list[str]) -> list[Series]:
+    """The series that are depth although their own names do not say so."""
+    unnamed = [series for series in textures if not names.kind_named(series.tokens)]
+    contents = {id(series): _content(series.files.paths[0]) for series in unnamed}
+    folder_words = [token.word for token in names.tokenise(PurePath(f"{root.name}.x")) if token.number is None]
+    in_depth_folder = bool(folder_words) and not names.DEPTH_WORDS.isdisjoint((folder_words[0], folder_words[-1]))
+    # "kitti_depth" may be a project's name, so the pictures must look like depth too; "depth_maps" is enough alone.
+    looks_right = set(folder_words) <= _PLAIN_WORDS or not {None, "colour"} & set(contents.values())
+    if in_depth_folder and looks_right and len(unnamed) == len(textures):
+        notes.append(f"Read as depth, as the folder is named {root.name}. {_USE_A_LIST}")
+        return unnamed
+    deep = [series for series in unnamed if contents[id(series)] in ("float", "deep grey")]
+    if len(deep) == len(textures):
+        deep = [series for series in deep if contents[id(series)] == "float"]
+        if not deep:
+            notes.append('16-bit grey is read as texture. If it is depth, put "depth" in its name or its folder\'s.')
+    notes += [
+        f"{series.files.paths[0].name} is read as depth, being 16-bit or floating-point grey. {_USE_A_LIST}"
+        for series in deep
+    ]
+    return deep
+
+
+def _content(path: Path) -> str | None:
+    if media_type(path) != "image":
+        return None
+    if frames_in_array(path):
+        samples, deep = load_array(path)[0], True
+    else:
+        image = read_image(path)
+        samples, deep = image.samples, not image.significant_bits and (image.maximum or 65535) > 4095
+    if samples.ndim == 3 and samples.shape[2] > 2:
+        return "colour"
+    return "float" if samples.dtype.kind == "f" else "deep grey" if deep and samples.itemsize > 1 else "grey"
+
+
+def _refuse_twins(alike: list[Series]) -> None:
+    seen: dict[tuple[str, ...], Series] = {}
+    for series in alike:
+        twin = seen.setdefault(tuple(token.text for token in series.tokens), series)
+        first, second = twin.files.paths[0], series.files.paths[0]
+        if twin is not series and first.suffix.lower() != second.suffix.lower():
+            raise InputError(
+                f"{first} and {second.name} may be two views, or two copies of one. Move one away, or name the views "
+                "in a view list (see docs/inputs.md)."
+            )
+
+
+def _marks(series: Series) -> set[object]:
+    """What tells one view from another: numbers, sides and uncommon words."""
+    return {
+        names.SIDES.get(token.word, token.word) if token.number is None else token.number
+        for token in series.tokens
+        if token.word not in _PLAIN_WORDS | names.VIEW_WORDS
+    }
+
+
+def _numbers(series: Series) -> list[object]:
+    return [token.number for token in series.tokens if token.number is not None]
+
+
+def _pair(textures: list[Series], depths: list[Series], notes: list[str]) -> list[tuple[Series | None, Series | None]]:
+    """Gives each depth series to the texture whose name it shares. One that fits none is a view of its own."""
+    marks = [_marks(texture) for texture in textures]
+    common = set.intersection(*marks) if marks else set()
+    claims: list[tuple[tuple[int, ...], int, int]] = []
+    for depth_index, depth in enumerate(depths):
+        own = _marks(depth)
+        places = {mark for mark in own - common if not isinstance(mark, str) or mark in names.SIDES}
+        fits: list[tuple[tuple[int, ...], int]] = [
+            ((len(own ^ mark), _numbers(depth) != _numbers(texture), _distance(texture, depth)), index)
+            for index, (texture, mark) in enumerate(zip(textures, marks, strict=True))
+            if (mark - common <= own if len(textures) > 1 else not places or not _numbers(texture) + _sides(texture))
+        ]
+        if not fits and places:
+            fits = [((len(own ^ mark), 1, 0), index) for index, mark in enumerate(marks) if places <= mark]
+        if not fits and not places and len(depths) == 1 and textures:
+            fits = [((0, 0, 0), 0)]
+            notes.append(
+                f"{_shown(depth)} does not name its view, and is given to that of {_shown(textures[0])}. {_USE_A_LIST}"
+            )
+        if fits:
+            cost, index = min(fits)
+            claims.append((cost, depth_index, index))
+    chosen: dict[int, Series] = {}
+    for _, depth_index, index in sorted(claims):
+        if (kept := chosen.setdefault(index, depths[depth_index])) is not depths[depth_index]:
+            notes.append(f"Ignored {_shown(depths[depth_index])}: its view has {_shown(kept)} as depth. {_USE_A_LIST}")
+    claimed = {depth_index for _, depth_index, _ in claims}
+    alone = [depth for index, depth in enumerate(depths) if index not in claimed]
+    if textures:
+        notes += [f"{_shown(depth)} matches no texture, and is a view of depth alone. {_USE_A_LIST}" for depth in alone]
+    return [(texture, chosen.get(index)) for index, texture in enumerate(textures)] + [(None, depth) for depth in alone]
+
+
+def _sides(series: Series) -> list[object]:
+    return [token.word for token in series.tokens if token.word in ("left", "right")]
+
+
+def _distance(texture: Series, depth: Series) -> int:
+    """How many words only one of the two names has."""
+    return len(set(_words(texture)) ^ set(_words(depth)))
+
+
+def _shown(series: Series) -> str:
+    return "/".join(series.files.paths[0].parts[-2:])
+
+
+def _view_names(leading: Sequence[Series]) -> list[str]:
+    """For each view, the pieces of its path that the others do not all have."""
+    pieces = [_pieces(series.tokens) for series in leading]
+    if len(pieces) == 1:
+        telling = [piece for piece in pieces[0] if piece.word not in _PLAIN_WORDS]
+        numbered = [piece for piece in telling if piece.text.rstrip("0123456789_- ").casefold() in names.VIEW_WORDS]
+        return [_joined(numbered[-1:] or telling) or "view0"]
+    common = set.intersection(*({piece.text for piece in own} for own in pieces))
+    found = [
+        _joined([piece for piece in own if piece.text not in common]) or _joined(own) or _joined(series.tokens)
+        for own, series in zip(pieces, leading, strict=True)
+    ]
+    if len(set(found)) < len(found) or not all(found):
+        found = [_joined(series.tokens, repeats=True) for series in leading]
+    if len(set(found)) < len(found) or not all(found):
+        found = [series.files.paths[0].stem for series in leading]
+    return found if len(set(found)) == len(found) else [f"view{index}" for index in range(len(found))]
+
+
+def _pieces(tokens: Sequence[Token]) -> list[Token]:
+    """The tokens that do not name a kind, each number joined to the word before it."""
+    pieces: list[Token] = []
+    for before, token in zip((None, *tokens), tokens, strict=False):
+        labelled = before and before.number is None and before.word not in _KIND_WORDS and token.gap != "/"
+        if token.number is not None and labelled:
+            pieces[-1] = pieces[-1]._replace(text=pieces[-1].text + token.gap + token.text)
+        elif token.word not in _KIND_WORDS:
+            pieces.append(token)
+    return pieces
+
+
+def _joined(pieces: Sequence[Token], *, repeats: bool = False) -> str:
+    text, seen = "", set()
+    for piece in pieces:
+        if repeats or piece.text not in seen:
+            gap = piece.gap if piece.gap in ("", " ", "-", ".") else "_"
+            text += (gap if text else "") + piece.text
+            seen.add(piece.text)
+    return text

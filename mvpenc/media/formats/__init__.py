@@ -1,0 +1,1 @@
+"""One file for each file format, with its reader and its writer. `table` lists them."""

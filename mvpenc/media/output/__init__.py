@@ -1,0 +1,1 @@
+"""Names for decoded files, and writing whole or not at all."""

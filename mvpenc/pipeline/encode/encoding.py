@@ -1,0 +1,161 @@
+"""A source to a stream, one GOP at a time."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections import Counter
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import fields
+from pathlib import Path
+
+from mvpenc.clip import Clip
+from mvpenc.codec.planning.presets import gop_length
+from mvpenc.codec.planning.settings import Settings
+from mvpenc.container.header import Header
+from mvpenc.container.limits import MAX_FRAMES
+from mvpenc.container.packets import LAYERS, CodedGop, PacketId
+from mvpenc.container.writer import StreamWriter, opening_bytes
+from mvpenc.errors import InputError
+from mvpenc.media.output.stream_output import stream_output
+from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, run_job
+from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
+from mvpenc.pipeline.encode.unfinished import unfinished_stream
+from mvpenc.pipeline.running import machine
+from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
+from mvpenc.quality.psnr import ALL_PLANES, PsnrAccumulator
+
+
+def plan_encoding(clip: Clip, settings: Settings) -> tuple[Header, int]:
+    """The stream's header and the GOP length. Refuses a clip past the limits before a picture is read."""
+    given = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
+    others = tuple((name, _spelled(value)) for name, value in given.items() if name not in ("preset", "qp"))
+    qp = None if settings.lossless or settings.bitrate else float(settings.qp)
+    header = Header(clip, settings.preset, qp, others)
+    opening_bytes(header)
+    return header, gop_length(clip, settings)
+
+
+def encode_source(
+    source: FrameSource,
+    output: str | Path,
+    settings: Settings,
+    *,
+    jobs: int = 1,
+    resume: bool = False,
+    scheduler: str | None = None,
+    watcher: Watcher = UNWATCHED,
+) -> EncodeSummary:
+    started = time.perf_counter()
+    header, length = plan_encoding(source.clip, settings)
+    tally = _Tally(source.clip, watcher)
+    tally.note(_memory_notes(source.clip, length))
+    with ExitStack() as stack:
+        kept, unfinished = [], None
+        if _is_plain_file(output):
+            unfinished = stack.enter_context(unfinished_stream(Path(output), source, settings, watcher, resume=resume))
+            file = unfinished.file
+            if resume:
+                kept = unfinished.resume(header, watcher)
+            else:
+                unfinished.start()
+        elif resume:
+            raise InputError(f"Only a file can be resumed, and {output} is none. Leave out --resume.")
+        else:
+            file = stack.enter_context(stream_output(output, source.paths))
+        writer = StreamWriter(file, header, [record for record, _ in kept])
+        for record, report in kept:
+            tally.add({packet: extent.size for packet, extent in record.packets.items()}, report)
+
+        end = source.clip.frames or MAX_FRAMES
+        gop_jobs = (
+            GopJob(first, min(length, end - first), writer.overhead(first))
+            for first in range(writer.frames, end, length)
+        )
+        if scheduler:
+            from mvpenc.pipeline.encode.cluster import run_on_cluster
+
+            results = run_on_cluster(scheduler, source, gop_jobs, settings, watcher)
+        else:
+            results = _run_here(source, gop_jobs, settings, jobs, watcher)
+        for coded, report in stack.enter_context(closing(results)):
+            first, before = writer.frames, writer.size
+            writer.write(coded)
+            if unfinished:
+                unfinished.log(report)
+            size = writer.size - before
+            watcher.detail(f"GOP {tally.gops}: {coded.frames} frames from {first}, QP {report.qp:.1f}, {size:,} bytes")
+            tally.add({packet: len(data) for packet, data in coded.packets.items()}, report)
+        writer.finish()
+    seconds = time.perf_counter() - started
+    return EncodeSummary(writer.size, writer.frames, source.clip.fps, tally.gops, seconds, tally.tracks(), tally.notes)
+
+
+def _run_here(
+    source: FrameSource, gop_jobs: Iterable[GopJob], settings: Settings, jobs: int, watcher: Watcher
+) -> Generator[tuple[CodedGop, GopReport], None, None]:
+    for job in gop_jobs:
+        if (result := run_job(source, job, settings, jobs, watcher.share(job.frames))) is None:
+            return
+        yield result
+        if result[0].frames < job.frames:
+            return
+
+
+class _Tally:
+    """Sums the GOPs' reports, and passes each note on once."""
+
+    def __init__(self, clip: Clip, watcher: Watcher) -> None:
+        self.gops = 0
+        self.notes: tuple[str, ...] = ()
+        self._clip = clip
+        self._watcher = watcher
+        self._bytes = Counter[PacketId]()
+        self._errors = PsnrAccumulator(clip)
+
+    def add(self, sizes: Mapping[PacketId, int], report: GopReport) -> None:
+        self.gops += 1
+        self._bytes.update(sizes)
+        self._errors.extend(report.errors)
+        self.note(report.notes)
+
+    def note(self, lines: Iterable[str]) -> None:
+        said = set(map(_wording, self.notes))
+        for line in dict.fromkeys(lines):
+            if _wording(line) not in said:
+                self.notes += (line,)
+                self._watcher.note(line)
+
+    def tracks(self) -> tuple[TrackSummary, ...]:
+        summaries = []
+        for track, errors in self._errors.tracks.items():
+            layers = tuple(self._bytes[PacketId(*track, layer)] for layer in range(1, LAYERS + 1))
+            psnr = {plane: errors.mean_psnr(plane) for plane in (*errors.planes, ALL_PLANES)}
+            name = self._clip.views[track.view].name
+            summaries.append(TrackSummary(name, track.kind, sum(layers), layers, psnr, errors.max_error))
+        return tuple(summaries)
+
+
+def _wording(note: str) -> str:
+    """A note without its figures, which differ from GOP to GOP."""
+    return re.sub(r"\b\d[\d,.]*", "", note)
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, tuple):
+        return ",".join(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _is_plain_file(output: str | Path) -> bool:
+    return str(output) != "-" and (Path(output).is_file() or not Path(output).exists())
+
+
+def _memory_notes(clip: Clip, length: int) -> list[str]:
+    needed = machine.decoding_memory(clip, [track for track, _ in clip.tracks()], min(length, clip.frames or length))
+    if needed <= machine.DEFAULT_MAX_MEMORY:
+        return []
+    return [f"Decoding all views at once will need {machine.memory_flag(needed)}. A shorter --gop needs less."]

@@ -1,0 +1,1 @@
+"""A stream to pictures, files or a smaller stream."""

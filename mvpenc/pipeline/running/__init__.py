@@ -1,0 +1,1 @@
+"""What every long job shares: the machine, and reports of progress."""

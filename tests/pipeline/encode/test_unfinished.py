@@ -1,0 +1,90 @@
+import errno
+import os
+
+import pytest
+
+import mvpenc
+from mvpenc.container.writer import StreamWriter
+from mvpenc.pipeline.encode import gop_job
+from tests.small_captures import file_name, flip_byte, write_capture
+
+SETTINGS = mvpenc.Settings(gop=2, preset="fast")
+
+
+@pytest.fixture
+def capture(tmp_path):
+    return write_capture(tmp_path / "in")
+
+
+def encode_failing(capture, output, monkeypatch, error, at_frame=4):
+    write = StreamWriter.write
+
+    def failing(writer, gop):
+        if writer.frames == at_frame:
+            raise error
+        write(writer, gop)
+
+    with monkeypatch.context() as patch, pytest.raises(type(error)):
+        patch.setattr(StreamWriter, "write", failing)
+        mvpenc.encode(capture, output, SETTINGS)
+
+
+@pytest.mark.parametrize(("torn", "first_frames"), [(None, [4]), ("partial", [2, 4]), ("journal", [2, 4])])
+def test_resuming_codes_only_the_rest_to_the_same_bytes(capture, tmp_path, monkeypatch, torn, first_frames):
+    whole = mvpenc.encode(capture, tmp_path / "whole.mvp", SETTINGS)
+    encode_failing(capture, tmp_path / "x.mvp", monkeypatch, KeyboardInterrupt())
+    assert not (tmp_path / "x.mvp").exists()
+    if torn:
+        path = tmp_path / f".x.mvp.{torn}"
+        os.truncate(path, path.stat().st_size - 3)
+    coded, encode_gop = [], gop_job.encode_gop
+    monkeypatch.setattr(gop_job, "encode_gop", lambda *a, **k: coded.append(a[1]) or encode_gop(*a, **k))
+    resumed = mvpenc.encode(capture, tmp_path / "x.mvp", SETTINGS, resume=True)
+    assert coded == first_frames
+    assert (tmp_path / "x.mvp").read_bytes() == (tmp_path / "whole.mvp").read_bytes()
+    assert resumed.streams == whole.streams
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "whole.mvp", "x.mvp"]
+
+
+def test_resuming_refuses_other_settings_or_input_and_loses_nothing(capture, tmp_path, monkeypatch):
+    output, source = tmp_path / "x.mvp", capture / file_name(1)
+    encode_failing(capture, output, monkeypatch, KeyboardInterrupt())
+    partial, status = (tmp_path / ".x.mvp.partial").read_bytes(), source.stat()
+    with pytest.raises(mvpenc.InputError, match="the setting qp has changed"):
+        mvpenc.encode(capture, output, mvpenc.Settings(gop=2, preset="fast", qp=31), resume=True)
+    with pytest.raises(mvpenc.InputError, match="length have changed"):
+        mvpenc.encode(capture, output, SETTINGS, options=mvpenc.InputOptions(frames=5), resume=True)
+    flip_byte(source, 5)
+    os.utime(source, ns=(status.st_atime_ns, status.st_mtime_ns + 10**9))
+    with pytest.raises(mvpenc.InputError, match=f"{source.name} has changed"):
+        mvpenc.encode(capture, output, SETTINGS, resume=True)
+    os.utime(source, ns=(status.st_atime_ns, status.st_mtime_ns))
+    with pytest.raises(mvpenc.InputError, match="frames 0 to 1 have changed"):
+        mvpenc.encode(capture, output, SETTINGS, resume=True)
+    assert (tmp_path / ".x.mvp.partial").read_bytes() == partial
+
+
+def test_a_full_disk_names_the_output_and_leaves_the_earlier_one(capture, tmp_path, monkeypatch):
+    (tmp_path / "x.mvp").write_bytes(b"earlier")
+    error = OSError(errno.ENOSPC, "No space left on device")
+    encode_failing(capture, tmp_path / "x.mvp", monkeypatch, error)
+    assert error.filename == str(tmp_path / "x.mvp")
+    assert (tmp_path / "x.mvp").read_bytes() == b"earlier"
+
+
+@pytest.mark.parametrize(("error", "at_frame"), [(mvpenc.InputError("late"), 4), (KeyboardInterrupt(), 0)])
+def test_a_run_that_cannot_be_resumed_leaves_nothing(capture, tmp_path, monkeypatch, error, at_frame):
+    encode_failing(capture, tmp_path / "new" / "x.mvp", monkeypatch, error, at_frame)
+    assert list(tmp_path.iterdir()) == [capture]
+
+
+def test_a_second_writer_of_the_same_stream_is_refused(capture, tmp_path):
+    refusals = []
+
+    def intrude(_frames):
+        with pytest.raises(mvpenc.InputError, match="another mvpenc") as caught:
+            mvpenc.encode(capture, tmp_path / "x.mvp", SETTINGS)
+        refusals.append(caught.value)
+
+    summary = mvpenc.encode(capture, tmp_path / "x.mvp", SETTINGS, progress=intrude)
+    assert refusals and (tmp_path / "x.mvp").stat().st_size == summary.bytes
