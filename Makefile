@@ -36,7 +36,7 @@ lint-cpp: .venv/has-lint
 	    -isystem "$$($(BIN)/python -m nanobind --include_dir)" \
 	    -isystem "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
 
-bench: .venv/has-plot engine
+bench: .venv/has-bench engine
 	$(BIN)/python benchmarks/compare.py $(CLIPS) $(ARGS)
 
 dist: .venv/has-dist

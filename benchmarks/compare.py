@@ -41,10 +41,11 @@ from mvpenc.cli.progress import say
 from mvpenc.clip import Format, Picture
 from mvpenc.codec.planning.settings import PRESETS
 from mvpenc.errors import MvpError
+from mvpenc.media.assembly import open_source
+from mvpenc.media.discovery.options import InputOptions
 from mvpenc.media.formats import colour
 from mvpenc.media.formats.pixel_formats import planar
 from mvpenc.media.output.names import safe_part
-from mvpenc.media.source import InputOptions, open_source
 from mvpenc.quality.bd_rate import RatePoint, bd_rate
 from mvpenc.quality.psnr import TrackErrors
 

@@ -8,8 +8,8 @@ import click
 from mvpenc.clip import Clip, Format, Frames, Picture, Track, View
 from mvpenc.codec.encoder import encode_gop
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.media.assembly import open_source
 from mvpenc.media.formats.colour import convert
-from mvpenc.media.source import open_source
 
 FRAMES, VIEWS = 9, 2
 

@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from mvpenc.codec.residuals import lrma
 from mvpenc.engine.lrma_weights import Gram, low_rank_weights
 from mvpenc.errors import InputError, MvpError
-from mvpenc.media.formats import ffmpeg
+from mvpenc.media.assembly import open_source
 from mvpenc.media.formats.colour import convert
-from mvpenc.media.source import open_source
+from mvpenc.media.formats.video import libav as ffmpeg
 from mvpenc.sample.source import SampleSource
 
 QPS = (22, 27, 32, 37)

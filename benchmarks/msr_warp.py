@@ -15,7 +15,8 @@ from mvpenc.clip import Picture, TrackId
 from mvpenc.engine.warp import POSITION_BITS, locate, resample
 from mvpenc.geometry.depth import to_inverse_depth
 from mvpenc.geometry.projection import Grid
-from mvpenc.media.source import InputOptions, open_source
+from mvpenc.media.assembly import open_source
+from mvpenc.media.discovery.options import InputOptions
 
 
 def luma(picture: Picture) -> np.ndarray:

@@ -27,7 +27,8 @@ from mvpenc.codec.planes.mvp.survey import principal_axes
 from mvpenc.codec.planes.mvp.vops import fit
 from mvpenc.codec.planning.settings import PRESETS, Settings
 from mvpenc.errors import InputError, MvpError
-from mvpenc.media.source import InputOptions, open_source
+from mvpenc.media.assembly import open_source
+from mvpenc.media.discovery.options import InputOptions
 from mvpenc.quality.psnr import TrackErrors, plane_names
 from mvpenc.sample.source import SampleSource
 

@@ -21,8 +21,9 @@ import numpy as np
 import mvpenc
 from mvpenc.clip import Picture
 from mvpenc.errors import MvpError
+from mvpenc.media.assembly import open_source
 from mvpenc.media.discovery.options import InputOptions
-from mvpenc.media.source import Source, open_source
+from mvpenc.media.source import Source
 from mvpenc.pipeline.read.stream import Stream
 
 PATTERN = "frame-%06d.depth.png"

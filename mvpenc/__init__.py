@@ -7,18 +7,19 @@ from mvpenc.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mvpenc.api import decode, encode, encode_arrays, open
-    from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Track, TrackId, View
+    from mvpenc.clip import Camera, Clip, DepthMeaning, Format, NotKept, Tags, Track, TrackId, View
     from mvpenc.codec.planning.settings import Settings
     from mvpenc.errors import InputError, MvpError, StreamError, UnsupportedError
     from mvpenc.media.discovery.options import InputOptions
     from mvpenc.pipeline.compare.comparison import Comparison, psnr
+    from mvpenc.pipeline.compare.verification import Verification, verify
     from mvpenc.pipeline.encode.summary import EncodeSummary
     from mvpenc.pipeline.read.decoding import DecodeSummary
     from mvpenc.pipeline.read.stream import Stream
 
 _HOMES = {
     "api": ("decode", "encode", "encode_arrays", "open"),
-    "clip": ("Camera", "Clip", "DepthMeaning", "Format", "Track", "TrackId", "View"),
+    "clip": ("Camera", "Clip", "DepthMeaning", "Format", "NotKept", "Tags", "Track", "TrackId", "View"),
     "codec.planning.settings": ("Settings",),
     "errors": ("InputError", "MvpError", "StreamError", "UnsupportedError"),
     "media.discovery.options": ("InputOptions",),
@@ -26,12 +27,13 @@ _HOMES = {
     "pipeline.read.stream": ("Stream",),
     "pipeline.encode.summary": ("EncodeSummary",),
     "pipeline.compare.comparison": ("Comparison", "psnr"),
+    "pipeline.compare.verification": ("Verification", "verify"),
 }
 
 __all__ = [
     "Camera", "Clip", "Comparison", "DecodeSummary", "DepthMeaning", "EncodeSummary", "Format", "InputError",
-    "InputOptions", "MvpError", "Settings", "Stream", "StreamError", "Track", "TrackId", "UnsupportedError", "View",
-    "decode", "encode", "encode_arrays", "open", "psnr",
+    "InputOptions", "MvpError", "NotKept", "Settings", "Stream", "StreamError", "Tags", "Track", "TrackId",
+    "UnsupportedError", "Verification", "View", "decode", "encode", "encode_arrays", "open", "psnr", "verify",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

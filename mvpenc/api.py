@@ -35,8 +35,8 @@ def encode(
     progress: Callable[[float], None] | None = None,
 ) -> EncodeSummary:
     """Encode a folder, or one file or folder for each view. `progress` is given the frames done since its last call."""
+    from mvpenc.media.assembly import open_source
     from mvpenc.media.discovery.options import InputOptions
-    from mvpenc.media.source import open_source
     from mvpenc.pipeline.encode.encoding import encode_source
 
     with open_source([inputs] if isinstance(inputs, str | Path) else inputs, options or InputOptions()) as source:
@@ -66,8 +66,8 @@ def encode_arrays(
 ) -> EncodeSummary:
     """Encode frames from memory, by view name.
 
-    A frame is grey (rows, columns), RGB (rows, columns, 3), or a tuple of Y, U and V planes. uint16 texture needs
-    `bit_depth`. Without `depth_meaning`, uint8 depth is inverse, and uint16 depth is linear with 0 for no reading.
+    A frame is grey (rows, columns), RGB (rows, columns, 3), RGBA, or a tuple of Y, U and V planes. uint16 texture
+    needs `bit_depth`. Without `depth_meaning`, uint8 depth is inverse, and any other is linear with 0 for no reading.
     """
     from mvpenc.pipeline.encode.arrays import array_source
     from mvpenc.pipeline.encode.encoding import encode_source

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
@@ -10,24 +10,27 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-Kind: TypeAlias = Literal["texture", "depth"]
+Kind: TypeAlias = Literal["texture", "depth", "alpha"]
+KINDS: tuple[Kind, ...] = ("texture", "depth", "alpha")
 DepthCoding: TypeAlias = Literal["inverse", "linear", "disparity"]
 Sampling: TypeAlias = Literal["gray", "420", "422", "444", "rgb"]
+Matrix: TypeAlias = Literal["unspecified", "bt601", "bt709", "bt2020", "smpte240m", "fcc", "ycgco", "bt2020c", "ictcp"]
 
-# One (rows, columns) array per plane: Y; Y, U, V; or R, G, B. uint8 up to 8 bits, else uint16.
+# One (rows, columns) array per plane: Y; Y, U, V; or R, G, B. The type is the format's `dtype`.
 Picture: TypeAlias = "tuple[NDArray[Any], ...]"
 
 
 @dataclass(frozen=True)
 class Format:
-    """The shape and range of one track's pictures. Depth is always "gray"."""
+    """The shape and range of one track's pictures. Depth and alpha are always "gray"."""
 
     width: int
     height: int
     layout: Sampling = "420"
     bit_depth: int = 8
     full_range: bool = False
-    matrix: Literal["unspecified", "bt601", "bt709", "bt2020"] = "unspecified"
+    matrix: Matrix = "unspecified"
+    floating: bool = False  # depth alone may be IEEE numbers, of 16, 32 or 64 bits
 
     @property
     def chroma_shift(self) -> tuple[int, int]:
@@ -50,11 +53,18 @@ class Format:
 
     @property
     def peak(self) -> int:
-        return (1 << self.bit_depth) - 1
+        """The highest value. Floating-point samples have none, so theirs is that of their previews' 16-bit codes."""
+        return (1 << min(self.bit_depth, 16)) - 1
 
     @property
     def dtype(self) -> str:
+        if self.floating:
+            return f"float{self.bit_depth}"
         return "uint8" if self.bit_depth <= 8 else "uint16"
+
+
+def alpha_format(texture: Format) -> Format:
+    return Format(texture.width, texture.height, "gray", texture.bit_depth, full_range=True)
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,7 @@ class DepthMeaning:
     coding: DepthCoding = "inverse"
     scale: float = 1.0
     offset: float = 0.0
-    invalid: tuple[int, ...] = ()  # values that mean "no reading"
+    invalid: tuple[int, ...] = ()  # values that mean "no reading"; among floats, so do NaN and infinity
 
 
 @dataclass(frozen=True)
@@ -92,22 +102,75 @@ class Camera:
 
 
 @dataclass(frozen=True)
+class Tags:
+    """How a track's pictures are meant to be shown. The samples stay as they were stored. Names are ffmpeg's."""
+
+    primaries: str = "unspecified"  # such as "bt709" or "bt2020"
+    transfer: str = "unspecified"  # such as "bt709", "smpte2084" (PQ) or "arib-std-b67" (HLG)
+    chroma_siting: str = "unspecified"  # "left", "topleft" and so on; otherwise midway between the luma samples
+    aspect: Fraction = Fraction(1)  # a sample's width over its height
+    rotation: float = 0.0  # degrees clockwise
+    mirrored: bool = False  # left for right, before the rotation
+    field_order: str = "progressive"  # or "top-first" or "bottom-first"
+    stereo: str = "mono"  # the eye, "left" or "right"; or how two are packed, as in "left_right" or "bottom_top"
+    mosaic: str = "none"  # the colours of a Bayer sensor's top left 2x2 samples, as in "rggb"
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a track's stamps stand for. A stamp is a whole number that tells when one picture was taken."""
+
+    tick: Fraction  # seconds
+    start: Fraction = Fraction(0)  # the time of stamp 0, from the clip's first picture
+
+    def seconds(self, stamp: int) -> Fraction:
+        return self.start + stamp * self.tick
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """File names that spell their pictures' stamps, as the number `first + stamp * step`."""
+
+    prefix: str
+    suffix: str
+    first: int = 0
+    step: int = 1
+    digits: int = 0  # the whole part is padded with zeros to so many
+    decimals: int = 0  # digits of the number that follow the separator
+    separator: str = "."
+
+    def name(self, stamp: int) -> str:
+        whole, part = divmod(self.first + stamp * self.step, 10**self.decimals)
+        decimals = f"{self.separator}{part:0{self.decimals}}" if self.decimals else ""
+        return f"{self.prefix}{whole:0{self.digits}}{decimals}{self.suffix}"
+
+
+@dataclass(frozen=True)
 class Storage:
     """How a track lay on disk, so that decoding can give the same layout back."""
 
     file_type: str  # "yuv", "y4m", "png", "tiff", "pgm", "npy", ...: what decoding writes
-    names: tuple[str, ...]  # relative POSIX paths: one for a video, one per frame for an image sequence
+    names: tuple[str, ...]  # relative POSIX paths: one for all frames, or one for each
     pixel_format: str = ""  # the file's own, where Format does not imply it (depth in a yuv420p file)
     options: tuple[tuple[str, str], ...] = ()  # whatever else the writer needs, by name
+    numbering: Numbering | None = None  # in the place of `names`
+
+    def name_at(self, frame: int, stamp: int | None = None) -> str | None:
+        """The file of a frame's picture, if the track has a file for each frame."""
+        if self.numbering:
+            return None if stamp is None else self.numbering.name(stamp)
+        return self.names[frame] if frame < len(self.names) else None
 
 
 @dataclass(frozen=True)
 class Track:
-    """One view's texture or depth."""
+    """One view's texture, depth or alpha."""
 
     format: Format
     storage: Storage | None = None
     meaning: DepthMeaning | None = None  # depth only
+    tags: Tags = Tags()
+    clock: Clock | None = None  # of every track or of none. Without one, frame n has a picture at n / fps seconds.
 
 
 @dataclass(frozen=True)
@@ -116,6 +179,14 @@ class View:
     texture: Track | None  # None for a view that is depth alone
     depth: Track | None = None
     cameras: tuple[Camera, ...] = ()  # by rising first_frame; one for a fixed camera
+    alpha: Track | None = None  # of the texture, where any of that is not opaque
+
+    def track(self, kind: Kind) -> Track | None:
+        return {"texture": self.texture, "depth": self.depth, "alpha": self.alpha}[kind]
+
+    def with_tracks(self, change: Callable[[Kind, Track], Track | None]) -> View:
+        texture, depth, alpha = (track and change(kind, track) for kind in KINDS for track in [self.track(kind)])
+        return replace(self, texture=texture, depth=depth, alpha=alpha)
 
     def camera_at(self, frame: int) -> Camera | None:
         return next((camera for camera in reversed(self.cameras) if camera.first_frame <= frame), None)
@@ -139,24 +210,44 @@ class TrackId(NamedTuple):
 
 @dataclass(frozen=True)
 class Clip:
+    """A frame is an instant. Where the tracks have clocks, each may lack a picture at some."""
+
     views: tuple[View, ...]
     frames: int | None  # None while a pipe is still being read
     fps: Fraction = Fraction(25)
 
     def tracks(self) -> Iterator[tuple[TrackId, Track]]:
         for index, view in enumerate(self.views):
-            if view.texture:
-                yield TrackId(index, "texture"), view.texture
-            if view.depth:
-                yield TrackId(index, "depth"), view.depth
+            for kind in KINDS:
+                if track := view.track(kind):
+                    yield TrackId(index, kind), track
 
     def track(self, track_id: TrackId) -> Track:
-        view = self.views[track_id.view]
-        track = view.texture if track_id.kind == "texture" else view.depth
+        track = self.views[track_id.view].track(track_id.kind)
         if track is None:
             raise KeyError(track_id)
         return track
 
+    @property
+    def has_clocks(self) -> bool:
+        return any(track.clock for _, track in self.tracks())
+
+    def seconds(self, track_id: TrackId, frame: int, stamp: int | None) -> Fraction | None:
+        """When a track's picture was taken, or None if it has none at this frame."""
+        clock = self.track(track_id).clock
+        if clock is None:
+            return frame / self.fps
+        return None if stamp is None else clock.seconds(stamp)
+
 
 # A run of consecutive frames: the same number of pictures for each track.
 Frames: TypeAlias = Mapping[TrackId, Sequence[Picture]]
+# For the same run, the stamp of each track that has a clock. Where it is None, the picture only stands in for a gap.
+Stamps: TypeAlias = Mapping[TrackId, Sequence[int | None]]
+
+
+class NotKept(NamedTuple):
+    """Something in the input that a stream does not hold."""
+
+    what: str
+    why: str

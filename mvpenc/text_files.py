@@ -27,7 +27,7 @@ def _encoding_of(data: bytes) -> str:
 
 
 def read_text(path: str | Path) -> str:
-    """The file's text, from UTF-8, UTF-16 or UTF-32, with no byte-order mark and with "\\n" ending its lines."""
+    """The file's text, from Unicode or a Windows code page, with no byte-order mark and "\\n" ending its lines."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -36,9 +36,16 @@ def read_text(path: str | Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
+        # What matters in these files is ASCII, which every Windows code page keeps. The rest is taken as Western.
+        if encoding == "utf-8" and b"\0" not in data.rstrip(b"\0"):
+            return _tidied(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
         line = data[: error.start].count(b"\n") + 1
         raise InputError(
             f"{path}: line {line} is not {encoding.upper()} text (byte 0x{data[error.start]:02x}). Save it as UTF-8."
         ) from error
+    return _tidied(text)
+
+
+def _tidied(text: str) -> str:
     # DOS tools end a file with Ctrl-Z, and some writers pad it with zeros.
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,5 +1,6 @@
 """Values as people type them, on the command line or in a config file. Each function raises ValueError."""
 
+import math
 import re
 from collections.abc import Callable
 from fractions import Fraction
@@ -16,6 +17,7 @@ def size(text: str) -> tuple[int, int]:
 
 def frame_rate(text: str) -> Fraction:
     """An exact rate. 23.976, 29.97 and their kin stand for the television rates of N * 1000 / 1001."""
+    text = with_decimal_point(text)
     if not re.fullmatch(r"\s*\d{1,9}(\.\d{0,20}|[/:]0*[1-9]\d{0,8})?\s*", text):
         raise ValueError(f"{text!r} is no frame rate such as 25, 29.97 or 30000/1001.")
     rate = Fraction(text.replace(":", "/"))
@@ -68,9 +70,21 @@ def whole_number(text: str) -> int:
 
 def number(text: str) -> float:
     try:
-        return float(text)
+        return float(with_decimal_point(text))
     except ValueError:
         raise ValueError(f"{text!r} is no number.") from None
+
+
+def amount(text: str) -> int | float:
+    """A number from 0, which stays whole if it is."""
+    if not 0 <= (value := number(text)) < math.inf:
+        raise ValueError(f"{text!r} is no number from 0.")
+    return int(value) if value.is_integer() else value
+
+
+def with_decimal_point(text: str) -> str:
+    """27,5 as 27.5. A comma before exactly three digits may group thousands, and stays."""
+    return text.replace(",", ".") if re.fullmatch(r"\s*[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))\s*", text) else text
 
 
 def switch(text: str) -> bool:
@@ -98,6 +112,7 @@ READING_KEYS: dict[str, Callable[[str], object]] = {
     "depth_coding": str,
     "stereo": str,
     "numbers": str,
+    "pairing": str,
     "depth": switch,
     "views": names,
     "start": whole_number,

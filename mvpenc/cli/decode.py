@@ -5,7 +5,7 @@ import time
 import click
 
 from mvpenc.cli import options
-from mvpenc.cli.progress import say, watching
+from mvpenc.cli.progress import say, set_aside_lines, watching
 from mvpenc.plain_text import counted, frame_span, printable
 
 
@@ -19,7 +19,7 @@ from mvpenc.plain_text import counted, frame_span, printable
 @click.option(
     "--format",
     "file_format",
-    type=click.Choice(["yuv", "y4m", "png", "mp4"]),
+    type=click.Choice(["yuv", "y4m", "png", "mp4", "mkv"]),
     help="Write this type of file.  [default: the input's own]",
 )
 @click.option("--salvage", is_flag=True, help="Recover every sound GOP of a damaged stream, and list what is missing.")
@@ -63,10 +63,11 @@ def command(
         run = salvage_stream if salvage else decode_stream
         with watching("Decoding", total, quiet=quiet, verbose=verbose) as watcher:
             summary = run(stream, output, Part(views, start, frames, depth), file_format, watcher)
-    for line in summary.damage:
+    for line in (*summary.damage, *(() if quiet else summary.notes), *set_aside_lines(summary.set_aside)):
         say(line)
     for gap in summary.missing:
-        say(f"Missing: {frame_span(gap)}, {'left out' if gap.start >= start + summary.frames else 'written blank'}.")
+        is_blank = gap.start < start + summary.frames and not stream.clip.has_clocks
+        say(f"Missing: {frame_span(gap)}, {'written blank' if is_blank else 'left out'}.")
     if not quiet:
         size = f"{counted(len(summary.views), 'view')}, {counted(summary.frames, 'frame')}"
         click.echo(printable(f"{output}: {size} in {time.perf_counter() - started:.1f} s"), err=output == "-")

@@ -69,9 +69,12 @@ def command(
     stored = read_config(config) if config else Config({}, {})
     settings = make_settings(stored.settings, given)
 
+    from mvpenc.media.assembly import open_source
+    from mvpenc.media.discovery.options import InputOptions
     from mvpenc.media.output.atomic import refuse_overwrite
-    from mvpenc.media.source import InputOptions, open_source
+    from mvpenc.media.summary import describe_keeping
     from mvpenc.pipeline.encode.encoding import encode_source, plan_encoding
+    from mvpenc.pipeline.encode.keeping import plan_keeping
 
     def show(lines: Iterable[str]) -> None:
         click.echo("\n".join(map(printable, lines)), err=output == "-")
@@ -85,8 +88,13 @@ def command(
             show(source.notes)
         if dry_run or output is None:
             _, length = plan_encoding(clip, settings)
+            account = plan_keeping(source, settings, output)
+            names = [each.file.name for each in account.belongings]
             if as_json:
-                click.echo(json.dumps(found | {"fps": str(clip.fps), "gop": length}, indent=1))
+                kept = {"side_files": names, "not_kept": [entry._asdict() for entry in account.not_kept]}
+                click.echo(json.dumps(found | {"fps": str(clip.fps), "gop": length} | kept, indent=1))
+            elif lines := describe_keeping(names, account.not_kept):
+                show(lines)
             return
         with watching("Encoding", clip.frames, quiet=quiet, verbose=verbose) as watcher:
             summary = encode_source(
@@ -95,7 +103,7 @@ def command(
     if as_json:
         show(json.dumps({"output": output} | found | summary.as_json(), indent=1).splitlines())
     elif not quiet:
-        show(_summary_lines(output, summary))
+        show([*_summary_lines(output, summary), *describe_keeping(summary.side_files, summary.not_kept)])
 
 
 def _given_settings(flags: dict[str, Any]) -> dict[str, Any]:
@@ -121,5 +129,5 @@ def _quality(track: TrackSummary) -> str:
     if math.isinf(track.psnr["all"]):
         return "inf (lossless)"
     if track.kind == "depth":
-        return f"{track.psnr['all']:.2f}, largest error {track.max_error}"
+        return f"{track.psnr['all']:.2f}, largest error {track.max_error:g}"
     return "  ".join(f"{plane.upper()} {db:.2f}" for plane, db in track.psnr.items() if plane != "all")

@@ -13,6 +13,9 @@ from mvpenc.plain_text import counted, frame_span, printable
 @options.layers_option
 @options.part_options
 @options.depth_option
+@click.option(
+    "--side-files", type=click.Choice(["all", "none"]), default="all", help="Copy them or not.  [default: all]"
+)
 @options.quiet_option
 def command(
     path: str,
@@ -22,6 +25,7 @@ def command(
     start: int,
     frames: int | None,
     depth: bool,
+    side_files: str,
     quiet: bool,
 ) -> None:
     """Copy some layers, views or GOPs to a new stream, without re-encoding.
@@ -37,7 +41,9 @@ def command(
     from mvpenc.pipeline.read.stream import Stream
 
     with Stream(path) as stream:
-        summary = extract_stream(stream, output, Part(views, start, frames, depth), layers)
+        summary = extract_stream(
+            stream, output, Part(views, start, frames, depth), layers, side_files=side_files == "all"
+        )
     if quiet:
         return
     if summary.references:

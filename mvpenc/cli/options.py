@@ -88,12 +88,21 @@ _input_flags = stacked(
     ),
     click.option("--stereo", type=click.Choice(["side-by-side", "top-bottom"]), help="Each picture holds two views."),
     click.option("--numbers", type=click.Choice(["views", "frames"]), help="What the number in image names counts."),
-    click.option("--depth/--no-depth", default=None, help="Read or ignore depth.  [default: read it]"),
-    part_options,
+    click.option(
+        "--pairing", type=click.Choice(["time", "order"]), help="How tracks' pictures are paired.  [default: time]"
+    ),
+)
+_part_flags = stacked(
+    click.option("--depth/--no-depth", default=None, help="Read or ignore depth.  [default: read it]"), part_options
 )
 
 
 def input_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Like `reading_options`, with the flags that choose a part of the input."""
+    return reading_options(_part_flags(command))
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the flags that say how to read input.
 
     The command gets `reading`: the flags that were given, as keyword arguments for `InputOptions`.
@@ -101,7 +110,7 @@ def input_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gather(**arguments: Any) -> None:
-        flags = {name: arguments.pop(name) for name in values.READING_KEYS}
+        flags = {name: arguments.pop(name, None) for name in values.READING_KEYS}
         command(reading={name: value for name, value in flags.items() if value is not None}, **arguments)
 
     return _input_flags(gather)

@@ -3,11 +3,12 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
-from mvpenc.plain_text import printable
+from mvpenc.plain_text import counted, printable
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} {unit}s [{elapsed}, {remaining} left]"
 _COUNTER = "{desc}: {n:.0f} {unit}s [{elapsed}]"
@@ -60,3 +61,10 @@ def watching(label: str, frames: int | None, *, quiet: bool, verbose: bool) -> I
     """A bar, notes unless `quiet`, and details if `verbose`."""
     with progress_bar(label, frames, quiet=quiet) as advance:
         yield Watcher(advance, UNWATCHED.note if quiet else say, say if verbose else UNWATCHED.detail)
+
+
+def set_aside_lines(paths: Sequence[Path]) -> list[str]:
+    if not paths:
+        return []
+    place = os.path.commonpath(paths)
+    return [f"Set aside {counted(len(paths), 'file')} in the way, which mvpenc had not written. See {place}"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,19 +12,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from mvpenc.cli.options import PATH, input_options, jobs_option, quiet_option
-from mvpenc.cli.progress import progress_bar, say
+from mvpenc.cli.progress import progress_bar, say, set_aside_lines
 from mvpenc.errors import InputError
 from mvpenc.plain_text import counted
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
 
-    from mvpenc.clip import Format, Picture
+    from mvpenc.clip import Format, Picture, Tags
     from mvpenc.media.source import Source
     from mvpenc.pipeline.read.stream import Stream
 
 SHORTEST_SWEEP = 50  # pictures
 SLOWED_SWEEP_FPS = Fraction(25)
+_MICROSECOND = Fraction(1, 10**6)
 _STREAM_FLAGS = {"views", "start", "frames", "fps"}
 
 
@@ -31,6 +33,8 @@ class _Video(NamedTuple):
     format: Format
     frames: int | None
     fps: Fraction
+    tags: Tags
+    times: Sequence[Fraction] | None = None  # of each picture, if they are not evenly spaced
 
 
 @click.command("render")
@@ -45,7 +49,9 @@ class _Video(NamedTuple):
     metavar="N",
     help=f"Pictures in a sweep.  [default: one per frame, and at least {SHORTEST_SWEEP}]",
 )
-@click.option("--format", "file_type", type=click.Choice(["yuv", "y4m", "png", "mp4"]), help="For a folder or -.")
+@click.option(
+    "--format", "file_type", type=click.Choice(["yuv", "y4m", "png", "mp4", "mkv"]), help="For a folder or -."
+)
 @input_options
 @jobs_option
 @quiet_option
@@ -97,7 +103,9 @@ def command(
                 fps = reading.get("fps", max(fps, SLOWED_SWEEP_FPS))
         with progress_bar("Rendering", total, quiet=quiet) as advance:
             pictures = renderer.render(shots, source.read, jobs)
-            written = _write(pictures, _Video(renderer.format, total, fps), output, file_type, source.paths, advance)
+            times = None if sweep or "fps" in reading else _times(source, start, count)
+            video = _Video(renderer.format, total, fps, renderer.tags, times)
+            written = _write(pictures, video, output, file_type, source.paths, advance)
     if not quiet:
         size = f"{renderer.format.width}x{renderer.format.height}"
         route = f"from {renderer.route[0].name} to" if sweep else f"between {renderer.route[0].name} and"
@@ -115,9 +123,29 @@ def _open(inputs: Sequence[Path], reading: dict[str, Any], jobs: int) -> tuple[S
         from mvpenc.pipeline.read.stream import Stream
 
         return Stream(first, jobs=jobs), reading
-    from mvpenc.media.source import InputOptions, open_source
+    from mvpenc.media.assembly import open_source
+    from mvpenc.media.discovery.options import InputOptions
 
     return open_source(inputs, InputOptions(**reading)), {}
+
+
+def _times(source: Source | Stream, start: int, count: int | None) -> list[Fraction] | None:
+    from mvpenc.pipeline.read.parts import frame_seconds
+    from mvpenc.pipeline.read.stream import Stream
+
+    clip = source.clip
+    if not clip.has_clocks or count is None or not source.paths:
+        return None
+    stamps = (
+        {track: source.every_stamp(track) for track, _ in clip.tracks()}
+        if isinstance(source, Stream)
+        else source.stamps(0, start + count)
+    )
+    times = [
+        frame_seconds(clip, frame, {track: own[frame] for track, own in stamps.items()}) or Fraction(0)
+        for frame in range(start, start + count)
+    ]
+    return [time - times[0] for time in times]
 
 
 def _frame_count(length: int | None, flags: dict[str, Any]) -> int | None:
@@ -138,21 +166,24 @@ def _write(
     protect: Sequence[Path],
     advance: Callable[[float], None],
 ) -> int:
-    from mvpenc.clip import Clip, Storage, Track, TrackId, View
+    from mvpenc.clip import Clip, Clock, Storage, Track, TrackId, View
     from mvpenc.media.formats.colour import convert, in_layout
     from mvpenc.media.output.sink import open_sink
 
-    track = Track(video.format)
+    track = Track(video.format, tags=video.tags, clock=Clock(_MICROSECOND) if video.times else None)
     if output.suffix.lower() == ".png" and not output.is_dir():
         if video.frames != 1 or file_type not in (None, "png"):
             raise InputError(f"{output} holds one PNG picture. Give --frames 1, or name a folder and --format png.")
         still = video.format if video.format.layout == "gray" else in_layout(video.format, "rgb")
-        pictures = (convert(picture, video.format, still) for picture in pictures)
-        track, output = Track(still, Storage("png", (output.name,))), output.parent
+        pictures = (convert(picture, video.format, still, video.tags.chroma_siting) for picture in pictures)
+        track, output = replace(track, format=still, storage=Storage("png", (output.name,))), output.parent
     written = 0
     with open_sink(Clip((View("render", track),), video.frames, video.fps), output, file_type, protect=protect) as sink:
         for picture in pictures:
-            sink.write({TrackId(0, "texture"): [picture]})
+            stamps = {TrackId(0, "texture"): [round(video.times[written] / _MICROSECOND)]} if video.times else None
+            sink.write({TrackId(0, "texture"): [picture]}, stamps)
             advance(1)
             written += 1
+    for line in set_aside_lines(sink.set_aside):
+        say(line)
     return written

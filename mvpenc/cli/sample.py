@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from mvpenc.cli.options import PATH, SIZE, jobs_option, quiet_option
-from mvpenc.cli.progress import progress_bar, say
+from mvpenc.cli.progress import progress_bar, say, set_aside_lines
 from mvpenc.container.limits import MAX_SIDE, MAX_VIEWS
 from mvpenc.plain_text import counted
 
@@ -37,5 +37,7 @@ def command(folder: Path, views: int, frames: int, size: tuple[int, int], jobs: 
         for frame in range(frames):
             sink.write(source.read(frame, 1))
             advance(1)
+    for line in set_aside_lines(sink.set_aside):
+        say(line)
     if not quiet:
         say(f"{folder}: {counted(views, 'view')} with depth, {counted(frames, 'frame')} of {size[0]}x{size[1]}.")

@@ -2,9 +2,11 @@
 
 import os
 import threading
+from collections.abc import Iterator
 from typing import IO
 
 _CHUNK = 1 << 20
+_SEARCHED = 1 << 16  # bytes at a time
 
 
 class ByteSource:
@@ -27,6 +29,14 @@ class ByteSource:
                 return b""
             self._file.seek(self._origin + offset)
             return self._file.read(min(count, self.size - offset))
+
+    def find(self, mark: bytes, start: int, end: int | None = None) -> Iterator[int]:
+        """The offsets at which `mark` begins."""
+        while (end is None or start < end) and (data := self.read(start, _SEARCHED + len(mark) - 1)):
+            position = -1
+            while (position := data.find(mark, position + 1)) >= 0 and (end is None or start + position < end):
+                yield start + position
+            start += _SEARCHED
 
     def release(self, offset: int) -> None:
         """Promise not to ask a pipe for anything before `offset` again."""

@@ -6,13 +6,39 @@ Fields, choices and their defaults are the format: append, and never reorder or 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from enum import IntFlag
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
-from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Kind, Storage, Track, TrackId, View
+from mvpenc.clip import (
+    KINDS,
+    Camera,
+    Clip,
+    Clock,
+    DepthMeaning,
+    Format,
+    Kind,
+    Matrix,
+    Numbering,
+    Storage,
+    Tags,
+    Track,
+    TrackId,
+    View,
+)
 from mvpenc.container import limits
-from mvpenc.container.names import NamePattern, find_pattern, longest_name, placeholders, spell_out
+from mvpenc.container.names import (
+    NamePattern,
+    confined,
+    filled_in,
+    find_pattern,
+    longest_name,
+    placeholders,
+    spell_out,
+    template_of,
+)
 from mvpenc.container.packets import LAYERS
 from mvpenc.container.wire import (
     COUNT,
@@ -20,6 +46,8 @@ from mvpenc.container.wire import (
     INTEGER,
     RATIO,
     REAL,
+    SECONDS,
+    WIDE,
     Choice,
     Cursor,
     Field,
@@ -32,7 +60,19 @@ from mvpenc.container.wire import (
 )
 from mvpenc.errors import StreamError, UnsupportedError
 
-KNOWN_FEATURES = 0  # a stream that sets any other bit cannot be decoded by this version
+
+class Feature(IntFlag):
+    """What a stream uses beyond format 1 as first released. A reader refuses a bit that it does not know."""
+
+    EARLY_SPARE = 1  # the spare header comes in short streams too
+    CLOCKS = 2
+    TAGS = 4
+    SIDE_FILES = 8
+    ALPHA = 16
+    FLOATS = 32
+
+
+KNOWN_FEATURES = sum(Feature)
 
 
 class Header(NamedTuple):
@@ -42,7 +82,8 @@ class Header(NamedTuple):
     settings: tuple[tuple[str, str], ...] = ()  # the other settings that were given; only for people to read
     layers: int = LAYERS  # the highest that extraction has left
     hidden: frozenset[TrackId] = frozenset()  # dropped by extraction, or kept only for other tracks to refer to
-    features: int = 0
+    features: int = 0  # those that the clip and the side files imply are added as it is written
+    side_bytes: int = 0  # of the side records, which lie between the opening and the first GOP
 
 
 class _StoredStorage(NamedTuple):
@@ -50,12 +91,15 @@ class _StoredStorage(NamedTuple):
     names: NamePattern
     pixel_format: str
     options: tuple[tuple[str, str], ...]
+    numbering: Numbering | None
 
 
 class _StoredTrack(NamedTuple):
     format: Format
     storage: _StoredStorage | None
     meaning: DepthMeaning | None
+    tags: Tags
+    clock: Clock | None
 
 
 class _StoredView(NamedTuple):
@@ -63,6 +107,7 @@ class _StoredView(NamedTuple):
     texture: _StoredTrack | None
     depth: _StoredTrack | None
     cameras: tuple[Camera, ...]
+    alpha: _StoredTrack | None
 
 
 class _StoredHeader(NamedTuple):
@@ -75,6 +120,7 @@ class _StoredHeader(NamedTuple):
     settings: tuple[tuple[str, str], ...]
     layers: int
     hidden: tuple[int, ...]  # positions in Clip.tracks()
+    side_bytes: int
 
 
 # Strings that take one byte: file types, pixel formats, name templates, view names, and settings.
@@ -94,6 +140,7 @@ def _next_name(previous: str | None, _earlier: object) -> str:
 
 
 _TEXT = Text(WORDS)
+_USUAL_NAMES = NamePattern("%v_%k_%s_%p.%t")
 _PAIRS = Many(Row(_TEXT, _TEXT), 256, "options")
 
 FORMAT = Record(
@@ -103,7 +150,8 @@ FORMAT = Record(
     Field("layout", Choice("420", "gray", "422", "444", "rgb"), "420"),
     Field("bit_depth", COUNT, 8),
     Field("full_range", FLAG, False),
-    Field("matrix", Choice("unspecified", "bt601", "bt709", "bt2020"), "unspecified"),
+    Field("matrix", Choice(*get_args(Matrix)), "unspecified"),
+    Field("floating", FLAG, False),
 )
 NAMES = Record(
     NamePattern,
@@ -113,12 +161,24 @@ NAMES = Record(
     Field("steps", Many(Row(INTEGER, COUNT), limits.MAX_NAMES, "file names"), ()),
     Field("middles", Many(_TEXT, limits.MAX_NAMES, "file names"), ("",)),
 )
+NUMBERING = Record(
+    Numbering,
+    Field("prefix", _TEXT, ""),
+    Field("suffix", _TEXT, ".%t"),
+    Field("first", WIDE, 0),
+    Field("step", WIDE, 1),
+    Field("digits", COUNT, 0),
+    Field("decimals", COUNT, 0),
+    Field("separator", _TEXT, "."),
+    optional=True,
+)
 STORAGE = Record(
     _StoredStorage,
     Field("file_type", _TEXT, "yuv"),
-    Field("names", NAMES, NamePattern("%v_%k_%s_%p.%t")),
+    Field("names", NAMES, _USUAL_NAMES),
     Field("pixel_format", _TEXT, ""),
     Field("options", _PAIRS, ()),
+    Field("numbering", NUMBERING),
     optional=True,
 )
 MEANING = Record(
@@ -129,11 +189,32 @@ MEANING = Record(
     Field("invalid", Many(COUNT, 256, "invalid depth values"), ()),
     optional=True,
 )
+_TAG = Text(
+    (
+        *("unspecified", "bt709", "bt2020", "smpte170m", "bt470bg", "smpte2084", "arib-std-b67", "iec61966-2-1"),
+        *("left", "right", "topleft", "top-first", "bottom-first"),
+    )
+)
+TAGS = Record(
+    Tags,
+    Field("chroma_siting", _TAG, "unspecified"),
+    Field("primaries", _TAG, "unspecified"),
+    Field("transfer", _TAG, "unspecified"),
+    Field("aspect", RATIO, Fraction(1)),
+    Field("rotation", REAL, 0.0),
+    Field("mirrored", FLAG, False),
+    Field("field_order", _TAG, "progressive"),
+    Field("stereo", _TAG, "mono"),
+    Field("mosaic", _TAG, "none"),
+)
+CLOCK = Record(Clock, Field("tick", SECONDS, Fraction(0)), Field("start", SECONDS, Fraction(0)), optional=True)
 TRACK = Record(
     _StoredTrack,
     Field("format", FORMAT, Format(0, 0)),
     Field("storage", STORAGE),
     Field("meaning", MEANING),
+    Field("tags", TAGS, Tags()),
+    Field("clock", CLOCK),
     optional=True,
 )
 CAMERA = Record(
@@ -154,6 +235,7 @@ VIEW = Record(
     Field("texture", TRACK),
     Field("depth", TRACK),
     Field("cameras", Many(CAMERA, limits.MAX_CAMERAS, "cameras"), ()),
+    Field("alpha", TRACK),
 )
 
 
@@ -174,7 +256,8 @@ HEADER = Record(
     Field("preset", _TEXT, "medium"),
     Field("settings", _PAIRS, ()),
     Field("layers", COUNT, LAYERS),
-    Field("hidden", Many(COUNT, 2 * limits.MAX_VIEWS, "tracks"), ()),
+    Field("hidden", Many(COUNT, len(KINDS) * limits.MAX_VIEWS, "tracks"), ()),
+    Field("side_bytes", COUNT, 0),
 )
 
 
@@ -182,12 +265,12 @@ def pack_header(header: Header) -> bytes:
     clip = header.clip
     limits.check_clip(clip)
     views = tuple(
-        _StoredView(view.name, _store(view, "texture", view.texture), _store(view, "depth", view.depth), view.cameras)
+        _StoredView(view.name, _store(view, "texture"), _store(view, "depth"), view.cameras, _store(view, "alpha"))
         for view in clip.views
     )
     hidden = tuple(position for position, (track, _) in enumerate(clip.tracks()) if track in header.hidden)
     stored = _StoredHeader(
-        header.features,
+        header.features | int(_implied_features(header)),
         views,
         clip.frames or 0,
         clip.fps,
@@ -196,6 +279,7 @@ def pack_header(header: Header) -> bytes:
         header.settings,
         header.layers,
         hidden,
+        header.side_bytes,
     )
     return HEADER.write(stored, None)
 
@@ -204,7 +288,7 @@ def unpack_header(data: bytes) -> Header:
     stored: _StoredHeader = HEADER.read(Cursor(data), None)
     _check_names(stored.views)
     views = tuple(
-        View(view.name, _restore(view, "texture", view.texture), _restore(view, "depth", view.depth), view.cameras)
+        View(view.name, _restore(view, "texture"), _restore(view, "depth"), view.cameras, _restore(view, "alpha"))
         for view in stored.views
     )
     clip = Clip(views, stored.frames or None, stored.fps)
@@ -213,33 +297,61 @@ def unpack_header(data: bytes) -> Header:
     if not set(stored.hidden) < set(range(len(tracks))) or not 1 <= stored.layers <= LAYERS:
         raise StreamError("it shows no track or no layer")
     hidden = frozenset(tracks[position] for position in stored.hidden)
-    return Header(clip, stored.preset, stored.qp, stored.settings, stored.layers, hidden, stored.features)
+    return Header(
+        clip, stored.preset, stored.qp, stored.settings, stored.layers, hidden, stored.features, stored.side_bytes
+    )
 
 
-def _store(view: View, kind: Kind, track: Track | None) -> _StoredTrack | None:
+def _implied_features(header: Header) -> Feature:
+    tracks = dict(header.clip.tracks())
+    uses = {
+        Feature.CLOCKS: header.clip.has_clocks,
+        # Nearly every compressed video states its chroma siting, and a reader that skips it loses little.
+        Feature.TAGS: any(replace(track.tags, chroma_siting="unspecified") != Tags() for track in tracks.values()),
+        Feature.SIDE_FILES: header.side_bytes > 0,
+        Feature.ALPHA: any(track.kind == "alpha" for track in tracks),
+        Feature.FLOATS: any(track.format.floating for track in tracks.values()),
+    }
+    return Feature(sum(feature for feature, is_used in uses.items() if is_used))
+
+
+def _store(view: View, kind: Kind) -> _StoredTrack | None:
+    if (track := view.track(kind)) is None:
+        return None
+    stored = None
+    if storage := track.storage:
+        words = placeholders(view.name, kind, track.format, storage.file_type, storage.pixel_format)
+        numbering = storage.numbering and _respelled(storage.numbering, lambda text: template_of(text, words))
+        pattern = _USUAL_NAMES if numbering else find_pattern(storage.names, words)
+        stored = _StoredStorage(storage.file_type, pattern, storage.pixel_format, storage.options, numbering)
+    return _StoredTrack(track.format, stored, track.meaning, track.tags, track.clock)
+
+
+def _restore(view: _StoredView, kind: Kind) -> Track | None:
+    track: _StoredTrack | None = getattr(view, kind)
     if track is None:
         return None
-    if (storage := track.storage) is None:
-        return _StoredTrack(track.format, None, track.meaning)
-    words = placeholders(view.name, kind, track.format, storage.file_type, storage.pixel_format)
-    pattern = find_pattern(storage.names, words)
-    stored = _StoredStorage(storage.file_type, pattern, storage.pixel_format, storage.options)
-    return _StoredTrack(track.format, stored, track.meaning)
+    storage = None
+    if stored := track.storage:
+        words = placeholders(view.name, kind, track.format, stored.file_type, stored.pixel_format)
+        numbering = stored.numbering and _respelled(stored.numbering, lambda text: filled_in(text, words))
+        if numbering:
+            confined(f"{numbering.prefix}0{numbering.separator}0{numbering.suffix}")
+        names = () if numbering else spell_out(stored.names, words)
+        storage = Storage(stored.file_type, names, stored.pixel_format, stored.options, numbering)
+    return Track(track.format, storage, track.meaning, track.tags, track.clock)
 
 
-def _restore(view: _StoredView, kind: Kind, track: _StoredTrack | None) -> Track | None:
-    if track is None or (storage := track.storage) is None:
-        return track and Track(track.format, None, track.meaning)
-    words = placeholders(view.name, kind, track.format, storage.file_type, storage.pixel_format)
-    names = spell_out(storage.names, words)
-    return Track(track.format, Storage(storage.file_type, names, storage.pixel_format, storage.options), track.meaning)
+def _respelled(numbering: Numbering, spell: Callable[[str], str]) -> Numbering:
+    limits.check_limit(len(numbering.prefix + numbering.suffix), 2 * limits.MAX_NAME, "characters in a file name")
+    return replace(numbering, prefix=spell(numbering.prefix), suffix=spell(numbering.suffix))
 
 
 def _check_names(views: Iterable[_StoredView]) -> None:
     """A few bytes can declare any number of names, so they are counted before any is made."""
     names = characters = 0
     for view in views:
-        for track in (view.texture, view.depth):
+        for track in (view.texture, view.depth, view.alpha):
             if track and (storage := track.storage):
                 words = placeholders(view.name, "texture", track.format, storage.file_type, storage.pixel_format)
                 names += storage.names.total

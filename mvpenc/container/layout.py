@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mvpenc.clip import Clip
+from mvpenc.clip import KINDS, Clip
 from mvpenc.container.limits import MAX_VIEWS
 from mvpenc.container.packets import LAYERS, PacketId
 from mvpenc.container.wire import BLOB, COUNT, Field, Many, Record
@@ -14,10 +14,12 @@ from mvpenc.container.wire import BLOB, COUNT, Field, Many, Record
 MAGIC = b"\x8dMVP"
 VERSION = 1
 GOP_MARK = b"\xd3G"
+SIDE_MARK = b"\x9cS"
 END_MARK = b"\xacE"  # differs from GOP_MARK in both bytes, so that no single change turns one into the other
 CHECKSUM_BYTES = 4
 RUN_BYTES = 16384  # small packets share a checksum up to this size, so skipping one wastes little
 SPARE_HEADER_RATIO = 1000  # a stream this many times as long as its header repeats the header at its end
+EARLY_SPARE_BYTES = 20_000  # and so does one of several GOPs and this size, if it has that feature
 MAX_INDEX_WIDTH = 8
 
 
@@ -27,6 +29,7 @@ class GopHead(NamedTuple):
     frames: int
     plan: bytes
     sizes: tuple[int, ...]  # in the order of packet_order(); those past the end, or of size 0, are absent
+    stamps: bytes = b""
 
 
 GOP_HEAD = Record(
@@ -35,7 +38,8 @@ GOP_HEAD = Record(
     Field("first_frame", COUNT, 0),
     Field("frames", COUNT, 1),
     Field("plan", BLOB, b""),
-    Field("sizes", Many(COUNT, 2 * LAYERS * MAX_VIEWS, "packets"), ()),
+    Field("sizes", Many(COUNT, len(KINDS) * LAYERS * MAX_VIEWS, "packets"), ()),
+    Field("stamps", BLOB, b""),
 )
 
 
@@ -65,12 +69,17 @@ def split_runs(head_bytes: int, sizes: Sequence[int]) -> list[range]:
     return [*runs, range(first, len(sizes))]
 
 
-def end_record(opening: bytes, entries: Sequence[IndexEntry]) -> bytes:
-    """The spare header and the index. Every byte follows from the opening and the GOPs, so a reader can check each."""
-    last = entries[-1]
-    spare = opening if last.offset >= SPARE_HEADER_RATIO * len(opening) else b""
-    # The first GOP needs no entry: it follows the opening.
+def end_record(opening: bytes, entries: Sequence[IndexEntry], early_spare_at: int | None = None) -> bytes:
+    """The spare header and the index. Every byte follows from the opening and the GOPs, so a reader can check each.
+
+    `early_spare_at` is the record's own offset, in a stream with that feature.
+    """
+    # The first GOP needs no entry: the header says where it lies.
     numbers = [*(number for entry in entries[1:] for number in entry), len(entries)]
     width = (max(numbers).bit_length() + 7) // 8
-    data = END_MARK + spare + b"".join(number.to_bytes(width, "little") for number in numbers) + bytes([width])
+    index = b"".join(number.to_bytes(width, "little") for number in numbers) + bytes([width])
+    has_spare = entries[-1].offset >= SPARE_HEADER_RATIO * len(opening)
+    if early_spare_at is not None and len(entries) > 1:
+        has_spare |= early_spare_at + len(END_MARK) + len(index) + CHECKSUM_BYTES >= EARLY_SPARE_BYTES
+    data = END_MARK + (opening if has_spare else b"") + index
     return data + checksum(data, opening[-CHECKSUM_BYTES:])

@@ -1,6 +1,8 @@
 """How much a stream may declare. The writer and the reader hold to the same limits."""
 
-from mvpenc.clip import Clip, Track, View
+import math
+
+from mvpenc.clip import Clip, Track, View, alpha_format
 from mvpenc.errors import StreamError, UnsupportedError
 
 MAX_SIDE = 16384  # samples
@@ -12,7 +14,10 @@ MAX_NAME = 4096  # characters
 MAX_NAMES = 2**22  # file names of all tracks together
 MAX_NAME_CHARACTERS = 2**28  # likewise
 MAX_HEADER_BYTES = 2**27
-MAX_GOP_HEAD_BYTES = 2**20
+MAX_GOP_HEAD_BYTES = 2**22
+MAX_NAME_DIGITS = 40  # of a stamp in a file name
+MAX_SIDE_FILES = 2**20
+MAX_SIDE_FILE_BYTES = 2**32  # of all side files together, unpacked
 
 
 def check_clip(clip: Clip) -> None:
@@ -25,6 +30,8 @@ def check_clip(clip: Clip) -> None:
     check_limit(clip.frames or 0, MAX_FRAMES, "frames")
     check_limit(max(clip.fps.numerator, clip.fps.denominator), MAX_FRAMES, "units in the frame rate")
     check_limit(sum(len(view.cameras) for view in clip.views), MAX_CAMERAS, "cameras")
+    if len({track.clock is None for _, track in clip.tracks()}) > 1:
+        raise StreamError("only some tracks have a clock")
     for view in clip.views:
         _check_view(view)
 
@@ -43,15 +50,30 @@ def _check_view(view: View) -> None:
         raise StreamError(f"the cameras of {view.name} are out of order")
     if view.depth and view.depth.format.layout != "gray":
         raise StreamError(f"the depth of {view.name} has more than one plane")
-    for track in filter(None, (view.texture, view.depth)):
+    if any(track.format.floating for track in (view.texture, view.alpha) if track):
+        raise StreamError(f"{view.name} has floating-point samples that are not depth")
+    if view.alpha and not (view.texture and view.alpha.format == alpha_format(view.texture.format)):
+        raise StreamError(f"the alpha of {view.name} does not fit its texture")
+    for track in filter(None, (view.texture, view.depth, view.alpha)):
         _check_track(view.name, track)
 
 
 def _check_track(name: str, track: Track) -> None:
     shape = track.format
-    if not shape.width or not shape.height or not 1 <= shape.bit_depth <= 16:
+    if not shape.width or not shape.height or shape.bit_depth not in ((16, 32, 64) if shape.floating else range(1, 17)):
         raise StreamError(f"{name} has pictures of {shape.width}x{shape.height} at {shape.bit_depth} bits")
     if max(shape.width, shape.height) > MAX_SIDE:
         raise UnsupportedError(f"{name} is {shape.width}x{shape.height}, past the limit of {MAX_SIDE}x{MAX_SIDE}.")
     if track.meaning and any(value > shape.peak for value in track.meaning.invalid):
         raise StreamError(f"{name} marks a depth value as invalid that {shape.bit_depth} bits cannot hold")
+    if track.clock and track.clock.tick <= 0:
+        raise StreamError(f"the clock of {name} does not run forwards")
+    if not (
+        0 < track.tags.aspect.numerator < 2**31 > track.tags.aspect.denominator and math.isfinite(track.tags.rotation)
+    ):
+        raise StreamError(f"the aspect ratio or the rotation of {name} is out of range")
+    if track.storage and (numbering := track.storage.numbering):
+        check_limit(max(numbering.digits, numbering.decimals), MAX_NAME_DIGITS, "digits in a file name")
+        check_limit(len(numbering.prefix + numbering.separator + numbering.suffix), MAX_NAME, "characters in a name")
+        if not track.clock:
+            raise StreamError(f"the files of {name} are named by a clock that it lacks")

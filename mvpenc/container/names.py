@@ -45,11 +45,11 @@ def placeholders(view: str, kind: Kind, shape: Format, file_type: str, pixel_for
 
 def find_pattern(names: Sequence[str], words: Mapping[str, str]) -> NamePattern:
     if len(names) == 1:
-        return NamePattern(_template(names[0], words))
+        return NamePattern(template_of(names[0], words))
     prefix = os.path.commonprefix(names).rstrip(_DIGITS)  # noqa: RUF071 (by characters, not by folders)
     suffix = os.path.commonprefix([name[len(prefix) :][::-1] for name in names]).rstrip(_DIGITS)[::-1]  # noqa: RUF071
     middles = tuple(name[len(prefix) : len(name) - len(suffix)] for name in names)
-    pattern = NamePattern(_template(prefix, words), _template(suffix, words))
+    pattern = NamePattern(template_of(prefix, words), template_of(suffix, words))
     digits = min(map(len, middles), default=0)
     if not middles or not all(_is_number(middle, digits) for middle in middles):
         return pattern._replace(middles=middles)
@@ -67,13 +67,13 @@ def longest_name(pattern: NamePattern, words: Mapping[str, str]) -> int:
 
 
 def spell_out(pattern: NamePattern, words: Mapping[str, str]) -> tuple[str, ...]:
-    prefix, suffix = (re.sub("%.", lambda key: words.get(key[0], key[0]), part) for part in pattern[:2])
+    prefix, suffix = (filled_in(part, words) for part in pattern[:2])
     if not pattern.steps:
-        return tuple(_confined(prefix + middle + suffix) for middle in pattern.middles)
+        return tuple(confined(prefix + middle + suffix) for middle in pattern.middles)
     numbers = list(itertools.accumulate(step for step, repeats in pattern.steps for _ in range(repeats)))
     if not numbers or min(numbers) < 0 or max(numbers) >= 10**_MAX_DIGITS or pattern.digits > _MAX_DIGITS:
         raise StreamError("the numbers in its file names are out of range")
-    _confined(f"{prefix}0{suffix}")
+    confined(f"{prefix}0{suffix}")
     return tuple(f"{prefix}{number:0{pattern.digits}}{suffix}" for number in numbers)
 
 
@@ -81,13 +81,17 @@ def _is_number(text: str, digits: int) -> bool:
     return text.isascii() and text.isdecimal() and len(text) <= _MAX_DIGITS and f"{int(text):0{digits}}" == text
 
 
-def _template(text: str, words: Mapping[str, str]) -> str:
+def template_of(text: str, words: Mapping[str, str]) -> str:
     keys = {word: key for key, word in words.items() if word}
     longest_first = "|".join(map(re.escape, sorted(keys, key=len, reverse=True)))
     return re.sub(longest_first, lambda word: keys[word[0]], text)
 
 
-def _confined(name: str) -> str:
+def filled_in(template: str, words: Mapping[str, str]) -> str:
+    return re.sub("%.", lambda key: words.get(key[0], key[0]), template)
+
+
+def confined(name: str) -> str:
     if "\0" in name or {"", ".", ".."} & set(name.split("/")):
         raise StreamError(f"the file name {name!r} would lie outside the output folder")
     return name

@@ -6,11 +6,13 @@ import bisect
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
+from mvpenc.clip import Stamps
 from mvpenc.container import layout, limits
 from mvpenc.container.byte_source import ByteSource
-from mvpenc.container.header import Header, unpack_header
+from mvpenc.container.header import Feature, Header, unpack_header
 from mvpenc.container.layout import CHECKSUM_BYTES, END_MARK, GOP_HEAD, GOP_MARK, GopHead, IndexEntry
 from mvpenc.container.packets import CodedGop, PacketId
+from mvpenc.container.stamps import unpack_stamps
 from mvpenc.container.wire import MAX_VARINT_BYTES, Cursor
 from mvpenc.errors import StreamError, UnsupportedError
 
@@ -40,6 +42,7 @@ class GopRecord(NamedTuple):
     plan: bytes
     packets: Mapping[PacketId, Extent]
     runs: tuple[Extent, ...]  # each is followed by its checksum
+    stamps: Stamps
 
     @property
     def offset(self) -> int:
@@ -63,6 +66,7 @@ class StreamReader:
         self.header_offset = header_offset
         self.opening = self._read_opening()
         self.header = self._parse_header()
+        self.first_gop = len(self.opening) + self.header.side_bytes  # its offset
         self._order = layout.packet_order(self.header.clip)
 
     def records(self, start: int = 0) -> Iterator[GopRecord]:
@@ -95,7 +99,7 @@ class StreamReader:
             if wanted is None or packet in wanted:
                 run = record.runs[bisect.bisect(starts, extent.offset) - 1]
                 if run != held:
-                    held, data = run, self._read_run(run, f"GOP {record.number}", first=run == record.runs[0])
+                    held, data = run, self.read_run(run, f"GOP {record.number}", first=run == record.runs[0])
                 packets[packet] = data[extent.offset - run.offset :][: extent.size]
         return CodedGop(record.frames, record.plan, packets)
 
@@ -115,12 +119,18 @@ class StreamReader:
         fits = 0 < head.frames <= min(limits.MAX_GOP_FRAMES, total - head.first_frame)
         if not fits or head.number > head.first_frame or len(head.sizes) > len(self._order):
             raise DamageError(self.name, part, offset, "its head contradicts the stream's header")
-        record = self._lay_out(head, offset, length)
-        self._read_run(record.runs[0], part, first=True)
-        return record
+        packets, runs = self._lay_out(head, offset, length)
+        self.read_run(runs[0], part, first=True)
+        try:
+            stamps = unpack_stamps(self.header.clip, head.frames, head.stamps)
+        except StreamError as error:
+            raise DamageError(self.name, part, offset, str(error)) from None
+        return GopRecord(head.number, head.first_frame, head.frames, head.plan, packets, runs, stamps)
 
     def check_end(self, last: GopRecord, entries: list[IndexEntry]) -> None:
-        expected = layout.end_record(self.opening, entries)
+        expected = layout.end_record(
+            self.opening, entries, last.end if self.header.features & Feature.EARLY_SPARE else None
+        )
         found = self.source.read(last.end, len(expected) + 1)
         if found == expected:
             return
@@ -133,7 +143,7 @@ class StreamReader:
         raise DamageError(self.name, f"the index after GOP {last.number}", last.end + sound, cause)
 
     def _following(self, previous: GopRecord | None) -> GopRecord | None:
-        offset, number, frame = len(self.opening), 0, 0
+        offset, number, frame = self.first_gop, 0, 0
         if previous:
             offset, number, frame = previous.end, previous.number + 1, previous.end_frame
             total = self.header.clip.frames
@@ -145,7 +155,9 @@ class StreamReader:
             raise DamageError(self.name, f"GOP {number}", offset, cause)
         return record
 
-    def _lay_out(self, head: GopHead, offset: int, head_bytes: int) -> GopRecord:
+    def _lay_out(
+        self, head: GopHead, offset: int, head_bytes: int
+    ) -> tuple[dict[PacketId, Extent], tuple[Extent, ...]]:
         packets, runs, position = {}, [], offset + head_bytes
         for run in layout.split_runs(head_bytes, head.sizes):
             for index in run:
@@ -154,9 +166,10 @@ class StreamReader:
                     position += size
             runs.append(Extent(offset, position - offset))
             offset = position = position + CHECKSUM_BYTES
-        return GopRecord(head.number, head.first_frame, head.frames, head.plan, packets, tuple(runs))
+        return packets, tuple(runs)
 
-    def _read_run(self, run: Extent, part: str, *, first: bool) -> bytes:
+    def read_run(self, run: Extent, part: str, *, first: bool = False) -> bytes:
+        """Checked bytes. The checksum of a GOP's `first` run continues the opening's, and any other the one before."""
         before = self.opening if first else self.source.read(run.offset - CHECKSUM_BYTES, CHECKSUM_BYTES)
         data = self.source.read(*run)
         stored = self.source.read(sum(run), CHECKSUM_BYTES)

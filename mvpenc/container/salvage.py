@@ -1,16 +1,15 @@
 """Finds what is sound in a damaged file, without trusting its index."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections import deque
 from typing import NamedTuple
 
 from mvpenc.container import layout
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.layout import IndexEntry
 from mvpenc.container.reader import DamageError, GopRecord, StreamReader
+from mvpenc.container.side_files import SideFiles
 from mvpenc.errors import MvpError
 
-_CHUNK = 1 << 16
 _SPARE_HEADER_TRIES = 16  # six bytes rarely match by chance, and each try may read a long way
 
 
@@ -18,6 +17,7 @@ class Survey(NamedTuple):
     records: tuple[GopRecord, ...]  # the sound GOPs, in order
     damage: tuple[DamageError, ...]
     missing: tuple[range, ...]  # frames; where the header has no count, more may be missing at the end
+    side_files: SideFiles  # the sound ones
 
 
 def open_damaged(source: ByteSource, name: str) -> StreamReader:
@@ -25,7 +25,8 @@ def open_damaged(source: ByteSource, name: str) -> StreamReader:
     try:
         return StreamReader(source, name)
     except MvpError:
-        for offset in islice(_find(source, layout.END_MARK + layout.MAGIC, 0), _SPARE_HEADER_TRIES):
+        # The last is tried first, because a side file may be a stream with a spare header of its own.
+        for offset in reversed(deque(source.find(layout.END_MARK + layout.MAGIC, 0), _SPARE_HEADER_TRIES)):
             try:
                 return StreamReader(source, name, offset + len(layout.END_MARK))
             except MvpError:
@@ -39,8 +40,11 @@ def survey(reader: StreamReader) -> Survey:
     damage, missing = [], []
     if reader.header_offset:
         damage.append(DamageError(reader.name, "the header", 0, "the spare one at the end is used"))
+    side_files = SideFiles(reader)
+    side_files.check()
+    damage += side_files.damage
     total = reader.header.clip.frames
-    offset, number, frame = len(reader.opening), 0, 0
+    offset, number, frame = reader.first_gop, 0, 0
     while frame != total and not (total is None and records and _at_end(reader, offset)):
         record: GopRecord | None
         try:
@@ -64,7 +68,7 @@ def survey(reader: StreamReader) -> Survey:
             reader.check_end(records[-1], [IndexEntry(record.offset, record.first_frame) for record in records])
         except DamageError as error:
             damage.append(error)
-    return Survey(tuple(records), tuple(damage), tuple(missing))
+    return Survey(tuple(records), tuple(damage), tuple(missing), side_files)
 
 
 def _at_end(reader: StreamReader, offset: int) -> bool:
@@ -83,17 +87,9 @@ def _sound_record(reader: StreamReader, offset: int, number: int, frame: int) ->
 
 
 def _resynchronise(reader: StreamReader, start: int, number: int, frame: int) -> GopRecord | None:
-    for offset in _find(reader.source, layout.GOP_MARK, start):
+    for offset in reader.source.find(layout.GOP_MARK, start):
         try:
             return _sound_record(reader, offset, number, frame)
         except DamageError:
             continue
     return None
-
-
-def _find(source: ByteSource, mark: bytes, start: int) -> Iterator[int]:
-    while data := source.read(start, _CHUNK + len(mark) - 1):
-        position = -1
-        while (position := data.find(mark, position + 1)) >= 0:
-            yield start + position
-        start += _CHUNK

@@ -18,9 +18,9 @@ from mvpenc.errors import StreamError, UnsupportedError
 MAX_VARINT_BYTES = 10
 
 
-def varint(value: int) -> bytes:
+def varint(value: int, most_bytes: int = MAX_VARINT_BYTES) -> bytes:
     """Seven bits a byte, lowest first; the top bit says that more follow."""
-    if not 0 <= value < 1 << 7 * MAX_VARINT_BYTES:
+    if not 0 <= value < 1 << 7 * most_bytes:
         raise UnsupportedError(f"The number {value} does not fit a stream's header.")
     data = bytearray()
     while value > 0x7F:
@@ -51,9 +51,9 @@ class Cursor:
         self.position += count
         return self._data[self.position - count : self.position]
 
-    def varint(self) -> int:
+    def varint(self, most_bytes: int = MAX_VARINT_BYTES) -> int:
         value = 0
-        for index in range(MAX_VARINT_BYTES):
+        for index in range(most_bytes):
             byte = self.take(1)[0]
             value |= (byte & 0x7F) << 7 * index
             if byte < 0x80:
@@ -87,12 +87,28 @@ class Count:
 class Integer:
     """A signed number, as the count 0, 1, 2, 3, ... for 0, -1, 1, -2, ..."""
 
+    def __init__(self, most_bytes: int = MAX_VARINT_BYTES) -> None:
+        self.most_bytes = most_bytes
+
     def write(self, value: int, base: object) -> bytes:
-        return varint(2 * value if value >= 0 else ~(2 * value))
+        return varint(2 * value if value >= 0 else ~(2 * value), self.most_bytes)
 
     def read(self, cursor: Cursor, base: object) -> int:
-        code = cursor.varint()
+        code = cursor.varint(self.most_bytes)
         return ~(code >> 1) if code & 1 else code >> 1
+
+
+class Seconds:
+    """An exact time, as a wide numerator and denominator."""
+
+    def write(self, value: Fraction, base: object) -> bytes:
+        return WIDE.write(value.numerator, None) + WIDE.write(value.denominator, None)
+
+    def read(self, cursor: Cursor, base: object) -> Fraction:
+        numerator, denominator = WIDE.read(cursor, None), WIDE.read(cursor, None)
+        if denominator <= 0:
+            raise StreamError("a fraction divides by zero")
+        return Fraction(numerator, denominator)
 
 
 class Ratio:
@@ -290,4 +306,5 @@ class Record:
 
 
 COUNT, INTEGER, RATIO, REAL, BLOB = Count(), Integer(), Ratio(), Real(), Blob()
+WIDE, SECONDS = Integer(20), Seconds()  # file names hold times of up to 27 digits
 FLAG = Choice(False, True)

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from typing import IO
 
+from mvpenc.clip import Stamps
 from mvpenc.container import layout, limits
-from mvpenc.container.header import Header, pack_header, unpack_header
+from mvpenc.container.header import Feature, Header, pack_header, unpack_header
 from mvpenc.container.layout import GOP_HEAD, GopHead, IndexEntry
 from mvpenc.container.packets import CodedGop
 from mvpenc.container.reader import GopRecord
+from mvpenc.container.stamps import pack_stamps
 from mvpenc.errors import InputError, StreamError
 
 
@@ -26,12 +28,16 @@ def opening_bytes(header: Header) -> bytes:
 class StreamWriter:
     """Call `write` for each GOP, then `finish`.
 
-    `written` continues a stream: the file already holds the header and these GOPs, and stands at their end.
+    `side_records` holds the header's `side_bytes`. `written` continues a stream: the file already holds all up to the
+    end of these GOPs, and stands there.
     """
 
-    def __init__(self, file: IO[bytes], header: Header, written: Iterable[GopRecord] = ()) -> None:
+    def __init__(
+        self, file: IO[bytes], header: Header, written: Iterable[GopRecord] = (), side_records: IO[bytes] | None = None
+    ) -> None:
         self._file = file
         self._clip = header.clip
+        self._header = header
         self._order = layout.packet_order(header.clip)
         self._opening = opening_bytes(header)
         self._entries: list[IndexEntry] = []
@@ -41,15 +47,22 @@ class StreamWriter:
             self.size, self.frames = record.end, record.end_frame
         if not self._entries:
             self._put(self._opening)
+            while side_records and (data := side_records.read(1 << 20)):
+                self._put(data)
+            if self.size != len(self._opening) + header.side_bytes:
+                raise ValueError("the side records are not as long as the header says")
 
     def overhead(self, first_frame: int) -> int:
-        """About how many bytes the container adds to a GOP. The first also bears the header and the end record."""
+        """About how many bytes the container adds to a GOP. The first also bears the header and the end record.
+
+        Side files are left out: a bit rate is for the pictures.
+        """
         record = len(layout.GOP_MARK) + 4 + 2 * len(self._order) + layout.CHECKSUM_BYTES
         if first_frame:
             return record + 8  # its number, its first frame and its index entry
         return record + len(self._opening) + len(layout.end_record(self._opening, [IndexEntry(0, 0)]))
 
-    def write(self, gop: CodedGop) -> None:
+    def write(self, gop: CodedGop, stamps: Stamps | None = None) -> None:
         if not gop.packets.keys() <= set(self._order):
             raise ValueError("a packet belongs to no track of the clip")
         limits.check_limit(gop.frames, limits.MAX_GOP_FRAMES, "frames in a GOP")
@@ -58,7 +71,8 @@ class StreamWriter:
         while packets and not packets[-1]:
             packets.pop()
         sizes = tuple(map(len, packets))
-        head = GOP_HEAD.write(GopHead(len(self._entries), self.frames, gop.frames, gop.plan, sizes), None)
+        times = pack_stamps(self._clip, stamps or {})
+        head = GOP_HEAD.write(GopHead(len(self._entries), self.frames, gop.frames, gop.plan, sizes, times), None)
         limits.check_limit(len(head), limits.MAX_GOP_HEAD_BYTES, "bytes in a GOP's head")
         self._entries.append(IndexEntry(self.size, self.frames))
         self.frames += gop.frames
@@ -76,7 +90,8 @@ class StreamWriter:
             raise InputError("The input has no frames.")
         if self._clip.frames not in (None, self.frames):
             raise InputError(f"The input ended after {self.frames} of its {self._clip.frames} frames.")
-        self._put(layout.end_record(self._opening, self._entries))
+        early_spare_at = self.size if self._header.features & Feature.EARLY_SPARE else None
+        self._put(layout.end_record(self._opening, self._entries, early_spare_at))
         self._file.flush()
 
     def _put(self, data: bytes) -> None:

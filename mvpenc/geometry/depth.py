@@ -20,6 +20,7 @@ def is_metric(track: Track, camera: Camera) -> bool:
         return math.isfinite(meaning.scale) and math.isfinite(meaning.offset) and meaning.scale != 0
     return (
         meaning.coding == "inverse"
+        and not track.format.floating
         and camera.depth_range is not None
         and 0 < camera.depth_range[0] < camera.depth_range[1]
     )
@@ -54,6 +55,9 @@ def to_inverse_depth(values: NDArray[Any], track: Track, grid: Grid) -> Floats:
             values = values.take((2 * np.arange(size) + 1) * values.shape[axis] // (2 * size), axis)
     is_linear, step, origin = _value_line(track, grid.camera)
     slope, start = _plane_terms(grid)
+    if track.format.floating:
+        distances = np.where(np.isfinite(values) & (values != 0), values.astype(np.float64) * step + origin, np.nan)
+        return _with_holes((1 / (distances - start)).astype(np.float32) * (np.float32(1) if slope is None else slope))
     line = np.arange(track.format.peak + 1) * step + origin
     table = (1 / (line - start) if is_linear else line / (1 - start * line)).astype(np.float32)
     table[[value for value in (track.meaning or DepthMeaning()).invalid if 0 <= value < len(table)]] = np.nan

@@ -55,6 +55,7 @@ class Renderer:
         nearest = usable[next(iter(choose_references(first.cameras[0], [clip.views[i].cameras[0] for i in usable])))]
         size = picture_format(first)
         self.format = replace(formats[nearest], width=size.width, height=size.height)
+        self.tags = clip.track(TrackId(nearest, "texture")).tags
         self._usable = [
             index for index in usable if replace(formats[index], width=size.width, height=size.height) == self.format
         ]

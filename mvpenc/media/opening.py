@@ -3,24 +3,68 @@
 from __future__ import annotations
 
 from pathlib import Path, PurePosixPath
+from typing import Literal
 
 from mvpenc.clip import Clip, Kind, Track
 from mvpenc.errors import InputError
 from mvpenc.media.discovery import names
+from mvpenc.media.discovery.declared import stated_size
 from mvpenc.media.discovery.files import FileLayout, TrackFiles
 from mvpenc.media.discovery.listing import is_pipe, media_type
 from mvpenc.media.discovery.options import InputOptions
 from mvpenc.media.formats import stereo, y4m
-from mvpenc.media.formats.images import ImageReader
+from mvpenc.media.formats.chain import ChainReader
+from mvpenc.media.formats.images.npy import frames_in_array, load_array
+from mvpenc.media.formats.images.png import SIGNIFICANT_BITS
 from mvpenc.media.formats.pipe import PipeReader
 from mvpenc.media.formats.pixel_formats import PixelFormat, pixel_format_named, planar, raw_format_of
 from mvpenc.media.formats.raw import RawReader, guess_depth_format
-from mvpenc.media.formats.reader import Reader
-from mvpenc.media.formats.video import VideoReader
+from mvpenc.media.formats.reader import PictureTrack, Reader
+from mvpenc.media.formats.sequence import ImageReader, read_image
 
 
 class UnknownSizeError(InputError):
     """Raw video whose size nothing gives."""
+
+
+class FileProbe:
+    """Looks into files for discovery, which opens none itself."""
+
+    def __init__(self) -> None:
+        self._tracks: dict[Path, list[PictureTrack] | None] = {}
+
+    def is_stack(self, path: Path) -> bool:
+        return bool(frames_in_array(path))
+
+    def content(self, path: Path) -> Literal["colour", "grey", "deep grey", "float"] | None:
+        if media_type(path) != "image":
+            return None
+        if frames_in_array(path):
+            samples, deep = load_array(path)[0], True
+        else:
+            image = read_image(path)
+            samples, deep = image.samples, SIGNIFICANT_BITS not in image.details and (image.maximum or 65535) > 4095
+        if samples.ndim == 3 and samples.shape[2] > 2:
+            return "colour"
+        return "float" if samples.dtype.kind == "f" else "deep grey" if deep and samples.itemsize > 1 else "grey"
+
+    def tracks_in(self, path: Path) -> list[PictureTrack]:
+        return self._listed(path) or []
+
+    def has_no_pictures(self, path: Path) -> bool:
+        """Whether it is a sound video container with only sound or data in it."""
+        return self._listed(path) == []
+
+    def _listed(self, path: Path) -> list[PictureTrack] | None:
+        """None for another kind of file, or for a fault, which is reported if the file comes to be read."""
+        if media_type(path) == "video" and path not in self._tracks:
+            from mvpenc.media.formats.video.tracks import picture_tracks
+
+            try:
+                self._tracks[path] = picture_tracks(path)
+            except InputError:
+                self._tracks[path] = None
+        return self._tracks.get(path)
 
 
 class Opener:
@@ -45,10 +89,10 @@ class Opener:
         types = {media_type(file) for file in files.paths}
         if types == {"image"}:
             return ImageReader(files.paths, kind)
+        if len(files.paths) > 1 and types in ({"video"}, {"y4m"}):
+            return ChainReader([self.open(files._replace(paths=(part,)), kind) for part in files.paths])
         if len(files.paths) > 1 and types != {"raw"}:
-            raise InputError(
-                f"{path}: a view is one video file or a sequence of pictures, not {len(files.paths)} videos."
-            )
+            raise InputError(f"{path}: the {len(files.paths)} files of a view must all be of one kind.")
         with path.open("rb") as file:
             start = file.read(len(y4m.SIGNATURE))
         if start == y4m.SIGNATURE or types == {"y4m"}:
@@ -58,8 +102,10 @@ class Opener:
             reader = RawReader(files.paths, size, self._pixels(files, kind, size, texture))
             reader.fps = names.rate_named(path)
             return reader
+        from mvpenc.media.formats.video.reader import VideoReader
+
         try:
-            return VideoReader(path)
+            return VideoReader(path, files.track)
         except InputError as error:
             if types == {None}:
                 raise UnknownSizeError(f"{error} If it is raw video, give --size.") from error
@@ -97,12 +143,15 @@ class Opener:
             return named
         if isinstance(texture, RawReader):
             return texture.format.width, texture.format.height
-        if flag:
-            return flag
+        if size := flag or stated_size(path):
+            return size
         if other := self.counterpart(path, kind):
             half = dict(other.storage.options).get(stereo.HALF_OPTION) if other.storage else None
             whole = stereo.whole_format(other.format, half) if half else other.format
             return whole.width, whole.height
+        if texture and 2 * path.stat().st_size % (texture.format.width * texture.format.height) == 0:
+            self.notes.append("Raw depth whose name gives no size is read at its texture's. --size gives another.")
+            return texture.format.width, texture.format.height
         raise UnknownSizeError(
             f"{path}: raw video does not record its picture size, and its name gives none. Give --size WxH."
         )

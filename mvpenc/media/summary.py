@@ -1,14 +1,13 @@
-"""The lines that tell the user what was found in an input, and what was ignored."""
+"""The lines that tell the user what was found in an input, and what is not kept."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
-from mvpenc.clip import Clip, Track, View
-from mvpenc.media.discovery.listing import UNREADABLE_PICTURE_SUFFIXES
+from mvpenc.clip import Clip, NotKept, Track, TrackId, View
 from mvpenc.media.formats.pixel_formats import describe
+from mvpenc.media.tracks import Feed
 from mvpenc.plain_text import counted
 
 _MOST_NAMED = 8
@@ -27,7 +26,7 @@ def describe_clip(clip: Clip, rate_source: str) -> list[str]:
 
 
 def _describe_view(view: View) -> str:
-    parts = [describe(view.texture.format) if view.texture else "no texture"]
+    parts = [describe(view.texture.format) + " with alpha" * bool(view.alpha) if view.texture else "no texture"]
     parts.append(_describe_depth(view.depth) if view.depth else "no depth")
     parts.append("camera" if len(view.cameras) == 1 else "moving camera" if view.cameras else "no camera")
     return "; ".join(parts)
@@ -37,21 +36,28 @@ def _describe_depth(depth: Track) -> str:
     assert depth.meaning
     name = "disparity" if depth.meaning.coding == "disparity" else f"{depth.meaning.coding} depth"
     invalid = f" (no reading: {', '.join(map(str, depth.meaning.invalid))})" if depth.meaning.invalid else ""
-    return f"{depth.format.width}x{depth.format.height} {depth.format.bit_depth}-bit {name}{invalid}"
+    samples = f"{depth.format.bit_depth}-bit{' floating-point' * depth.format.floating}"
+    return f"{depth.format.width}x{depth.format.height} {samples} {name}{invalid}"
 
 
-def describe_ignored(paths: Sequence[Path], root: Path) -> list[str]:
-    if not paths:
-        return []
-    suffixes = Counter(path.suffix.lower() for path in paths)
-    if len(paths) <= 4:
-        which = ", ".join(str(path.relative_to(root) if path.is_relative_to(root) else path) for path in paths)
-    else:
-        which = shortened([f"{count} {suffix or 'without a suffix'}" for suffix, count in suffixes.most_common()])
-    lines = [f"Ignored {counted(len(paths), 'other file')}: {which}"]
-    if unreadable := sorted(suffixes.keys() & UNREADABLE_PICTURE_SUFFIXES):
-        lines.append(f"mvpenc cannot read {', '.join(unreadable)}. To code those, convert them to PNG, PFM or NPY.")
-    return lines
+def describe_gaps(clip: Clip, feeds: Mapping[TrackId, Feed]) -> list[str]:
+    """A line for each track that lacks a picture at some frames."""
+    lines = []
+    for track, feed in feeds.items():
+        if feed.placement and not feed.is_alpha and len(feed.placement.frames) < (clip.frames or 0):
+            gaps = sorted(set(range(clip.frames or 0)).difference(feed.placement.frames))
+            label = f"{clip.views[track.view].name} {track.kind}"
+            lines.append(f"  {label} lacks {counted(len(gaps), 'frame')}: {shortened([*map(str, gaps)])}")
+    return [*lines, "Pictures are paired by time or number; --pairing order pairs them as they come."] if lines else []
+
+
+def describe_keeping(side_files: Sequence[str], entries: Sequence[NotKept]) -> list[str]:
+    """A line for the side files, and one for each reason that something is not kept."""
+    by_reason = defaultdict(list)
+    for entry in entries:
+        by_reason[entry.why].append(entry.what)
+    kept = [f"Kept {counted(len(side_files), 'side file')}: {shortened(side_files)}"] if side_files else []
+    return kept + [f"Not kept: {shortened(things)} ({why})" for why, things in by_reason.items()]
 
 
 def shortened(names: Sequence[str]) -> str:

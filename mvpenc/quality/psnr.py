@@ -9,10 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mvpenc.clip import Clip, Format, Frames, Picture, TrackId
+from mvpenc.clip import Clip, Format, Frames, Picture, Stamps, TrackId
 
 ALL_PLANES = "all"
 
@@ -35,7 +37,7 @@ class TrackErrors:
     format: Format
     invalid: tuple[int, ...] = ()  # depth values that mean "no reading"
     squared_errors: list[tuple[int, ...]] = field(default_factory=list)  # by frame, then by plane
-    max_error: int = 0  # over the samples that are valid on both sides
+    max_error: float = 0  # over the samples that are valid on both sides
     changed_invalid: int = 0  # samples that differ and are invalid on either side
 
     @property
@@ -47,6 +49,9 @@ class TrackErrors:
         return len(self.squared_errors)
 
     def add(self, reference: Picture, test: Picture) -> None:
+        if self.format.floating:
+            self._add_floats(reference[0], test[0])
+            return
         sums = []
         for expected, actual in zip(reference, test, strict=True):
             difference = np.maximum(expected, actual) - np.minimum(expected, actual)
@@ -57,6 +62,21 @@ class TrackErrors:
                 difference[missing] = 0
             self.max_error = max(self.max_error, int(difference.max()))
         self.squared_errors.append(tuple(sums))
+
+    @np.errstate(all="ignore")
+    def _add_floats(self, expected: NDArray[Any], actual: NDArray[Any]) -> None:
+        """The peak is the range of the picture's readings. Any change at all, as of a NaN's bits, counts."""
+        actual = actual.astype(expected.dtype, copy=False)
+        changed = expected.view(f"u{expected.itemsize}") != actual.view(f"u{expected.itemsize}")
+        valid = np.isfinite(expected) & np.isfinite(actual) & (expected != 0) & (actual != 0)
+        readings = expected[valid].astype(np.float64)
+        differences = np.abs(readings - actual[valid])
+        span = float(np.ptp(readings) or abs(readings[0])) if readings.size else 1.0
+        invalid = int(np.count_nonzero(changed & ~valid))
+        shares = float(np.nan_to_num(np.square(differences / span), nan=1).clip(0, 1).sum()) + invalid
+        self.squared_errors.append((max(round(shares * self.format.peak**2), int(changed.any())),))
+        self.changed_invalid += invalid
+        self.max_error = max(self.max_error, float(differences.max(initial=0)))
 
     def extend(self, later: TrackErrors) -> None:
         """Appends frames that were measured apart, as by another worker."""
@@ -104,11 +124,13 @@ class PsnrAccumulator:
     def __getitem__(self, track_id: TrackId) -> TrackErrors:
         return self.tracks[track_id]
 
-    def add(self, reference: Frames, test: Frames) -> None:
-        """Measures the tracks that `test` has."""
+    def add(self, reference: Frames, test: Frames, stamps: Stamps | None = None) -> None:
+        """Measures the tracks that `test` has, less the pictures that only stand in for gaps."""
         for track_id, pictures in test.items():
-            for expected, actual in zip(reference[track_id], pictures, strict=True):
-                self.tracks[track_id].add(expected, actual)
+            own = (stamps or {}).get(track_id)
+            for frame, (expected, actual) in enumerate(zip(reference[track_id], pictures, strict=True)):
+                if own is None or own[frame] is not None:
+                    self.tracks[track_id].add(expected, actual)
 
     def extend(self, later: PsnrAccumulator) -> None:
         for track_id, errors in later.tracks.items():

@@ -1,3 +1,5 @@
+import numpy as np
+
 """decode and extract, which choose the same parts of a stream."""
 
 import json
@@ -133,3 +135,18 @@ def test_an_extract_shows_only_its_views_and_can_be_cut_again(stream, full, tmp_
     assert (report["views"], report["frames"]) == (["v2"], 3) and report["bytes"] < stream.stat().st_size / 2
     expected = {name: data for name, data in full.items() if name.startswith("v2")}
     assert decoded(tmp_path / "z.mvp", "out") == frames_of(expected, 6, 9)
+
+
+@pytest.mark.parametrize(("frames", "has_spare"), [(4, False), (16, True)])
+def test_a_stream_of_several_gops_and_20_kb_survives_any_bit_of_its_header(tmp_path, frames, has_spare):
+    capture, path = tmp_path / "a_48x32_gray.yuv", tmp_path / "a.mvp"
+    capture.write_bytes(np.random.default_rng(0).bytes(48 * 32 * frames))
+    run("encode", capture, "-o", path, "--lossless", "--gop", 2, "--preset", "fast")
+    data = path.read_bytes()
+    opening = data[: data.index(b"\xd3G")]
+    assert (len(data) >= 20_000, data.count(opening) == 2) == (has_spare, has_spare)
+    for offset in range(0, len(opening), 7) if has_spare else ():
+        flip_byte(path, offset)
+        run("decode", path, "-o", tmp_path / "out", "--salvage")
+        assert (tmp_path / "out" / capture.name).read_bytes() == capture.read_bytes()
+        flip_byte(path, offset)

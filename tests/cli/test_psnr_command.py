@@ -103,12 +103,12 @@ def test_raw_video_takes_its_size_from_the_other_side(sides, tmp_path):
     assert "--size" in run(raw, raw).stderr
 
 
-def test_float_depth_is_compared_in_the_steps_of_the_reference(tmp_path):
+def test_float_depth_is_compared_in_its_own_unit(tmp_path):
     depth = np.linspace(1, 2, 35, dtype="f4").reshape(5, 7)
     changed = depth.copy()
     changed[0, 0], changed[2, 2] = 1.01, np.nan
     (result,) = report(put(tmp_path / "a/depth.pfm", depth), put(tmp_path / "b/depth.pfm", changed))["streams"]
-    assert (result["max_error"], result["changed_invalid"]) == (655, 1)
+    assert (result["max_error"], result["changed_invalid"]) == (pytest.approx(0.01, abs=1e-6), 1)
 
 
 def test_a_stream_on_either_side_measures_as_its_decoded_folder_does(sides, tmp_path):

@@ -3,7 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 from mvpenc.cli import group
-from mvpenc.media.source import open_source
+from mvpenc.media.assembly import open_source
 from mvpenc.sample.source import SampleSource
 
 FRAME_BYTES = 64 * 36 * 3 // 2

@@ -127,7 +127,7 @@ def test_fields_that_a_later_version_appends_are_skipped():
 
 def test_an_unknown_required_feature_asks_for_a_newer_version():
     with pytest.raises(UnsupportedError, match="newer mvpenc"):
-        unpack_header(pack_header(Header(stereo_clip(1), features=4)))
+        unpack_header(pack_header(Header(stereo_clip(1), features=1 << 20)))
 
 
 def test_the_word_list_is_closed():

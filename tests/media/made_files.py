@@ -7,8 +7,9 @@ import imageio_ffmpeg
 import numpy as np
 from PIL import Image
 
+from mvpenc.media.assembly import open_source
+from mvpenc.media.discovery.options import InputOptions
 from mvpenc.media.output.sink import open_sink
-from mvpenc.media.source import InputOptions, open_source
 
 
 def noise(*shape, bits=8, seed=0):
@@ -90,7 +91,7 @@ def copy_through(inputs, destination, file_format=None, **options):
     with open_source(inputs, InputOptions(**options)) as source:
         with open_sink(source.clip, destination, file_format, protect=source.paths) as sink:
             for frame in range(0, source.clip.frames, 2):
-                sink.write(source.read(frame, 2))
+                sink.write(source.read(frame, 2), source.stamps(frame, 2))
         return source.clip
 
 

@@ -8,7 +8,8 @@ import pytest
 
 from mvpenc.clip import DepthMeaning, Format, TrackId
 from mvpenc.errors import InputError
-from mvpenc.media.source import InputOptions, open_source
+from mvpenc.media.assembly import open_source
+from mvpenc.media.discovery.options import InputOptions
 from tests.media.made_files import copy_through, ffmpeg, flattened, load, miv_cameras, noise, put, tree, y4m, yuv420
 
 TEXTURE = TrackId(0, "texture")
@@ -130,6 +131,7 @@ def test_cameras_give_the_rate_the_range_and_invalid_depth(tmp_path):
         (" Cmono16", Format(7, 5, "gray", 16)),
         (" Cmono", Format(7, 5, "gray")),
         (" C420p10", Format(7, 5, "420", 10)),
+        (" C420p16", Format(7, 5, "420", 16)),
         (" C422", Format(7, 5, "422")),
         (" C444p12 XCOLORRANGE=FULL", Format(7, 5, "444", 12, full_range=True)),
     ],
@@ -152,7 +154,6 @@ def test_y4m_is_read_and_written_exactly(tmp_path, tags, expected):
         (y4m([]), "no frames"),
         (y4m(yuv420(1), "W0 H6"), "no width"),
         (y4m(yuv420(1), "W8 H6 C411"), "C411"),
-        (y4m(yuv420(1, bits=16), "W8 H6 C420p16"), "16-bit colour"),
         (b"hello\n", "no Y4M"),
     ],
 )

@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mvpenc.clip import Format, Track
+from mvpenc.codec.gop.floats import NO_READING
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
 def invalid_values(track: Track) -> tuple[int, ...]:
+    """Those of a floating-point track are codes."""
+    if track.format.floating:
+        return tuple(NO_READING)
     return tuple(value for value in (track.meaning.invalid if track.meaning else ()) if 0 <= value <= track.format.peak)
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import struct
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from mvpenc.clip import Clip, Kind, TrackId
+from mvpenc.clip import KINDS, Clip, Format, Kind, TrackId
 from mvpenc.codec.gop.bits import BitReader, Bits, BitWriter
+from mvpenc.codec.gop.floats import LARGEST, Readings
 from mvpenc.codec.gop.limits import MAX_GOP
 from mvpenc.codec.gop.tools import ALL_TOOLS, USUAL_TOOLS, Tool
 from mvpenc.engine.picture import MAX_QP, MAX_SPLIT_DEPTH
@@ -35,6 +37,7 @@ class TrackPlan(NamedTuple):
     grey: bool = False  # chroma is mid-grey throughout, and is not coded
     masked: bool = False  # layer 3 also says which depth samples have no reading
     span: tuple[int, int] | None = None  # the lowest and highest value, if they are stretched over the working range
+    readings: Readings = Readings()  # of a floating-point track
 
 
 @dataclass(frozen=True)
@@ -84,13 +87,13 @@ def _plan(bits: Bits, clip: Clip, plan: GopPlan) -> GopPlan:
     order = tuple(bits.choice(len(clip.views), view) for view in plan.order)
     if len(set(order)) < len(order):
         raise StreamError("a GOP's plan codes one view twice")
-    present = sorted(dict(clip.tracks()), key=lambda track: (order.index(track.view), track.kind != "texture"))
+    present = sorted(dict(clip.tracks()), key=lambda track: (order.index(track.view), KINDS.index(track.kind)))
     kinds = sorted({track.kind for track in present}, reverse=True)
     codings = {kind: _coding(bits, plan.codings.get(kind, Coding())) for kind in kinds}
     tracks: dict[TrackId, TrackPlan] = {}
     for track in present:
         earlier = [other.view for other in tracks if other.kind == track.kind]
-        tracks[track] = _track(bits, plan.tracks.get(track, TrackPlan()), earlier, clip.track(track).format.bit_depth)
+        tracks[track] = _track(bits, plan.tracks.get(track, TrackPlan()), earlier, clip.track(track).format)
     return GopPlan(plan.frames, key, subgroup, aligned, mean_block, order, estimates, codings, tracks)
 
 
@@ -107,7 +110,7 @@ def _coding(bits: Bits, coding: Coding) -> Coding:
     )
 
 
-def _track(bits: Bits, track: TrackPlan, earlier: list[int], bit_depth: int) -> TrackPlan:
+def _track(bits: Bits, track: TrackPlan, earlier: list[int], format: Format) -> TrackPlan:
     count = bits.choice(min(len(earlier), MAX_PARENTS) + 1, len(track.parents))
     places = [earlier.index(parent) for parent in track.parents] or [0] * count
     parents = tuple(earlier[bits.choice(len(earlier), place)] for place in places)
@@ -115,8 +118,17 @@ def _track(bits: Bits, track: TrackPlan, earlier: list[int], bit_depth: int) -> 
     exact, grey, masked = bits.flag(track.exact), bits.flag(track.grey), bits.flag(track.masked)
     span = None
     if bits.flag(track.span is not None):
-        low, high = (bits.fixed(bit_depth, end) for end in track.span or (0, 0))
+        low, high = (bits.fixed(format.peak.bit_length(), end) for end in track.span or (0, 0))
         if high <= low:
             raise StreamError("a track's span of values is empty")
         span = low, high
-    return TrackPlan(parents, warps, exact, grey, masked, span)
+    readings = Readings()
+    if format.floating:
+        readings = Readings(*(_double(bits, end) for end in track.readings))
+        if not -LARGEST <= readings.low <= readings.high <= LARGEST or warps:
+            raise StreamError("a floating-point track has no range, or is predicted by warping")
+    return TrackPlan(parents, warps, exact, grey, masked, span, readings)
+
+
+def _double(bits: Bits, value: float) -> float:
+    return float(struct.unpack(">d", bits.fixed(64, int.from_bytes(struct.pack(">d", value))).to_bytes(8))[0])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mvpenc.clip import Format, Picture
+from mvpenc.codec.gop import floats
 from mvpenc.codec.gop.plan import TrackPlan
 from mvpenc.engine.picture import CELL_SIZE, Plane, Planes, Shape
 
@@ -40,7 +41,7 @@ def block_sums(values: NDArray[Any], side: int) -> tuple[NDArray[Any], NDArray[n
 
 @dataclass(frozen=True)
 class Converter:
-    """Between one track's own pictures and its working pictures."""
+    """Between one track's own pictures, as whole numbers, and its working pictures."""
 
     format: Format
     plan: TrackPlan
@@ -57,6 +58,15 @@ class Converter:
     @property
     def _span(self) -> tuple[int, int] | None:
         return self.plan.span or ((0, self.format.peak) if self.format.bit_depth > self.shape.bit_depth else None)
+
+    def to_codes(self, picture: Picture) -> Picture:
+        """Whole numbers, which only floating-point samples are not already."""
+        return (floats.to_codes(picture[0], self.plan.readings),) if self.format.floating else picture
+
+    def from_codes(self, picture: Picture) -> Picture:
+        if not self.format.floating:
+            return picture
+        return (floats.from_codes(picture[0], self.plan.readings, self.format.dtype),)
 
     def to_working(self, picture: Picture) -> Planes:
         planes = [self._scaled_up(plane) for plane in picture[: self.shape.planes]]
@@ -115,4 +125,5 @@ class Converter:
             return values.astype(self.format.dtype)
         low, high = self._span
         peak = self.shape.peak
-        return (low + (plane.astype(np.int32) * (high - low) + peak // 2) // peak).astype(self.format.dtype)
+        dtype = "uint16" if self.format.floating else self.format.dtype
+        return (low + (plane.astype(np.int32) * (high - low) + peak // 2) // peak).astype(dtype)

@@ -23,8 +23,8 @@ def in_own_format(
         picture = layout.converters[track].from_working(working.result.planes)
         described = layout.clip.track(track)
         if masks.invalid_values(described):
-            return (masks.with_gaps(picture[0], mask.result[0] if mask else None, described),)
-        return picture
+            picture = (masks.with_gaps(picture[0], mask.result[0] if mask else None, described),)
+        return layout.converters[track].from_codes(picture)
 
     return Task(work, filter(None, [working, mask]))
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mvpenc.clip import Clip, Frames, Kind, Picture, Track, TrackId
+from mvpenc.clip import KINDS, Clip, Frames, Kind, Picture, Track, TrackId
 from mvpenc.codec.exact import masks
+from mvpenc.codec.gop.floats import is_reading, range_of
 from mvpenc.codec.gop.plan import MAX_MEAN_BLOCK, Coding, GopPlan, TrackPlan
 from mvpenc.codec.gop.working import Converter
 from mvpenc.codec.planning.lookahead.motion import estimate_motion, matched_in_brightness, pyramid_of
@@ -20,7 +21,7 @@ from mvpenc.engine.lookahead import block_errors, compensate
 from mvpenc.errors import InputError
 
 _SUBGROUP = 16
-_QP_GROUP_LOG2 = {"texture": 4, "depth": 5}
+_QP_GROUP_LOG2 = {"texture": 4, "depth": 5, "alpha": 5}
 _THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unless the block size is set
 _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
 
@@ -38,12 +39,16 @@ def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, j
     }
     order, parents = _view_order(clip, sources, key, settings, jobs)
     ordered = {}
-    for track in (TrackId(view, kind) for view in order for kind in ("texture", "depth") if (view, kind) in tracks):
+    for track in (TrackId(view, kind) for view in order for kind in KINDS if (view, kind) in tracks):
         alike = (each for each in parents[track.view] if _can_predict(TrackId(each, track.kind), track, sources))
         ordered[track] = tracks[track]._replace(parents=tuple(alike))
-    notes = []
+    notes = [
+        f"{clip.views[track.view].name}: some depth is too far for --depth-qp to keep, so all of it is coded exactly."
+        for track, each in tracks.items()
+        if each.exact and max_error_of(clip.track(track), track.kind, settings) is None
+    ]
     if settings.vsp and any(each.parents for each in ordered.values()):
-        notes = _add_warps(clip, first_frame + key, {track: frames[track][key] for track in tracks}, ordered, settings)
+        notes += _add_warps(clip, first_frame + key, {track: frames[track][key] for track in tracks}, ordered, settings)
     longest = max(max(track.format.width, track.format.height) for _, track in clip.tracks())
     mean_block = settings.mean_block or min(max(-(-longest // _THUMBNAIL_SIDE), 8), MAX_MEAN_BLOCK)
     codings = {track.kind: _coding(clip, track, settings) for track in reversed(ordered)}
@@ -51,14 +56,14 @@ def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, j
     return GopPlan(count, key, subgroup, aligned, mean_block, order, settings.inter_view, codings, ordered), notes
 
 
-def max_error_of(track: Track, kind: Kind, settings: Settings) -> int | None:
+def max_error_of(track: Track, kind: Kind, settings: Settings) -> float | None:
     """How far the exact coder may move a sample, or None where the block coder is used."""
     if kind == "depth" and settings.depth_max_error is not None:
         return settings.depth_max_error
     if kind == "depth" and settings.depth_qp is not None:
         return None
     is_measured = track.meaning is not None and track.meaning.coding == "linear" and track.format.bit_depth > 8
-    return 0 if settings.lossless or is_measured else None
+    return 0 if settings.lossless or is_measured or track.format.floating or kind == "alpha" else None
 
 
 def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
@@ -72,6 +77,11 @@ def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
 def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: Settings) -> TrackPlan:
     format, invalid = track.format, masks.invalid_values(track)
     exact = max_error_of(track, kind, settings) is not None
+    if format.floating:
+        values, has_far = range_of([picture[0] for picture in pictures])
+        exact |= has_far  # the block coder would bring the far readings in
+        masked = not exact and not all(is_reading(picture[0]).all() for picture in pictures)
+        return TrackPlan(exact=exact, masked=masked, readings=values)
     middle = 1 << (format.bit_depth - 1)
     grey = format.layout not in ("gray", "rgb") and all(
         (plane == middle).all() for picture in pictures for plane in picture[1:]
@@ -122,7 +132,8 @@ def _add_warps(
         if each.parents and all(can_warp(clip.views[parent], clip.views[track.view]) for parent in each.parents)
     ]
     for track in possible:
-        if not tracks[track].exact and _warp_share(clip, frame, pictures, tracks, track, settings) >= _USEFUL_WARP:
+        is_blocks = not (tracks[track].exact or clip.track(track).format.floating)
+        if is_blocks and _warp_share(clip, frame, pictures, tracks, track, settings) >= _USEFUL_WARP:
             tracks[track] = tracks[track]._replace(warps=True)
     return (
         []

@@ -104,7 +104,7 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
     rate_change = (settings.qp - 30) * _YIELD_PER_QP
     effort = replace(preset.effort, least_yield=math.inf if is_preview else preset.effort.least_yield - rate_change)
     tools = preset.tools
-    if kind == "depth":
+    if kind != "texture":
         # Depth is flat surfaces between sharp edges, which a blend across time would blur.
         tools = tools & ~(Tool.SOFT_WEDGE | Tool.LEARNED_FILTER) | Tool.FLAT_WEDGE
         preset = replace(preset, filter_reach=0)
@@ -124,7 +124,7 @@ def gop_length(clip: Clip, settings: Settings) -> int:
     if settings.gop is not None:
         return settings.gop
     formats = [track.format for _, track in clip.tracks()]
-    frame_bytes = sum(format.samples * (1 if format.bit_depth <= 8 else 2) for format in formats)
+    frame_bytes = sum(format.samples * -(-format.bit_depth // 8) for format in formats)
     luma_samples = max(format.width * format.height for format in formats)
     fitting = (n for n in _GOP_LENGTHS if n * frame_bytes <= _GOP_BYTES and n * luma_samples <= _GOP_LUMA_SAMPLES)
     longest = next(fitting, 1)

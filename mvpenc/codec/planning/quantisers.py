@@ -15,7 +15,7 @@ from mvpenc.engine.picture import CELL_SIZE, MAX_QP, Shape
 _DEPTH_QP_OFFSET = 3
 _LAMBDA_PER_SQUARED_STEP = 0.078  # HEVC's reference encoder has 0.57 * 2^((QP - 12) / 3), which is 0.09
 # Of importance. It would be 3 if all errors were inherited as the look-ahead expects.
-_QP_PER_DOUBLING = {"texture": 2.7, "depth": 2.3}
+_QP_PER_DOUBLING = {"texture": 2.7, "depth": 2.3, "alpha": 2.3}
 _EVEN_ENOUGH = 0.7  # QP steps of spread under which a picture has one QP
 _QP_PER_LEVEL = 2
 

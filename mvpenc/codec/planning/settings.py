@@ -6,6 +6,7 @@ from typing import Literal
 from mvpenc.codec.gop.limits import MAX_GOP, MAX_OBJECTS, MAX_VOPS
 from mvpenc.errors import InputError
 
+SIDE_FILE_CHOICES = ("auto", "all", "none")
 PRESETS = ("fast", "medium", "slow")
 
 
@@ -18,7 +19,7 @@ class Settings:
     bitrate: int | None = None  # bits per second, for the whole stream; replaces qp
     lossless: bool = False
     depth_qp: float | None = None
-    depth_max_error: int | None = None  # 0 is lossless, the default for linear 16-bit depth
+    depth_max_error: float | None = None  # 0 is lossless, the default for linear 16-bit and floating-point depth
     gop: int | None = None  # frames
     subgroup: int | None = None  # frames between VOP updates
     mean_block: int | None = None  # side of layer 1's blocks, in luma samples
@@ -34,6 +35,7 @@ class Settings:
     vsp: bool = True
     enable: tuple[str, ...] = ()  # coding tools to switch on or off against the preset, by name
     disable: tuple[str, ...] = ()
+    side_files: Literal["auto", "all", "none"] | None = None  # None is "all" if lossless, and else "auto"
 
     def __post_init__(self) -> None:
         ranges = {
@@ -54,6 +56,8 @@ class Settings:
                 raise InputError(f"{name} is {value}, but must be from {low} to {high}.")
         if self.preset not in PRESETS:
             raise InputError(f"preset is {self.preset!r}, but must be one of {', '.join(PRESETS)}.")
+        if self.side_files not in (None, *SIDE_FILE_CHOICES):
+            raise InputError(f"side_files is {self.side_files!r}, but must be one of {', '.join(SIDE_FILE_CHOICES)}.")
         if self.lossless and self.bitrate is not None:
             raise InputError("lossless and bitrate exclude each other. Give one of them.")
         if self.depth_qp is not None and self.depth_max_error is not None:

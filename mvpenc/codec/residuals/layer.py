@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mvpenc.clip import Picture, TrackId
-from mvpenc.codec.exact import masks
+from mvpenc.codec.exact.track import decode_pictures, mask_track
 from mvpenc.codec.gop.structure import PictureId
 from mvpenc.codec.gop.tasks import Task
 from mvpenc.codec.picture.derived import in_own_format, warp_task
@@ -55,12 +55,9 @@ def decode_residuals(planes: PlanesLayer, packets: PacketReader) -> ResidualsLay
     layout = packets.layout
 
     def code_exact(track: TrackId) -> Sequence[Picture]:
-        from mvpenc.codec.exact.coder import decode_exact
-
-        described, data = layout.clip.track(track), packets.packet(track, 3).rest
-        if layout.plan.tracks[track].exact:
-            return decode_exact(data, layout.plan.frames, described.format, invalid=masks.invalid_values(described))
-        return decode_exact(data, layout.plan.frames, masks.mask_format(described))
+        described = layout.clip.track(track)
+        coded = described if layout.plan.tracks[track].exact else mask_track(described)
+        return decode_pictures(packets.packet(track, 3).rest, layout.plan.frames, coded)
 
     return residuals_layer(planes, packets.job, code_exact)
 

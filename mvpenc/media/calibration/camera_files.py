@@ -46,6 +46,7 @@ class CameraFile(NamedTuple):
     meanings: tuple[DepthMeaning | None, ...]  # where the file states one in full
     names: tuple[str, ...]  # of the cameras in the file; empty for a view with none
     notes: tuple[str, ...]
+    kind: str
 
 
 def is_camera_file(path: str | Path) -> bool:
@@ -88,6 +89,7 @@ def read_cameras(
         meanings=tuple(entry.meaning if entry else None for entry in entries),
         names=tuple(entry.name if entry else "" for entry in entries),
         notes=(f"{path.name}: {calibration.kind} cameras{rule}", *_remarks(entries, view_names, sizes)),
+        kind=calibration.kind,
     )
 
 

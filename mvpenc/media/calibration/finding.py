@@ -13,7 +13,7 @@ from typing import NamedTuple
 from mvpenc.clip import Camera, DepthMeaning
 from mvpenc.errors import InputError
 from mvpenc.media.calibration.camera_files import is_camera_file, read_cameras
-from mvpenc.media.calibration.miv import CAMERAS_NAME
+from mvpenc.media.calibration.miv import CAMERAS_NAME, SECOND_CAMERAS_NAME
 from mvpenc.media.discovery.files import ViewFiles
 from mvpenc.media.discovery.options import InputOptions
 
@@ -30,6 +30,7 @@ class FoundCameras:
     fps: Fraction | None = None
     paths: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)
 
 
 def camera_files_among(files: Sequence[Path], views: int) -> list[Path]:
@@ -37,7 +38,10 @@ def camera_files_among(files: Sequence[Path], views: int) -> list[Path]:
     shapes = [re.sub(r"\d+", "#", str(path)) for path in files]
     counts = Counter(shapes)
     few = [path for path, shape in zip(files, shapes, strict=True) if counts[shape] <= max(views, 2)]
-    return sorted(filter(is_camera_file, few), key=lambda path: (len(path.parts), path.name != CAMERAS_NAME))
+    return sorted(
+        filter(is_camera_file, few),
+        key=lambda path: (len(path.parts), path.name != SECOND_CAMERAS_NAME, path.name != CAMERAS_NAME),
+    )
 
 
 def find_cameras(
@@ -93,6 +97,7 @@ def _read(
         found.views[index] = ViewCameras(file.cameras[place], file.invalid_depth[place], file.meanings[place])
     found.fps = found.fps or file.fps
     found.paths.append(path)
+    found.kinds.append(file.kind)
     found.notes += file.notes
 
 

@@ -27,7 +27,22 @@ def split_lines(text: str) -> list[Line]:
     """The lines that hold anything besides a comment."""
     stripped = (re.split(r"#|//", line, maxsplit=1)[0] for line in text.replace("\u2212", "-").splitlines())
     lines = (Line(number, re.findall(r"[^\s:]+:?", line)) for number, line in enumerate(stripped, 1))
-    return [line for line in lines if line.words]
+    return _with_decimal_points([line for line in lines if line.words])
+
+
+def _with_decimal_points(lines: list[Line]) -> list[Line]:
+    """Commas are decimal where no number has a point, and one of them cannot be grouping thousands."""
+    words = [word for line in lines for word in line.words]
+    commas = {
+        word for word in words if word.count(",") == 1 and word[-1] != "," and NUMBER.fullmatch(word.replace(",", "."))
+    }
+    has_points = any("." in word and NUMBER.fullmatch(word) for word in words)
+    if has_points or all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", word) for word in commas):
+        return lines
+    return [
+        line._replace(words=[word.replace(",", ".") if word in commas else word for word in line.words])
+        for line in lines
+    ]
 
 
 def first_lines(text: str) -> list[Line]:

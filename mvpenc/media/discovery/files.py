@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
 from mvpenc.clip import Camera, DepthCoding
+from mvpenc.media.discovery.listing import Listing
+from mvpenc.media.formats.reader import PictureTrack, Timing
 
 
-class Gap(NamedTuple):
+class Clash(NamedTuple):
+    """Two files with one frame number."""
+
     frames_before: int
     message: str
 
 
 class TrackFiles(NamedTuple):
-    paths: tuple[Path, ...]  # one video, or a picture for each frame
-    gap: Gap | None = None  # the first one in the frame numbers
-    first_number: int | None = None  # of a frame counter in the names
-    fps: Fraction | None = None  # from timestamps in the names
+    paths: tuple[Path, ...]  # one video, the parts of one, or a file for each picture
+    clash: Clash | None = None
+    timing: Timing | None = None  # from the numbers in the names
+    track: PictureTrack | None = None  # of a video file that has several
+    label: str = ""  # that tells such a track's decoded file from the first one's
     size: tuple[int, int] | None = None  # stated for this raw file alone
     pix_fmt: str | None = None
 
@@ -40,3 +44,4 @@ class FileLayout:
     views: list[ViewFiles]
     others: tuple[Path, ...] = ()  # files that are no pictures; one may hold the cameras
     notes: list[str] = field(default_factory=list)
+    listing: Listing | None = None  # every file in the folders that were named

@@ -8,16 +8,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from mvpenc.clip import NotKept
 from mvpenc.errors import InputError
-from mvpenc.media.formats.image_files import IMAGE_TYPES
+from mvpenc.media.formats.table import file_type_of
 
-RAW_SUFFIXES = {".yuv", ".raw", ".y", ".gray", ".grey", ".rgb", ".nv12", ".nv21", ".i420", ".yv12", ".yuyv", ".uyvy"}
-_VIDEO_SUFFIXES = {
-    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".nut", ".mxf", ".ts", ".mts", ".m2ts", ".mpg", ".mpeg"),
-    *(".wmv", ".flv", ".ogv", ".3gp", ".ivf", ".h264", ".264", ".h265", ".265", ".hevc", ".mjpeg", ".gif"),
-}
-UNREADABLE_PICTURE_SUFFIXES = {".exr", ".hdr", ".dng", ".heic", ".jp2", ".jxl", ".avif", ".dpx", ".npz", ".dpt", ".h5"}
 _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx", "@eadir", "__pycache__", "$recycle.bin", "lost+found"}
+# What file managers and mvpenc itself leave in folders.
+_HIDDEN_CLUTTER = re.compile(
+    r"\.(_.*|ds_store|directory|trash.*|spotlight-v100|fseventsd|.*\.(journal|partial(-\w{8}.*)?))", re.I
+)
 
 
 def natural_key(text: str) -> list[tuple[Literal[0, 1], int, str]]:
@@ -27,12 +26,8 @@ def natural_key(text: str) -> list[tuple[Literal[0, 1], int, str]]:
 
 
 def media_type(path: Path) -> Literal["raw", "y4m", "image", "video"] | None:
-    suffix = path.suffix.lower()
-    if suffix in IMAGE_TYPES:
-        return "image"
-    if suffix in RAW_SUFFIXES:
-        return "raw"
-    return "y4m" if suffix == ".y4m" else "video" if suffix in _VIDEO_SUFFIXES else None
+    file_type = file_type_of(path)
+    return file_type.family if file_type else None
 
 
 def is_pipe(path: Path) -> bool:
@@ -54,6 +49,7 @@ class Listing(NamedTuple):
     inputs: tuple[Path, ...]
     media: tuple[Path, ...]  # in the order of the inputs, then in natural order
     others: tuple[Path, ...]
+    passed_over: tuple[NotKept, ...] = ()
 
 
 def absolute(path: str | Path) -> Path:
@@ -68,9 +64,10 @@ def list_inputs(inputs: Sequence[Path]) -> Listing:
             raise InputError(f"{path}: no such file or folder.")
     paths = tuple(absolute(path) for path in inputs)
     media: dict[Path, None] = {}
-    others = []
+    others: list[Path] = []
+    passed_over: list[NotKept] = []
     for given, path in zip(inputs, paths, strict=True):
-        files = list(_walk(path, ())) if path.is_dir() else [path]
+        files = list(_walk(path, (), passed_over)) if path.is_dir() else [path]
         found = [file for file in files if media_type(file) or (file == path and not _is_text(file))]
         if repeated := next((file for file in found if file in media), None):
             raise InputError(f"{repeated}: this file is among the inputs twice.")
@@ -82,7 +79,16 @@ def list_inputs(inputs: Sequence[Path]) -> Listing:
         others += [file for file in files if file not in media]
     if not media:
         raise InputError(f"{inputs[0]}: none of the inputs is a raw YUV, Y4M, image or video file.")
-    return Listing(common_folder([path for path in paths if path not in others]), paths, tuple(media), tuple(others))
+    root = common_folder([path for path in paths if path not in others])
+    return Listing(root, paths, tuple(media), tuple(others), tuple(passed_over))
+
+
+def list_folder(folder: Path) -> Listing:
+    """Like `list_inputs`, for a folder that need not hold any picture."""
+    root, passed_over = absolute(folder), list[NotKept]()
+    files = list(_walk(root, (), passed_over))
+    media, others = (tuple(file for file in files if bool(media_type(file)) == wanted) for wanted in (True, False))
+    return Listing(root, (root,), media, others, tuple(passed_over))
 
 
 def common_folder(paths: Sequence[Path]) -> Path:
@@ -93,7 +99,7 @@ def _is_text(path: Path) -> bool:
     return path.suffix.lower() in (".json", ".txt", ".cfg", ".csv", ".yaml", ".yml", ".xml", ".md", ".toml")
 
 
-def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
+def _walk(folder: Path, above: tuple[Path, ...], passed_over: list[NotKept]) -> Iterator[Path]:
     """Follows links, except those that lead back to a folder above."""
     real = folder.resolve()
     if any(parent.is_relative_to(real) for parent in above):
@@ -101,12 +107,15 @@ def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
     with os.scandir(folder) as scan:
         entries = sorted(scan, key=lambda entry: (natural_key(entry.name), entry.name))
     for entry in entries:
-        if is_clutter(entry.name):
-            continue
         path = Path(entry.path)
-        if entry.is_dir():
-            yield from _walk(path, (*above, real))
+        if is_clutter(entry.name):
+            if entry.name.startswith(".") and not _HIDDEN_CLUTTER.fullmatch(entry.name):
+                passed_over.append(NotKept(str(path), "it is hidden"))
+        elif entry.is_dir():
+            yield from _walk(path, (*above, real), passed_over)
         elif entry.is_file():
             yield path
         elif entry.is_symlink() and not path.exists() and media_type(path):
             raise InputError(f"{path}: this link leads to no file.")
+        else:
+            passed_over.append(NotKept(str(path), "it is no plain file"))

@@ -22,6 +22,7 @@ def _words(text: str) -> frozenset[str]:
 DISPARITY_WORDS = _words("disp disps disparity disparities")
 DEPTH_WORDS = DISPARITY_WORDS | _words("depth depths dep dpt zbuffer")
 TEXTURE_WORDS = _words("texture textures tex color colour colors colours rgb")
+INFRARED_WORDS = _words("ir infrared infra nir swir lwir thermal amplitude")
 VIEW_WORDS = _words("cam camera cameras view views viewpoint v c sensor kinect eye")
 FRAME_WORDS = _words("frame frames frm fr f t time timestamp ts step")
 FILLER_WORDS = _words("im img imgs image images pic picture data video videos map maps png jpg yuv")
@@ -40,7 +41,8 @@ _SIZE = re.compile(
 _RATE = re.compile(r"(?<!\d)(\d{1,3}(?:\.\d{1,3})?)[ _]?(?:fps|hz)(?![a-z])", re.I)
 _BITS = re.compile(rf"{_START}(8|9|1[0-6])(?:[-_]?bits?|b|bpp|bps){_END}", re.I)
 _PIXELS = re.compile(
-    rf"{_START}(?:(?:yuvj?4\d\dp?|gr[ae]y|gbrp)(?:\d\d?(?:le|be)?)?|i420|yv12|nv12|nv21|p010(?:le)?|yuy2"
+    rf"{_START}(?:(?:yuvj?4\d\dp?|gr[ae]y|gbrp)(?:\d\d?(?:le|be)?)?|i420|yv12|nv12|nv21|p01[06](?:le)?|yuy2"
+    r"|bayer_?(?:rggb|bggr|gbrg|grbg)(?:8|16(?:le|be)?)?"
     rf"|(?:yuyv|uyvy)(?:422)?|rgb24|bgr24){_END}",
     re.I,
 )

@@ -13,6 +13,7 @@ from mvpenc.errors import InputError
 CHOICES = {
     "stereo": ("side-by-side", "top-bottom"),
     "numbers": ("views", "frames"),
+    "pairing": ("time", "order"),
     "depth_coding": ("inverse", "linear", "disparity"),
 }
 
@@ -33,6 +34,9 @@ class InputOptions:
     stereo: str | None = None  # "side-by-side" or "top-bottom": each picture holds two views
     numbers: str | None = None  # "views" or "frames": what the number in the names of image files counts
     depth_coding: DepthCoding | None = None
+    pairing: str | None = (
+        None  # "time", the default, or "order": how pictures of different tracks come to share a frame
+    )
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

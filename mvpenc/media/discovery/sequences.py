@@ -9,15 +9,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from mvpenc.media.discovery.files import Gap, TrackFiles
-from mvpenc.media.discovery.names import FRAME_WORDS, VIEW_WORDS, Token
+from mvpenc.media.discovery.files import Clash, TrackFiles
+from mvpenc.media.discovery.names import FRAME_WORDS, VIEW_WORDS, Token, tokenise
+from mvpenc.media.discovery.times import UNIX_TIMES, timing_of
 
 LONG_NUMBER = 4  # digits; no rig has so many cameras
 _STEREO_WORDS = ("im", "disp")  # with one digit, as stereo benchmarks name their views
 _GRID_WORDS = ("row", "col", "column")
 _FEW_LISTED = 8  # files; more, on a command line, come from a wildcard over frames
-_LARGEST_STRIDE = 30  # between the numbers of frames that were thinned out; larger steps are times
-_UNIX_TIMES = range(10**9 // 2, 4 * 10**9)  # 1985 to 2096
 
 
 class NamedFile(NamedTuple):
@@ -121,7 +120,7 @@ def find_series(files: Sequence[NamedFile], numbers: str | None, listed: bool, n
         shapes[tuple((token.word, token.level) for token in file.tokens)].append(file)
     shapes_in = Counter(alike[0].path.parent for alike in shapes.values())
     found = []
-    for alike in shapes.values():
+    for alike in map(_with_whole_times, shapes.values()):
         fields = _Numbers(alike)
         frame, doubt = fields.frame_field(numbers, listed, shapes_in[alike[0].path.parent] > 1)
         if doubt and (len(shapes) == 1 or frame is None):
@@ -136,7 +135,7 @@ def find_series(files: Sequence[NamedFile], numbers: str | None, listed: bool, n
         for group in groups.values():
             shared = tuple(token for index, token in enumerate(group[0].tokens) if index not in moving)
             for members in _without_repeats(group, frame):
-                track = TrackFiles((members[0].path,)) if frame is None else _in_order(members, frame, notes)
+                track = TrackFiles((members[0].path,)) if frame is None else _in_order(members, frame)
                 found.append(Series(track, shared, frame is not None))
     return found
 
@@ -153,42 +152,47 @@ def _without_repeats(files: list[NamedFile], frame: int | None) -> list[list[Nam
     return list(by_suffix.values())
 
 
-def _in_order(files: list[NamedFile], frame: int, notes: list[str]) -> TrackFiles:
+def _with_whole_times(files: list[NamedFile]) -> list[NamedFile]:
+    """Joins Unix seconds to the fraction of a second that follows them, as in 1600000000_905000000."""
+    for index in range(len(files[0].tokens) - 1):
+        pairs = [file.tokens[index : index + 2] for file in files]
+        if not all(_may_be_time(seconds, part) for seconds, part in pairs):
+            continue
+        digits = max(len(part.text) for _, part in pairs)
+        parts = [part for _, part in sorted((int(seconds.text), int(part.text)) for seconds, part in pairs)]
+        wraps = any(later < earlier for earlier, later in pairwise(parts))  # a frame counter never does
+        if digits == 9 or (digits in (3, 6) and wraps) or (digits == 6 and min(parts[1:], default=0) - parts[0] > 1000):
+            times = (
+                seconds._replace(
+                    text=seconds.text + part.gap + part.text,
+                    number=int(seconds.text) + Fraction(int(part.text), 10**digits),
+                )
+                for seconds, part in pairs
+            )
+            return [
+                file._replace(tokens=(*file.tokens[:index], time, *file.tokens[index + 2 :]))
+                for file, time in zip(files, times, strict=True)
+            ]
+    return files
+
+
+def _may_be_time(seconds: Token, part: Token) -> bool:
+    return (
+        seconds.text.isdecimal()
+        and int(seconds.text) in UNIX_TIMES
+        and part.text.isdecimal()
+        and part.gap in ("_", "-")
+    )
+
+
+def _in_order(files: list[NamedFile], frame: int) -> TrackFiles:
     numbers, paths = zip(*sorted((file.tokens[frame].number or 0, file.path) for file in files), strict=True)
-    steps = [later - earlier for earlier, later in pairwise(numbers)]
-    track = TrackFiles(paths)
-    if 0 in steps:
-        twin = steps.index(0)
+    if (twin := next((index for index, pair in enumerate(pairwise(numbers)) if pair[0] == pair[1]), None)) is not None:
         message = f"{paths[twin]} and {paths[twin + 1].name} have the same frame number. Remove one."
-        return track._replace(gap=Gap(twin + 1, message))
-    if not steps:
-        return track
-    stride = min(steps)
-    if isinstance(stride, int) and stride <= _LARGEST_STRIDE and all(step % stride == 0 for step in steps):
-        track = track._replace(first_number=numbers[0])
-        index = next((index for index, step in enumerate(steps) if step != stride), None)
-        if index is None:
-            if stride > 1:
-                notes.append(f"The frame numbers of {paths[0].name} and on rise in steps of {stride}.")
-            return track
-        message = (
-            f"{paths[index].parent}: frame {numbers[index] + stride} is missing, between {paths[index].name} and "
-            f"{paths[index + 1].name}. --frames {index + 1} takes the frames before the gap."
-        )
-        return track._replace(gap=Gap(index + 1, message))
-    usual = sorted(steps)[(len(steps) - 1) // 2]
-    if pauses := [index for index, step in enumerate(steps) if 4 * step > 7 * usual]:
-        notes.append(
-            f"The names are read as times, and frames seem to be missing after {paths[pauses[0]].name} "
-            f"(pauses: {len(pauses)}). The frames are coded in order."
-        )
-    return track._replace(fps=_rate_of(numbers[0], usual))
+        return TrackFiles(paths, Clash(twin + 1, message))
+    return TrackFiles(paths, timing=timing_of(numbers))
 
 
-def _rate_of(first: int | Fraction, step: int | Fraction) -> Fraction | None:
-    """The frame rate of Unix times in seconds, milliseconds, microseconds or nanoseconds."""
-    for per_second in (1, 10**3, 10**6, 10**9):
-        if first // per_second in _UNIX_TIMES:
-            rate = Fraction(per_second) / step
-            return Fraction(round(rate)) if rate >= 1 else rate.limit_denominator(3600) or None
-    return None
+def in_sequence(paths: Sequence[Path], root: Path) -> list[Series]:
+    """The series among files that are known to be frames."""
+    return find_series([NamedFile(path, tokenise(path.relative_to(root)), 0) for path in paths], "frames", False, [])

@@ -14,11 +14,10 @@ from typing import Any
 from mvpenc import values
 from mvpenc.clip import Camera
 from mvpenc.errors import InputError
-from mvpenc.media.discovery import names
 from mvpenc.media.discovery.files import FileLayout, TrackFiles, ViewFiles
 from mvpenc.media.discovery.listing import absolute, common_folder, is_clutter, list_inputs, media_type, natural_key
 from mvpenc.media.discovery.options import CHOICES, InputOptions
-from mvpenc.media.discovery.sequences import NamedFile, find_series
+from mvpenc.media.discovery.sequences import in_sequence
 from mvpenc.media.formats.pixel_formats import pixel_format_named
 from mvpenc.text_files import read_text
 
@@ -135,6 +134,7 @@ _CLIP_KEYS: _Parsers = {
     "depth_range": _depth_range,
     "depth_coding": _choice("depth_coding"),
     "stereo": _choice("stereo"),
+    "pairing": _choice("pairing"),
 }
 
 
@@ -168,10 +168,9 @@ def read_view_list(path: Path, options: InputOptions) -> tuple[FileLayout, Input
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
     views: list[ViewFiles] = []
-    notes: list[str] = []
     for number, table in enumerate(settings.pop("view", ()), 1):
         try:
-            view = _view(_parse_table(table, _VIEW_KEYS), f"view{number - 1}", folder, notes)
+            view = _view(_parse_table(table, _VIEW_KEYS), f"view{number - 1}", folder)
             if view.name in (earlier.name for earlier in views):
                 raise ValueError(f"an earlier view is also named {view.name!r}.")
         except ValueError as error:
@@ -184,16 +183,16 @@ def read_view_list(path: Path, options: InputOptions) -> tuple[FileLayout, Input
     files = [file for view in views for track in (view.texture, view.depth) if track for file in track.paths]
     root = folder if all(file.is_relative_to(folder) for file in files) else common_folder(files)
     unset = {key: value for key, value in settings.items() if getattr(options, key) is None}
-    return FileLayout(root, views, notes=notes), replace(options, **unset)
+    return FileLayout(root, views), replace(options, **unset)
 
 
-def _view(fields: dict[str, Any], name: str, folder: Path, notes: list[str]) -> ViewFiles:
+def _view(fields: dict[str, Any], name: str, folder: Path) -> ViewFiles:
     size, pix_fmt = fields.pop("size", None), fields.pop("pix_fmt", None)
     stated = {"texture": (size, pix_fmt), "depth": (fields.pop("depth_size", None), fields.pop("depth_pix_fmt", None))}
     if not stated.keys() & fields.keys():
         raise ValueError("it has neither texture nor depth.")
     for kind in stated.keys() & fields.keys():
-        track = _track(fields[kind], folder, notes)
+        track = _track(fields[kind], folder)
         fields[kind] = track._replace(size=stated[kind][0], pix_fmt=stated[kind][1])
     return ViewFiles(**{"name": name, "texture": None, **fields})
 
@@ -206,8 +205,8 @@ def _locate(folder: Path, text: str) -> Path:
     return next((path for path in paths if path.exists()), paths[1])
 
 
-def _track(patterns: str | list[str], folder: Path, notes: list[str]) -> TrackFiles:
-    """A list is taken as it stands. A folder or a wildcard is put in order, and checked for gaps."""
+def _track(patterns: str | list[str], folder: Path) -> TrackFiles:
+    """A list is taken as it stands. A folder or a wildcard is put in order by its numbers."""
     paths = [_locate(folder, text) for text in (patterns if isinstance(patterns, list) else [patterns])]
     if isinstance(patterns, list) or paths[0].is_file():
         if missing := [path for path in paths if not path.is_file()]:
@@ -222,9 +221,7 @@ def _track(patterns: str | list[str], folder: Path, notes: list[str]) -> TrackFi
     if not found:
         raise ValueError(f"no file matches {paths[0]}.")
     found.sort(key=lambda path: natural_key(str(path)))
-    root = common_folder(found)
-    files = [NamedFile(path, names.tokenise(path.relative_to(root)), 0) for path in found]
-    series = find_series(files, "frames", False, notes)
+    series = in_sequence(found, common_folder(found))
     if len(series) == 1:
         return series[0].files
     if any(one.numbered and len(one.files.paths) > 1 for one in series):

@@ -6,17 +6,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
+from typing import Literal, Protocol
 
-from mvpenc.clip import Clip, TrackId
 from mvpenc.errors import InputError
 from mvpenc.media.discovery import names
-from mvpenc.media.discovery.files import FileLayout, TrackFiles, ViewFiles
+from mvpenc.media.discovery.chapters import join_chapters
+from mvpenc.media.discovery.declared import declared_depth
+from mvpenc.media.discovery.files import FileLayout, ViewFiles
 from mvpenc.media.discovery.listing import Listing, media_type
 from mvpenc.media.discovery.names import Token
 from mvpenc.media.discovery.options import InputOptions
 from mvpenc.media.discovery.sequences import LONG_NUMBER, NamedFile, Series, find_series
-from mvpenc.media.formats.image_files import load_array, read_image
-from mvpenc.media.formats.images import frames_in_array
 from mvpenc.media.formats.pixel_formats import pixel_format_named
 from mvpenc.plain_text import counted
 
@@ -25,20 +25,33 @@ _PLAIN_WORDS = _KIND_WORDS | names.FRAME_WORDS | names.FILLER_WORDS
 _USE_A_LIST = "A view list (see docs/inputs.md) can say otherwise."
 
 
-def find_views(listing: Listing, options: InputOptions) -> FileLayout:
+class Probe(Protocol):
+    """What only a look into a file tells."""
+
+    def is_stack(self, path: Path) -> bool:
+        """Whether a picture file is an array of frames."""
+
+    def content(self, path: Path) -> Literal["colour", "grey", "deep grey", "float"] | None:
+        """Of a picture file."""
+
+
+def find_views(listing: Listing, options: InputOptions, probe: Probe) -> FileLayout:
     notes: list[str] = []
-    files = _without_other_pictures(_named_files(listing), listing, notes)
+    declared = declared_depth(listing.others)
+    files = _without_other_pictures(_named_files(listing, declared), listing, notes)
     listed = {file.path for file in files} <= set(listing.inputs)
     depth_files = [file for file in files if names.kind_named(file.tokens) == "depth"]
-    textures = _series([file for file in files if names.kind_named(file.tokens) != "depth"], options, listed, notes)
+    textures = _series(
+        [file for file in files if names.kind_named(file.tokens) != "depth"], options, listed, probe, notes
+    )
     if textures and not options.numbers:
         # Depth is numbered as its texture is: disp1 and disp5 are views beside view1 and view5.
         stills = all(media_type(series.files.paths[0]) == "image" and not series.numbered for series in textures)
         options = replace(options, numbers="views" if stills else None)
-    depths = _series(depth_files, options, listed and not textures, [] if textures else notes)
-    textures, depths = _without_strays(textures, depths, listing, notes)
+    depths = _series(depth_files, options, listed and not textures, probe, [] if textures else notes)
+    textures, depths = _without_strays(textures, depths, listing, probe, notes)
     if not depths:
-        depths = _unnamed_depth(textures, listing.root, notes)
+        depths = _unnamed_depth(textures, listing.root, probe, notes)
         textures = [series for series in textures if series not in depths]
     for alike in (textures, depths):
         _refuse_twins(alike)
@@ -50,47 +63,28 @@ def find_views(listing: Listing, options: InputOptions) -> FileLayout:
         ViewFiles(name, texture.files if texture else None, depth.files if depth else None)
         for name, (texture, depth) in zip(view_names, pairs, strict=True)
     ]
+    views = [
+        view._replace(depth_coding=options.depth_coding or "linear")
+        if view.depth and declared & {*view.depth.paths[0].parts}
+        else view
+        for view in views
+    ]
     order = {path: index for index, path in enumerate(listing.media)}
     views.sort(key=lambda view: order[next(track.paths[0] for track in (view.texture, view.depth) if track)])
-    return FileLayout(listing.root, views, listing.others, notes)
+    return FileLayout(listing.root, views, listing.others, notes, listing)
 
 
-def views_stored_as(clip: Clip, listing: Listing) -> FileLayout | None:
-    """The views of `clip`, if the pictures in the listing are exactly the files that it names."""
-    by_name = {
-        path.relative_to(listing.root).as_posix(): path
-        for path in (*listing.others, *listing.media)
-        if path.is_relative_to(listing.root)
-    }
-    by_stem = {name.rpartition(".")[0]: path for name, path in by_name.items()} | by_name
-    files = {}
-    for track_id, track in clip.tracks():
-        stored = track.storage.names if track.storage else ()
-        paths = [path for name in stored if (path := by_name.get(name) or by_stem.get(name.rpartition(".")[0]))]
-        if not stored or len(paths) < len(stored):
-            return None
-        files[track_id] = TrackFiles(tuple(paths))
-    used = [path for track in files.values() for path in track.paths]
-    distinct = set(used)
-    if len(distinct) < len(used) or not distinct.issuperset(listing.media):
-        return None
-    views = [
-        ViewFiles(view.name, files.get(TrackId(index, "texture")), files.get(TrackId(index, "depth")))
-        for index, view in enumerate(clip.views)
-    ]
-    return FileLayout(listing.root, views, tuple(path for path in listing.others if path not in distinct))
-
-
-def _named_files(listing: Listing) -> list[NamedFile]:
+def _named_files(listing: Listing, depth_folders: set[str]) -> list[NamedFile]:
     given = {path: index for index, path in enumerate(listing.inputs)}
-    return [
-        NamedFile(
-            path,
-            names.tokenise(PurePath(*path.parts[len(listing.root.parts) :]), raw=media_type(path) != "image"),
-            next(given[place] for place in (path, *path.parents) if place in given) if len(given) > 1 else 0,
-        )
-        for path in listing.media
-    ]
+    files = []
+    for path in listing.media:
+        tokens = names.tokenise(PurePath(*path.parts[len(listing.root.parts) :]), raw=media_type(path) != "image")
+        if depth_folders.intersection(path.parent.parts):
+            rest = (token for token in tokens if token.word not in names.TEXTURE_WORDS)
+            tokens = (Token("depth", "/", len(path.parts)), *rest)
+        place = next(given[place] for place in (path, *path.parents) if place in given) if len(given) > 1 else 0
+        files.append(NamedFile(path, tokens, place))
+    return files
 
 
 def _without_other_pictures(files: list[NamedFile], listing: Listing, notes: list[str]) -> list[NamedFile]:
@@ -109,16 +103,21 @@ def _without_other_pictures(files: list[NamedFile], listing: Listing, notes: lis
     return kept or files
 
 
-def _series(files: list[NamedFile], options: InputOptions, listed: bool, notes: list[str]) -> list[Series]:
+def _series(
+    files: list[NamedFile], options: InputOptions, listed: bool, probe: Probe, notes: list[str]
+) -> list[Series]:
     pictures = [file for file in files if media_type(file.path) == "image"]
-    if all(frames_in_array(file.path) for file in pictures):
+    if all(probe.is_stack(file.path) for file in pictures):
         pictures = []
     raw_frames = [file for file in files if media_type(file.path) == "raw" and _is_raw_frame(file, options)]
     if options.numbers != "views" and len({file.tokens[-1].number for file in raw_frames}) > 1:
         pictures += raw_frames
     stills = {file.path for file in pictures}
-    videos = [Series(TrackFiles((file.path,)), file.tokens) for file in files if file.path not in stills]
-    return videos + find_series(pictures, options.numbers, listed, notes)
+    videos = [file for file in files if file.path not in stills]
+    # Files that the user names one by one are views, whatever they are called.
+    return join_chapters(videos, options.numbers or ("views" if listed else None), notes) + find_series(
+        pictures, options.numbers, listed, notes
+    )
 
 
 def _is_raw_frame(file: NamedFile, options: InputOptions) -> bool:
@@ -135,13 +134,13 @@ def _is_raw_frame(file: NamedFile, options: InputOptions) -> bool:
 
 
 def _without_strays(
-    textures: list[Series], depths: list[Series], listing: Listing, notes: list[str]
+    textures: list[Series], depths: list[Series], listing: Listing, probe: Probe, notes: list[str]
 ) -> tuple[list[Series], list[Series]]:
     """Leaves out lone pictures, such as a photograph of the rig, that lie beside moving views."""
 
     def is_still(series: Series) -> bool:
         path = series.files.paths[0]
-        return len(series.files.paths) == 1 and media_type(path) == "image" and not frames_in_array(path)
+        return len(series.files.paths) == 1 and media_type(path) == "image" and not probe.is_stack(path)
 
     if all(is_still(series) for series in textures or depths):
         return textures, depths
@@ -168,10 +167,14 @@ def _words(series: Series) -> list[str]:
     return [token.word for token in series.tokens]
 
 
-def _unnamed_depth(textures: list[Series], root: Path, notes: list[str]) -> list[Series]:
+def _unnamed_depth(textures: list[Series], root: Path, probe: Probe, notes: list[str]) -> list[Series]:
     """The series that are depth although their own names do not say so."""
-    unnamed = [series for series in textures if not names.kind_named(series.tokens)]
-    contents = {id(series): _content(series.files.paths[0]) for series in unnamed}
+    unnamed = [
+        series
+        for series in textures
+        if not names.kind_named(series.tokens) and names.INFRARED_WORDS.isdisjoint(_words(series))
+    ]
+    contents = {id(series): probe.content(series.files.paths[0]) for series in unnamed}
     folder_words = [token.word for token in names.tokenise(PurePath(f"{root.name}.x")) if token.number is None]
     in_depth_folder = bool(folder_words) and not names.DEPTH_WORDS.isdisjoint((folder_words[0], folder_words[-1]))
     # "kitti_depth" may be a project's name, so the pictures must look like depth too; "depth_maps" is enough alone.
@@ -189,19 +192,6 @@ def _unnamed_depth(textures: list[Series], root: Path, notes: list[str]) -> list
         for series in deep
     ]
     return deep
-
-
-def _content(path: Path) -> str | None:
-    if media_type(path) != "image":
-        return None
-    if frames_in_array(path):
-        samples, deep = load_array(path)[0], True
-    else:
-        image = read_image(path)
-        samples, deep = image.samples, not image.significant_bits and (image.maximum or 65535) > 4095
-    if samples.ndim == 3 and samples.shape[2] > 2:
-        return "colour"
-    return "float" if samples.dtype.kind == "f" else "deep grey" if deep and samples.itemsize > 1 else "grey"
 
 
 def _refuse_twins(alike: list[Series]) -> None:
@@ -231,6 +221,11 @@ def _numbers(series: Series) -> list[object]:
 
 def _pair(textures: list[Series], depths: list[Series], notes: list[str]) -> list[tuple[Series | None, Series | None]]:
     """Gives each depth series to the texture whose name it shares. One that fits none is a view of its own."""
+    infrared = [series for series in textures if not names.INFRARED_WORDS.isdisjoint(_words(series))]
+    if 0 < len(infrared) < len(textures):  # depth goes with the colour
+        return _pair([series for series in textures if series not in infrared], depths, notes) + [
+            (each, None) for each in infrared
+        ]
     marks = [_marks(texture) for texture in textures]
     common = set.intersection(*marks) if marks else set()
     claims: list[tuple[tuple[int, ...], int, int]] = []

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from mvpenc.clip import Format, Picture, Sampling
+from mvpenc.errors import UnsupportedError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -20,7 +21,11 @@ _LUMA_WEIGHTS = {
     "bt601": (0.299, 0.114),
     "bt709": (0.2126, 0.0722),
     "bt2020": (0.2627, 0.0593),
+    "smpte240m": (0.212, 0.087),
+    "fcc": (0.30, 0.11),
 }
+# Where a chroma sample lies between its two luma samples, across and down.
+_SITINGS = {"left": (0, 0.5), "topleft": (0, 0), "top": (0.5, 0), "bottomleft": (0, 1), "bottom": (0.5, 1)}
 
 
 def in_layout(source: Format, layout: Sampling) -> Format:
@@ -30,8 +35,11 @@ def in_layout(source: Format, layout: Sampling) -> Format:
     return replace(source, layout=layout, full_range=layout == "rgb", matrix="unspecified")
 
 
-def convert(picture: Picture, source: Format, target: Format) -> Picture:
-    """`picture` in the layout, range, matrix and bit depth of `target`, which has the same size."""
+def convert(picture: Picture, source: Format, target: Format, siting: str = "unspecified") -> Picture:
+    """`picture` in the layout, range, matrix and bit depth of `target`, which has the same size.
+
+    `siting` is where the source's chroma samples lie.
+    """
     if source == target:
         return picture
     planes = _normalise(picture, source)
@@ -39,10 +47,11 @@ def convert(picture: Picture, source: Format, target: Format) -> Picture:
         planes += [planes[0] if target.layout == "rgb" else np.zeros_like(planes[0])] * 2
     else:
         through_rgb = "rgb" in (source.layout, target.layout) or (
-            _LUMA_WEIGHTS[source.matrix] != _LUMA_WEIGHTS[target.matrix] and target.layout != "gray"
+            _LUMA_WEIGHTS.get(source.matrix, source.matrix) != _LUMA_WEIGHTS.get(target.matrix, target.matrix)
+            and target.layout != "gray"
         )
         if through_rgb or source.layout != target.layout:
-            planes[1:] = [_enlarge(plane, source) for plane in planes[1:]]
+            planes[1:] = [_enlarge(plane, source, siting) for plane in planes[1:]]
         if through_rgb and source.layout != "rgb":
             planes = _to_rgb(planes, source)
         if through_rgb and target.layout != "rgb":
@@ -73,26 +82,39 @@ def _normalise(picture: Picture, source: Format) -> list[_Plane]:
     ]
 
 
+def _weights_of(picture_format: Format) -> tuple[float, float]:
+    if picture_format.matrix not in _LUMA_WEIGHTS:
+        raise UnsupportedError(f"Colour in the matrix {picture_format.matrix} cannot be converted. Keep it as YUV.")
+    return _LUMA_WEIGHTS[picture_format.matrix]
+
+
 def _to_rgb(planes: list[_Plane], source: Format) -> list[_Plane]:
-    (luma, u, v), (red_weight, blue_weight) = planes, _LUMA_WEIGHTS[source.matrix]
+    if source.matrix == "ycgco":
+        luma, green, orange = planes
+        return [luma - green + orange, luma + green, luma - green - orange]
+    (luma, u, v), (red_weight, blue_weight) = planes, _weights_of(source)
     red, blue = luma + 2 * (1 - red_weight) * v, luma + 2 * (1 - blue_weight) * u
     return [red, (luma - red_weight * red - blue_weight * blue) / (1 - red_weight - blue_weight), blue]
 
 
 def _to_yuv(planes: list[_Plane], target: Format) -> list[_Plane]:
-    (red, green, blue), (red_weight, blue_weight) = planes, _LUMA_WEIGHTS[target.matrix]
+    red, green, blue = planes
+    if target.matrix == "ycgco":
+        return [(red + 2 * green + blue) / 4, (2 * green - red - blue) / 4, (red - blue) / 2]
+    red_weight, blue_weight = _weights_of(target)
     luma = red_weight * red + (1 - red_weight - blue_weight) * green + blue_weight * blue
     return [luma, (blue - luma) / (2 * (1 - blue_weight)), (red - luma) / (2 * (1 - red_weight))]
 
 
-def _enlarge(chroma: _Plane, source: Format) -> _Plane:
-    """Linear interpolation, with each chroma sample midway between its luma samples."""
-    for shift, length in zip(source.chroma_shift, (source.width, source.height), strict=True):
+def _enlarge(chroma: _Plane, source: Format, siting: str) -> _Plane:
+    """Linear interpolation."""
+    places = _SITINGS.get(siting, (0.5, 0.5))
+    for shift, length, place in zip(source.chroma_shift, (source.width, source.height), places, strict=True):
         chroma = chroma.T
         if shift:
-            padded = np.pad(chroma, ((1, 1), (0, 0)), "edge")
-            pairs = np.stack([0.75 * chroma + 0.25 * padded[:-2], 0.75 * chroma + 0.25 * padded[2:]], axis=1)
-            chroma = pairs.reshape(-1, chroma.shape[1])[:length]
+            padded, before, after = np.pad(chroma, ((1, 1), (0, 0)), "edge"), place / 2, (1 - place) / 2
+            pairs = [(1 - before) * chroma + before * padded[:-2], (1 - after) * chroma + after * padded[2:]]
+            chroma = np.stack(pairs, axis=1).reshape(-1, chroma.shape[1])[:length]
     return chroma
 
 

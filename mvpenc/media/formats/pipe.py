@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from mvpenc.clip import Picture
+from mvpenc.clip import Picture, Tags
 from mvpenc.errors import InputError
 from mvpenc.media.formats import y4m
 from mvpenc.media.formats.pixel_formats import PixelFormat, planar
@@ -35,10 +35,11 @@ class PipeReader(Reader):
             header = y4m.parse_header(self._unread + self._file.readline(y4m.LONGEST_LINE), self.path)
             self.file_type, self._unread = "y4m", b""
             self.format, self.fps, self.options = header.format, header.fps, header.storage_options
+            self.tags = header.shown
             self._pixels = planar(self.format.layout, self.format.bit_depth)
         elif size and self._unread:
             self.file_type, self.format, self._pixels = "yuv", pixels.format(*size), pixels
-            self.pixel_format = pixels.name
+            self.pixel_format, self.tags = pixels.name, Tags(mosaic=pixels.mosaic)
         else:
             self.close()
             cause = "this is no Y4M video. Raw video needs --size." if self._unread else "no data arrived."
@@ -68,7 +69,12 @@ class PipeReader(Reader):
             return None
         if len(data) < expected:
             raise y4m.cut_short(self.path, self._next, len(data), expected)
-        return self.in_range(self._pixels.unpack(np.frombuffer(data, np.uint8), self.format), self._next)
+        samples = np.frombuffer(data, np.uint8)
+        if self._pixels.shift and (samples[::2] & (1 << self._pixels.shift) - 1).any():
+            raise InputError(
+                f"{self.path}: frame {self._next} uses the low bits of {self._pixels.name}. Give --pix-fmt p016le."
+            )
+        return self.in_range(self._pixels.unpack(samples, self.format), self._next)
 
     def close(self) -> None:
         if self._owned:

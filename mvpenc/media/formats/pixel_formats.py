@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class PixelFormat(NamedTuple):
     order: tuple[int, ...] = (0, 1, 2)  # the plane of each component, in the file's order
     big_endian: bool = False
     shift: int = 0  # unused low bits
+    mosaic: str = "none"
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -30,7 +32,7 @@ class PixelFormat(NamedTuple):
     def format(self, width: int, height: int) -> Format:
         if self.packing == "packed" and self.layout == "422" and width % 2:
             raise InputError(f"{self.name} needs an even width, not {width}. Check --size and --pix-fmt.")
-        full_range = self.layout == "rgb" or self.name.startswith("yuvj")
+        full_range = self.layout == "rgb" or self.name.startswith(("yuvj", "bayer"))
         return Format(width, height, self.layout, self.bit_depth, full_range)
 
     def frame_bytes(self, width: int, height: int) -> int:
@@ -90,10 +92,16 @@ def _all_formats() -> dict[str, PixelFormat]:
         PixelFormat("nv12", "420", 8, "semi-planar"),
         PixelFormat("nv21", "420", 8, "semi-planar", (0, 2, 1)),
         PixelFormat("p010le", "420", 10, "semi-planar", shift=6),
+        PixelFormat("p016le", "420", 16, "semi-planar"),
         PixelFormat("yuyv422", "422", 8, "packed", (0, 1, 0, 2)),
         PixelFormat("uyvy422", "422", 8, "packed", (1, 0, 2, 0)),
         PixelFormat("rgb24", "rgb", 8, "packed"),
         PixelFormat("bgr24", "rgb", 8, "packed", (2, 1, 0)),
+    ]
+    formats += [
+        PixelFormat(f"bayer_{mosaic}{ending}", "gray", bits, big_endian=ending == "16be", mosaic=mosaic)
+        for mosaic in ("rggb", "bggr", "gbrg", "grbg")
+        for ending, bits in (("8", 8), ("16le", 16), ("16be", 16))
     ]
     return {pixel_format.name: pixel_format for pixel_format in formats}
 
@@ -105,8 +113,8 @@ _ALIASES = {"i420": "yuv420p", "gray8": "gray", "yuyv": "yuyv422", "yuy2": "yuyv
 def find_pixel_format(name: str) -> PixelFormat | None:
     """The format of that name, in ffmpeg's spelling or a common other one (yuv420, yuv400p16, grey, I420)."""
     name = name.strip().lower().replace("grey", "gray").replace("yuv400p", "gray").replace("yuv400", "gray")
-    name = _ALIASES.get(name, name)
-    return next((PIXEL_FORMATS[name + end] for end in ("", "le", "p") if name + end in PIXEL_FORMATS), None)
+    name = re.sub("^bayer(?!_)", "bayer_", _ALIASES.get(name, name))
+    return next((PIXEL_FORMATS[name + end] for end in ("", "le", "p", "8") if name + end in PIXEL_FORMATS), None)
 
 
 def pixel_format_named(name: str) -> PixelFormat:
@@ -133,5 +141,7 @@ def raw_format_of(track: Track, kind: Kind) -> PixelFormat:
 
 def describe(picture_format: Format) -> str:
     """Such as "640x480 yuv420p"."""
+    if picture_format.floating:
+        return f"{picture_format.width}x{picture_format.height} {picture_format.dtype}"
     name = _planar_name(picture_format.layout, picture_format.bit_depth).replace("gbrp", "rgb").removesuffix("le")
     return f"{picture_format.width}x{picture_format.height} {name}"

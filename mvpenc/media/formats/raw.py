@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
-from mvpenc.clip import Picture
+from mvpenc.clip import Kind, Picture, Tags, Track
 from mvpenc.errors import InputError
-from mvpenc.media.formats.pixel_formats import PixelFormat, planar
+from mvpenc.media.formats.pixel_formats import PIXEL_FORMATS, PixelFormat, planar, raw_format_of
 from mvpenc.media.formats.reader import Reader
+from mvpenc.media.formats.writer import FramePacker, Output, PlanarWriter, Writer
 from mvpenc.plain_text import counted
 
 
@@ -22,11 +25,17 @@ class RawReader(Reader):
 
     def __init__(self, paths: Sequence[Path], size: tuple[int, int], pixels: PixelFormat) -> None:
         super().__init__(paths[0])
+        if pixels.shift and any(_uses_low_bits(path, pixels.shift) for path in paths):
+            self.notes.append(
+                f"{self.path.name}: the bits that {pixels.name} leaves clear are in use, so all 16 are read."
+            )
+            pixels = PIXEL_FORMATS["p016le"]
         self.format = pixels.format(*size)
         self._paths, self._pixels = paths, pixels
         self._frame_bytes = pixels.frame_bytes(*size)
         if pixels != planar(pixels.layout, pixels.bit_depth):
             self.pixel_format = pixels.name
+        self.tags = Tags(mosaic=pixels.mosaic)
         self.count = sum(map(self._frames_in, paths))
 
     def _frames_in(self, path: Path) -> int:
@@ -58,6 +67,24 @@ class RawReader(Reader):
         if data.size < self._frame_bytes:
             raise InputError(f"{self.path_of(frame)}: the file became shorter while it was read, at frame {frame}.")
         return self.in_range(self._pixels.unpack(data, self.format), frame)
+
+
+def _uses_low_bits(path: Path, bits: int) -> bool:
+    with path.open("rb") as file:
+        while data := file.read(1 << 22):
+            if (np.frombuffer(data, np.uint8)[::2] & (1 << bits) - 1).any():
+                return True
+    return False
+
+
+def raw_writer(output: Output, place: Path | IO[bytes]) -> Writer:
+    return PlanarWriter(
+        FramePacker(output, raw_format_of(replace(output.track, storage=output.storage), output.kind)), place
+    )
+
+
+def raw_can_hold(track: Track, kind: Kind) -> bool:
+    return not (raw_format_of(track, kind).name in ("yuyv422", "uyvy422") and track.format.width % 2)
 
 
 def guess_depth_format(

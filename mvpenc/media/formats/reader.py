@@ -3,11 +3,43 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
+from typing import IO, Literal, NamedTuple
 
-from mvpenc.clip import Format, Picture
+from mvpenc.clip import Format, NotKept, Picture, Tags
 from mvpenc.errors import InputError
+
+
+class Timing(NamedTuple):
+    """When a track's pictures were taken, as its files tell. Only stamps of one `clock` can be compared."""
+
+    # file: from the start of a recording.  transport: an MPEG transport stream's, which starts anywhere.
+    # unix: since 1970.  listed: a device's, from a list of times.  counter: frame numbers, or times in no known unit.
+    clock: Literal["file", "transport", "unix", "listed", "counter"]
+    stamps: Sequence[int]  # rising
+    tick: Fraction | None = None  # seconds; a counter has none
+
+
+class PictureTrack(NamedTuple):
+    """One of the tracks of pictures in a video file."""
+
+    stream: int
+    view: int | None = None  # within a stream of several
+    title: str = ""
+    is_deep_grey: bool = False
+
+
+class Extra(NamedTuple):
+    """Something in a file of pictures that is no picture, as a file of its own."""
+
+    path: Path  # where it would lie beside the pictures
+    what: str  # for people
+    write: Callable[[IO[bytes]], None]
+    role: Literal["file", "sound", "metadata"] = "file"
+    first_picture: Fraction = Fraction(0)  # of sound: its own time at the reader's picture `picture`
+    picture: int = 0
 
 
 class Reader(ABC):
@@ -16,7 +48,9 @@ class Reader(ABC):
     format: Format
     count: int | None  # None for a pipe
     fps: Fraction | None = None
-    floating = False  # the pictures are floating-point, and `format` gives only their size
+    timing: Timing | None = None
+    tags = Tags()
+    has_alpha = False  # as one more plane in each picture
 
     # For the track's Storage.
     file_type: str
@@ -33,6 +67,13 @@ class Reader(ABC):
 
     def path_of(self, frame: int) -> Path:
         return self.path
+
+    def extras(self) -> list[Extra]:
+        return []
+
+    def losses(self) -> list[NotKept]:
+        """The samples in the files that `read` does not give. Finding out may take a pass over them."""
+        return []
 
     def close(self) -> None:  # noqa: B027
         """Ends whatever is kept open between reads."""

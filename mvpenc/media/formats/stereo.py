@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mvpenc.clip import Format, Picture
+from mvpenc.clip import Format, Picture, Tags
 from mvpenc.errors import InputError
 from mvpenc.media.formats.pixel_formats import describe
 
 HALF_OPTION = "half"  # in Storage: which part of the file's pictures the track is
 HALVES = {"side-by-side": ("left", "right"), "top-bottom": ("top", "bottom")}
+RIGHT_EYE_FIRST = ("right_left", "bottom_top")  # of Tags.stereo
+_TAGGED = {"side-by-side": ("left_right", "right_left"), "top-bottom": ("top_bottom", "bottom_top")}
 _WIDEST_SINGLE = 2.6  # cinema is 2.39:1; two 4:3 pictures side by side are 2.67:1
 _PACKING_IN_NAME = {
     "side-by-side": re.compile(r"(?<![a-z])([hf]?sbs|side.?by.?side|lr)(?![a-z])", re.I),
@@ -60,9 +62,9 @@ def join_halves(first: Picture, second: Picture, half: str) -> Picture:
     return tuple(np.concatenate(planes, _axis(half)) for planes in zip(first, second, strict=True))
 
 
-def likely_packing(path: Path, picture_format: Format) -> str | None:
-    """The packing that a lone view's name or shape suggests."""
+def likely_packing(path: Path, picture_format: Format, tags: Tags) -> str | None:
+    """The packing that a lone view's tag, name or shape suggests."""
     for packing, pattern in _PACKING_IN_NAME.items():
-        if pattern.search(path.stem):
+        if tags.stereo in _TAGGED[packing] or pattern.search(path.stem):
             return packing
     return "side-by-side" if picture_format.width >= _WIDEST_SINGLE * picture_format.height else None

@@ -7,29 +7,34 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import IO, BinaryIO, NamedTuple
 
 import numpy as np
 
-from mvpenc.clip import Format, Picture
+from mvpenc.clip import Format, Picture, Tags
 from mvpenc.errors import InputError
-from mvpenc.media.formats.pixel_formats import find_pixel_format, planar
+from mvpenc.media.formats.pixel_formats import find_pixel_format, planar, raw_format_of
 from mvpenc.media.formats.reader import Reader
+from mvpenc.media.formats.writer import FramePacker, Output, PlanarWriter, Writer
 
 SIGNATURE = b"YUV4MPEG2"
 FRAME_LINE = b"FRAME\n"
 LONGEST_LINE = 4096
 TAGS_OPTION = "tags"
+RATE_OPTION = "rate"  # of a file whose frames are evenly spaced, but not as the clip's are
+_FIELD_ORDERS = {"t": "top-first", "b": "bottom-first"}
+_SITINGS = {"420mpeg2": "left", "420paldv": "topleft"}
 
 
 class Y4mHeader(NamedTuple):
     format: Format
     fps: Fraction | None
     tags: str  # all but the size and the rate
+    shown: Tags
 
     @property
     def storage_options(self) -> tuple[tuple[str, str], ...]:
-        return () if self.tags == _usual_tags(self.format) else ((TAGS_OPTION, self.tags),)
+        return () if self.tags == _usual_tags(self.format, self.shown) else ((TAGS_OPTION, self.tags),)
 
 
 def parse_header(line: bytes, path: Path) -> Y4mHeader:
@@ -47,10 +52,16 @@ def parse_header(line: bytes, path: Path) -> Y4mHeader:
     picture_format = replace(pixels.format(int(fields["W"]), int(fields["H"])), full_range="XCOLORRANGE=FULL" in words)
     rate = re.fullmatch(r"([1-9][0-9]*):([1-9][0-9]*)", fields.get("F", ""))
     tags = " ".join(word for word in words if word[0] not in "WHF")
-    return Y4mHeader(picture_format, Fraction(int(rate[1]), int(rate[2])) if rate else None, tags)
+    aspect = re.fullmatch(r"([1-9][0-9]{0,8}):([1-9][0-9]{0,8})", fields.get("A", ""))
+    shown = Tags(
+        chroma_siting=_SITINGS.get(colour, "unspecified"),
+        aspect=Fraction(int(aspect[1]), int(aspect[2])) if aspect else Fraction(1),
+        field_order=_FIELD_ORDERS.get(fields.get("I", ""), "progressive"),
+    )
+    return Y4mHeader(picture_format, Fraction(int(rate[1]), int(rate[2])) if rate else None, tags, shown)
 
 
-def header_line(picture_format: Format, fps: Fraction, tags: str | None = None) -> bytes:
+def header_line(picture_format: Format, fps: Fraction, shown: Tags, tags: str | None = None) -> bytes:
     """The header, with the input's own `tags` if they are sound and describe `picture_format`."""
     start = f"{SIGNATURE.decode()} W{picture_format.width} H{picture_format.height} F{fps.numerator}:{fps.denominator}"
     if tags is not None and re.fullmatch(r"[ -~]{0,1000}", tags):
@@ -62,16 +73,21 @@ def header_line(picture_format: Format, fps: Fraction, tags: str | None = None) 
         else:
             if stated.tags == tags and replace(stated.format, matrix=picture_format.matrix) == picture_format:
                 return line
-    return f"{start} {_usual_tags(picture_format)}\n".encode()
+    return f"{start} {_usual_tags(picture_format, shown)}\n".encode()
 
 
-def _usual_tags(picture_format: Format) -> str:
+def _usual_tags(picture_format: Format, shown: Tags) -> str:
     bits = picture_format.bit_depth
     if picture_format.layout == "gray":
         colour = f"mono{bits if bits > 8 else ''}"
     else:
-        colour = picture_format.layout + (f"p{bits}" if bits > 8 else "jpeg" if picture_format.layout == "420" else "")
-    return f"Ip A1:1 C{colour}" + (" XCOLORRANGE=FULL" if picture_format.full_range else "")
+        colour = picture_format.layout + (f"p{bits}" if bits > 8 else "")
+    if colour == "420":
+        colour = next((word for word, siting in _SITINGS.items() if siting == shown.chroma_siting), "420jpeg")
+    fields = next((letter for letter, order in _FIELD_ORDERS.items() if order == shown.field_order), "p")
+    return f"I{fields} A{shown.aspect.numerator}:{shown.aspect.denominator} C{colour}" + (
+        " XCOLORRANGE=FULL" if picture_format.full_range else ""
+    )
 
 
 def enter_frame(file: BinaryIO, path: Path, frame: int) -> bool:
@@ -94,6 +110,7 @@ class Y4mReader(Reader):
         with path.open("rb") as file:
             header = parse_header(file.readline(LONGEST_LINE), path)
             self.format, self.fps, self.options = header.format, header.fps, header.storage_options
+            self.tags = header.shown
             self._pixels = planar(self.format.layout, self.format.bit_depth)
             self._frame_bytes = self._pixels.frame_bytes(self.format.width, self.format.height)
             self._offsets = self._find_frames(file, path.stat().st_size)
@@ -128,3 +145,15 @@ class Y4mReader(Reader):
                     raise cut_short(self.path, frame, found, data.size)
                 pictures.append(self.in_range(self._pixels.unpack(data, self.format), frame))
         return pictures
+
+
+def own_rate(output: Output) -> Fraction | None:
+    text = output.option(RATE_OPTION) or ""
+    return Fraction(text) if re.fullmatch(r"[1-9][0-9]{0,9}(/[1-9][0-9]{0,9})?", text) else None
+
+
+def y4m_writer(output: Output, place: Path | IO[bytes]) -> Writer:
+    stored = raw_format_of(replace(output.track, storage=output.storage), output.kind)
+    packer = FramePacker(output, planar("444" if stored.layout == "rgb" else stored.layout, stored.bit_depth))
+    start = header_line(packer.format, own_rate(output) or output.fps, output.track.tags, output.option(TAGS_OPTION))
+    return PlanarWriter(packer, place, start, FRAME_LINE)

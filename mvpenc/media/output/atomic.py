@@ -5,15 +5,17 @@ Work is written under a hidden name beside its destination, flushed to the disk,
 
 from __future__ import annotations
 
+import filecmp
 import os
 import shutil
 import signal
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mvpenc.errors import InputError
+from mvpenc.media.output.ownership import aside_folder, mark, must_stay
 
 
 def refuse_overwrite(outputs: Iterable[Path], protect: Iterable[str | Path]) -> None:
@@ -25,10 +27,13 @@ def refuse_overwrite(outputs: Iterable[Path], protect: Iterable[str | Path]) -> 
 
 
 @contextmanager
-def atomic_file(path: str | Path, protect: Iterable[str | Path] = ()) -> Iterator[Path]:
+def atomic_file(
+    path: str | Path, protect: Iterable[str | Path] = (), set_aside: list[Path] | None = None
+) -> Iterator[Path]:
     """Gives a temporary path with the suffix of `path`, which replaces `path` if the block ends without an error.
 
-    A device or a named pipe cannot be replaced, so it is given as it is.
+    A device or a named pipe cannot be replaced, so it is given as it is. With `set_aside`, a file that mvpenc did not
+    write is moved instead of replaced, and its new path is added to that list.
     """
     path = Path(path)
     if path.is_dir():
@@ -46,17 +51,23 @@ def atomic_file(path: str | Path, protect: Iterable[str | Path] = ()) -> Iterato
             _flush(temporary)
             if target.exists():
                 shutil.copymode(target, temporary)
-            temporary.replace(target)
+            if set_aside is None:
+                temporary.replace(target)
+            else:
+                mark(temporary)
+                _merge(target.parent, {Path(target.name): temporary}, target.parent, set_aside)
         finally:
             with suppress(OSError):
                 temporary.unlink()
 
 
 @contextmanager
-def atomic_folder(path: str | Path, protect: Iterable[str | Path] = ()) -> Iterator[Path]:
+def atomic_folder(
+    path: str | Path, protect: Iterable[str | Path] = (), set_aside: list[Path] | None = None
+) -> Iterator[Path]:
     """Gives an empty temporary folder, whose files move to `path` if the block ends without an error.
 
-    Files of the same name in `path` are replaced, and all others stay.
+    Files of the same name in `path` are replaced, and all others stay. `set_aside` is as for `atomic_file`.
     """
     path = Path(path)
     if path.exists() and not path.is_dir():
@@ -72,9 +83,10 @@ def atomic_folder(path: str | Path, protect: Iterable[str | Path] = ()) -> Itera
             names = sorted(file.relative_to(staging) for file in staging.rglob("*") if file.is_file())
             for name in names:
                 _flush(staging / name)
+                mark(staging / name)
             if target.exists():
                 check_room(path, names, protect)
-                _merge(staging, target, names)
+                _merge(target, {name: staging / name for name in names}, staging.parent, set_aside)
             else:
                 staging.rename(target)
         finally:
@@ -95,17 +107,22 @@ def check_room(folder: Path, names: Iterable[Path], protect: Iterable[str | Path
             raise InputError(f"{folder / name}: this folder is where the output needs a file. Choose another output.")
 
 
-def _merge(staging: Path, target: Path, names: list[Path]) -> None:
-    """Moves the files into an existing folder, and puts the earlier ones back if any move fails."""
-    earlier = _hidden_name(staging.parent, target)
+def _merge(target: Path, files: Mapping[Path, Path], scratch: Path, set_aside: list[Path] | None) -> None:
+    """Moves the files to their names in an existing folder, and puts the earlier ones back if any move fails."""
+    foreign = {name for name in files if set_aside is not None and must_stay(target / name)}
+    same = {
+        name for name in foreign if (target / name).is_file() and filecmp.cmp(target / name, files[name], shallow=False)
+    }
+    earlier, aside = _hidden_name(scratch, target), aside_folder(target)
     earlier.mkdir()
     moved: list[tuple[Path, Path]] = []
     with _signals_deferred():
         try:
-            for number, name in enumerate(names):
-                (target / name).parent.mkdir(parents=True, exist_ok=True)
-                moves = [(target / name, earlier / str(number))] if os.path.lexists(target / name) else []
-                for origin, destination in (*moves, (staging / name, target / name)):
+            for number, name in enumerate(name for name in files if name not in same):
+                old = aside / name if name in foreign else earlier / str(number)
+                moves = [(target / name, old)] if os.path.lexists(target / name) else []
+                for origin, destination in (*moves, (files[name], target / name)):
+                    destination.parent.mkdir(parents=True, exist_ok=True)
                     origin.replace(destination)
                     moved.append((origin, destination))
         except BaseException:
@@ -114,7 +131,12 @@ def _merge(staging: Path, target: Path, names: list[Path]) -> None:
             earlier.rmdir()
             raise
         shutil.rmtree(earlier, ignore_errors=True)
-        os.utime(target)
+        # To make, a file that was left because it is the same must look as new as the others.
+        for path in (target, *(target / name for name in same)):
+            with suppress(PermissionError):
+                os.utime(path)
+    if set_aside is not None:
+        set_aside += (aside / name for name in sorted(foreign - same))
 
 
 @contextmanager

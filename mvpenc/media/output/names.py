@@ -6,23 +6,10 @@ import re
 import unicodedata
 from pathlib import PurePath, PurePosixPath
 
-from mvpenc.media.discovery.listing import RAW_SUFFIXES
+from mvpenc.media.formats.table import FILE_TYPES
 
-# The suffixes that each file type may have, with the usual one first.
-SUFFIXES = {
-    "yuv": (".yuv", *sorted(RAW_SUFFIXES), ".bin", ".dat"),
-    "y4m": (".y4m",),
-    "png": (".png",),
-    "pgm": (".pgm", ".ppm", ".pnm"),
-    "tiff": (".tiff", ".tif"),
-    "bmp": (".bmp",),
-    "tga": (".tga",),
-    "pfm": (".pfm",),
-    "npy": (".npy",),
-    "mkv": (".mkv",),
-    "mp4": (".mp4",),
-}
 _LONGEST_NAME = 255  # bytes, on common file systems
+_LONGEST_SUFFIX = 64
 _DEEPEST = 32  # folders
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\\\u2028-\u202e\u2066-\u2069\ud800-\udc7f\udd00-\udfff]")
 _UNSAFE_ON_WINDOWS = re.compile(r'[<>:"|?*]|[. ]$|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))', re.I)
@@ -30,8 +17,9 @@ _UNSAFE_ON_WINDOWS = re.compile(r'[<>:"|?*]|[. ]$|^(?=(con|prn|aux|nul|com\d|lpt
 
 def stored_name(path: PurePath, file_type: str) -> str:
     """The relative name that a file comes back under: its own, with a suffix that fits what is written."""
-    fits = path.suffix.lower() in SUFFIXES[file_type]
-    return path.as_posix() if fits else f"{(path.parent / path.stem).as_posix()}{SUFFIXES[file_type][0]}"
+    suffixes = FILE_TYPES[file_type].suffixes
+    fits = path.suffix.lower() in (*suffixes, *((".bin", ".dat") if file_type == "yuv" else ()))
+    return path.as_posix() if fits else f"{(path.parent / path.stem).as_posix()}{suffixes[0]}"
 
 
 def safe_part(text: str) -> str:
@@ -50,12 +38,13 @@ def _cut(text: str, length: int) -> str:
 class NameBook:
     """Hands out relative paths that stay inside a folder and differ even where case and accents are folded."""
 
-    def __init__(self, reserved: str) -> None:
-        self._files = {_folded(reserved)}
+    def __init__(self, *reserved: str) -> None:
+        self._files = set(map(_folded, reserved))
         self._folders: set[str] = set()
         self._repeats = 1
 
-    def claim(self, name: str, file_type: str) -> PurePosixPath:
+    def claim(self, name: str, file_type: str | None = None) -> PurePosixPath:
+        """With a `file_type`, the suffix is made to fit it."""
         *parents, last = [part for part in name.split("/") if part not in ("", ".", "..")][-_DEEPEST:] or ["_"]
         folder = PurePosixPath()
         for part in map(safe_part, parents):
@@ -63,8 +52,11 @@ class NameBook:
                 part = f"{_cut(part, _LONGEST_NAME - 16)}-{len(self._files)}_"
             folder /= part
             self._folders.add(_folded(folder))
-        file = PurePosixPath(stored_name(PurePosixPath(_UNSAFE.sub("_", last)), file_type))
-        stem, room = safe_part(file.stem), _LONGEST_NAME - len(file.suffix)
+        file = PurePosixPath(_UNSAFE.sub("_", last))
+        file = PurePosixPath(stored_name(file, file_type) if file_type else safe_part(file.name))
+        if len(file.suffix.encode(errors="surrogateescape")) > _LONGEST_SUFFIX:
+            file = PurePosixPath(file.name.replace(".", "_"))
+        stem, room = safe_part(file.stem), _LONGEST_NAME - len(file.suffix.encode(errors="surrogateescape"))
         path = folder / f"{_cut(stem, room)}{file.suffix}"
         while _folded(path) in self._files or _folded(path) in self._folders:
             self._repeats += 1

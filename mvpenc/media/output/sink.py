@@ -3,43 +3,37 @@
 from __future__ import annotations
 
 import sys
+import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import TypeAlias
 
-from mvpenc.clip import Clip, Frames, Kind, Storage, Track, TrackId, cameras_from
+from mvpenc.clip import Clip, Frames, Stamps, Storage, Track, TrackId, cameras_from
+from mvpenc.container.side_files import SideFile
 from mvpenc.errors import InputError
-from mvpenc.media.calibration.miv import CAMERAS_NAME
+from mvpenc.media.calibration.miv import CAMERAS_NAME, SECOND_CAMERAS_NAME, cameras_as_json
 from mvpenc.media.discovery.listing import is_pipe
 from mvpenc.media.formats import stereo
-from mvpenc.media.formats.pixel_formats import planar
-from mvpenc.media.formats.writers import (
-    ImageWriter,
-    Output,
-    PlanarWriter,
-    StackWriter,
-    VideoWriter,
-    Writer,
-    can_hold,
-    is_stack,
-)
+from mvpenc.media.formats.pixel_formats import raw_format_of
+from mvpenc.media.formats.raw import raw_writer
+from mvpenc.media.formats.sequence import is_stack
+from mvpenc.media.formats.table import FILE_TYPES
+from mvpenc.media.formats.writer import Output, Sound, Writer
+from mvpenc.media.formats.y4m import y4m_writer
 from mvpenc.media.output.atomic import atomic_file, atomic_folder, check_room
-from mvpenc.media.output.names import SUFFIXES, NameBook, safe_part
+from mvpenc.media.output.names import NameBook, safe_part
+from mvpenc.media.output.route import Route, open_writer
+from mvpenc.media.output.storage import FORMATS, kind_word, left_behind, new_storage, own_storage
 
-FORMATS = ("yuv", "y4m", "png", "mp4")
-_VIDEO_TYPES = ("yuv", "y4m", "mp4", "mkv")
+# Each side file, and what gives its contents.
+SideContents: TypeAlias = Mapping[SideFile, Callable[[], Iterable[bytes]]]
 
-
-class _Route(NamedTuple):
-    """A writer, and the track that it takes; or two, for packed stereo."""
-
-    tracks: tuple[TrackId, ...]
-    output: Output
-    writer: Writer
-    half: str = ""
+_LARGEST_METADATA = 64 << 20  # bytes
 
 
 @dataclass(eq=False, repr=False)
@@ -49,39 +43,81 @@ class Sink(ABC):
     _clip: Clip
     _destination: Path
     _file_type: str | None
-    _first_frame: int
+    _frames: range  # of the clip: those that are to come, as far as that is known
     _cleanup: ExitStack
+    set_aside: list[Path]  # where files that were in the way now are, once the sink is closed
 
     def __post_init__(self) -> None:
-        self._frame = self._first_frame
-        self._routes: list[_Route] = []
+        self._frame = self._frames.start
+        self._routes: list[Route] = []
+        self._side: dict[SideFile, Path] = {}
+        # Video without times of its own starts at 0, whichever frame it starts with.
+        self._zero = Fraction(0) if self._clip.has_clocks else self._frame / self._clip.fps
         self.paths: list[Path] = []  # the files, as they will be named
+        self.notes: list[str] = []
 
-    def write(self, frames: Frames) -> None:
+    def write(self, frames: Frames, stamps: Stamps | None = None) -> None:
         count = len(next(iter(frames.values()), ()))
         if count and not self._routes:
             self._routes = self._open([track_id for track_id, _ in self._clip.tracks() if track_id in frames])
+            for route in self._routes:
+                self._cleanup.callback(route.abandon)
+            self._note_losses(frames)
         for index in range(count):
             for route in self._routes:
-                first, *second = (frames[track_id][index] for track_id in route.tracks)
-                route.writer.write(stereo.join_halves(first, second[0], route.half) if second else first)
+                track = route.parts[0][0]
+                stamp = stamps[track][index] if stamps else None
+                seconds = self._clip.seconds(track, self._frame, stamp)
+                route.write(frames, index, self._frame, stamp, None if seconds is None else seconds - self._zero)
             self._frame += 1
 
     def finish(self) -> None:
         if not self._routes:
             raise InputError(f"{self._destination}: there are no frames to write.")
         for route in self._routes:
-            route.writer.finish()
+            route.finish()
 
     @abstractmethod
-    def _open(self, track_ids: Sequence[TrackId]) -> list[_Route]: ...
+    def keep(self, side_files: SideContents) -> None:
+        """Takes the side files, before any frame."""
 
-    def _video_writer(self, output: Output, path: Path, shown_as: Path) -> Writer:
-        if output.storage.file_type in ("yuv", "y4m"):
-            return PlanarWriter(output, lambda: path)
-        writer = VideoWriter(output, path, shown_as)
-        self._cleanup.callback(writer.abandon)
-        return writer
+    @abstractmethod
+    def _open(self, track_ids: Sequence[TrackId]) -> list[Route]: ...
+
+    def _with_alpha(self, track_id: TrackId, storage: Storage, track_ids: Sequence[TrackId]) -> tuple[TrackId, ...]:
+        alpha = TrackId(track_id.view, "alpha")
+        has_alpha = track_id.kind == "texture" and alpha in track_ids and "alpha" in FILE_TYPES[storage.file_type].keeps
+        return (track_id, alpha) if has_alpha else (track_id,)
+
+    def _output(self, track: Track, storage: Storage, parts: Sequence[tuple[TrackId, ...]]) -> Output:
+        (view, kind), has_alpha = parts[0][0], len(parts[0]) > 1
+        output = Output(track, kind, storage, self._clip.fps, has_alpha)
+        if storage.file_type != "mkv" or (kind == "depth" and self._clip.views[view].texture):
+            return output
+        from mvpenc.media.formats.video.extras import metadata_in
+
+        names = {self._clip.views[part[0].view].name for part in parts}
+        own = {file: path for file, path in self._side.items() if file.view in names}
+        is_whole = self._frames == range(self._clip.frames or 0) and len(set(storage.names)) == 1
+        sounds = [Sound(path, file.start - self._zero, is_whole) for file, path in own.items() if file.role == "sound"]
+        described = [
+            path for file, path in own.items() if file.role == "metadata" and path.stat().st_size < _LARGEST_METADATA
+        ]
+        return output._replace(sounds=sounds, metadata=metadata_in(described[0].read_bytes()) if described else ())
+
+    def _note_losses(self, frames: Frames) -> None:
+        by_loss = defaultdict(list)
+        for route in self._routes:
+            (view, kind), output = route.parts[0][0], route.output
+            has_alpha = kind == "texture" and TrackId(view, "alpha") in frames
+            if lost := left_behind(output.track, output.storage, has_alpha):
+                by_loss[output.storage.file_type, ", ".join(lost)].append(self._clip.views[view].name)
+            if output.track.format.floating and self._file_type:
+                self.notes = [f"Floating-point depth is written as {output.storage.file_type}, which holds it exactly."]
+        for (file_type, things), views in by_loss.items():
+            self.notes.append(
+                f"{', '.join(dict.fromkeys(views))}: {file_type} cannot hold the {things}. --format mkv can."
+            )
 
 
 @dataclass(eq=False, repr=False)
@@ -90,7 +126,13 @@ class _OneViewSink(Sink):
 
     temporary: Path | None = None
 
-    def _open(self, track_ids: Sequence[TrackId]) -> list[_Route]:
+    def keep(self, side_files: SideContents) -> None:
+        if self._file_type == "mkv":
+            folder, names = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="mvpenc-"))), NameBook()
+            for file in (file for file in side_files if file.view):
+                self._side[file] = _write_side_file(folder / names.claim(file.name), side_files[file]())
+
+    def _open(self, track_ids: Sequence[TrackId]) -> list[Route]:
         assert self._file_type
         names = [self._clip.views[view].name for view in dict.fromkeys(track_id.view for track_id in track_ids)]
         if len(names) > 1:
@@ -100,14 +142,25 @@ class _OneViewSink(Sink):
                 "to a folder."
             )
         track_id, track, kind = track_ids[0], self._clip.track(track_ids[0]), track_ids[0].kind
-        storage = _own_storage(track, kind, self._file_type) or _new_storage(track, kind, "", self._file_type)
+        own = own_storage(track, kind, self._file_type)
+        storage = own or new_storage(track, kind, "", self._file_type)
         if storage.file_type != self._file_type:
-            raise InputError(f"{self._destination}: MP4 cannot hold {track.format.bit_depth}-bit depth. Write Y4M.")
-        output = Output(track, kind, storage, self._clip.fps)
-        if self.temporary is None:
-            return [_Route((track_id,), output, PlanarWriter(output, sys.stdout.buffer))]
-        self.paths.append(self._destination)
-        return [_Route((track_id,), output, self._video_writer(output, self.temporary, self._destination))]
+            samples, other = (
+                ("floating-point", "to a folder") if track.format.floating else (f"{track.format.bit_depth}-bit", "Y4M")
+            )
+            raise InputError(
+                f"{self._destination}: {self._file_type.upper()} cannot hold {samples} depth. Write {other}."
+            )
+        parts = [self._with_alpha(track_id, storage, track_ids)]
+        output = self._output(track, storage, parts)
+
+        def open_only(_name: str) -> Writer:
+            if self.temporary is None:
+                return (raw_writer if storage.file_type == "yuv" else y4m_writer)(output, sys.stdout.buffer)
+            self.paths.append(self._destination)
+            return open_writer(output, self.temporary)
+
+        return [Route(parts, output, lambda *_: "", open_only, fills_gaps=not own and _is_plain_video(storage))]
 
 
 @dataclass(eq=False, repr=False)
@@ -115,53 +168,72 @@ class _FolderSink(Sink):
     staging: Path
     protect: Sequence[str | Path]
 
-    def _open(self, track_ids: Sequence[TrackId]) -> list[_Route]:
-        self._names = NameBook(CAMERAS_NAME)
-        routes, waiting = [], list(track_ids)
+    def keep(self, side_files: SideContents) -> None:
+        first = next((file for file in side_files if file.name.casefold() == CAMERAS_NAME), None)
+        has_moved = self._frame > 0 and any(len(view.cameras) > 1 for view in self._clip.views)
+        self._cameras_name: str | None = CAMERAS_NAME
+        if first:
+            self._cameras_name = None if first.role == "cameras" and not has_moved else SECOND_CAMERAS_NAME
+        has_cameras = any(view.cameras for view in self._clip.views)
+        self._names = NameBook(*filter(None, [self._cameras_name] * has_cameras))
+        for file, contents in side_files.items():
+            self._side[file] = _write_side_file(self._claim(file.name), contents())
+
+    def _open(self, track_ids: Sequence[TrackId]) -> list[Route]:
+        routes, waiting = [], [track_id for track_id in track_ids if track_id.kind != "alpha"]
         while waiting:
             track_id = waiting.pop(0)
             track, kind = self._clip.track(track_id), track_id.kind
-            storage = _own_storage(track, kind, self._file_type)
-            half = dict(storage.options).get(stereo.HALF_OPTION, "") if storage else ""
-            partner = next((other for other in waiting if self._completes(track_id, other)), None) if half else None
-            if partner:
-                waiting.remove(partner)
+            own = own_storage(track, kind, self._file_type)
+            half = _half_of(track)
+            pair = (
+                next(filter(None, (self._as_halves(track_id, other) for other in waiting)), None)
+                if own and half
+                else None
+            )
+            if pair:
+                waiting = [other for other in waiting if other not in pair]
                 track = replace(track, format=stereo.whole_format(track.format, half))
-            if storage is None or (half and not partner):
-                storage = _new_storage(track, kind, self._clip.views[track_id.view].name, self._file_type)
-            output = Output(track, kind, storage, self._clip.fps)
-            tracks = (track_id, partner) if partner else (track_id,)
-            routes.append(_Route(tracks, output, self._writer(output, track_id), half))
+            elif half:
+                own, track = None, replace(track, tags=replace(track.tags, stereo="mono"))
+            storage = own or new_storage(
+                track, kind, self._clip.views[track_id.view].name, self._file_type, is_whole=not half
+            )
+            parts = [self._with_alpha(each, storage, track_ids) for each in pair or [track_id]]
+            parts = [part[: min(map(len, parts))] for part in parts]
+            routes.append(self._route(parts, self._output(track, storage, parts), half, is_own=bool(own)))
         # Refusing now spares the user a whole decode; the check is made again before the files move.
         if self._destination.is_dir():
-            check_room(self._destination, [path.relative_to(self._destination) for path in self.paths], self.protect)
+            firsts = [(route.output.storage, NameBook()) for route in routes if route.output.storage.names]
+            names = [Path(book.claim(storage.names[0], storage.file_type)) for storage, book in firsts]
+            check_room(self._destination, names, self.protect)
         return routes
 
-    def _completes(self, first_id: TrackId, second_id: TrackId) -> bool:
-        """Whether the two are the halves of one packed file."""
-        first, second = self._clip.track(first_id), self._clip.track(second_id)
-        if not (first.storage and second.storage and first_id.kind == second_id.kind and first.format == second.format):
-            return False
-        halves = tuple(dict(storage.options).get(stereo.HALF_OPTION) for storage in (first.storage, second.storage))
-        return first.storage.names == second.storage.names and stereo.can_join(first.format, halves)
+    def _as_halves(self, *track_ids: TrackId) -> list[TrackId] | None:
+        """The two in the order in which they are packed, if they are the halves of one file."""
+        ordered = sorted(track_ids, key=lambda each: _half_of(self._clip.track(each)) in ("right", "bottom"))
+        first, second = map(self._clip.track, ordered)
+        if not (
+            first.storage and second.storage and ordered[0].kind == ordered[1].kind and first.format == second.format
+        ):
+            return None
+        is_one_file = replace(first.storage, options=()) == replace(second.storage, options=())
+        return ordered if is_one_file and stereo.can_join(first.format, (_half_of(first), _half_of(second))) else None
 
-    def _writer(self, output: Output, track_id: TrackId) -> Writer:
-        storage = output.storage
-        if is_stack(storage):
-            return StackWriter(output, self._claim(storage.names[0], storage.file_type))
-        if storage.file_type in _VIDEO_TYPES and not (storage.file_type == "yuv" and len(storage.names) > 1):
-            path = self._claim(storage.names[0], storage.file_type)
-            return self._video_writer(output, path, self.paths[-1])
-        folder = safe_part(self._clip.views[track_id.view].name)
+    def _route(self, parts: list[tuple[TrackId, ...]], output: Output, half: str, *, is_own: bool) -> Route:
+        storage, folder = output.storage, safe_part(self._clip.views[parts[0][0].view].name)
+        is_one_file = len(storage.names) == 1 and (is_stack(storage) or not FILE_TYPES[storage.file_type].image)
 
-        def next_path() -> Path:
-            if self._frame < len(storage.names):
-                return self._claim(storage.names[self._frame], storage.file_type)
-            return self._claim(f"{folder}/{_kind_word(output.track, output.kind)}_{self._frame:06d}", storage.file_type)
+        def name_at(frame: int, stamp: int | None) -> str:
+            own = storage.names[0] if is_one_file else storage.name_at(frame, stamp)
+            return own or f"{folder}/{kind_word(output.track, output.kind)}_{frame:06d}"
 
-        return PlanarWriter(output, next_path) if storage.file_type == "yuv" else ImageWriter(output, next_path)
+        def open_next(name: str) -> Writer:
+            return open_writer(output, self._claim(name, storage.file_type))
 
-    def _claim(self, name: str, file_type: str) -> Path:
+        return Route(parts, output, name_at, open_next, half, not is_own and _is_plain_video(storage))
+
+    def _claim(self, name: str, file_type: str | None = None) -> Path:
         relative = self._names.claim(name, file_type)
         self.paths.append(self._destination / relative)
         (self.staging / relative).parent.mkdir(parents=True, exist_ok=True)
@@ -169,58 +241,43 @@ class _FolderSink(Sink):
 
     def finish(self) -> None:
         super().finish()
-        written = {track_id: route.output for route in self._routes for track_id in route.tracks}
-        count = self._frame - self._first_frame
+        written = {part[0]: route.output for route in self._routes for part in route.parts}
+        count = self._frame - self._frames.start
         views = []
         for index, view in enumerate(self._clip.views):
             depth = written.get(TrackId(index, "depth"))
             if depth or TrackId(index, "texture") in written:
-                cameras = cameras_from(view.cameras, self._first_frame, count)
+                cameras = cameras_from(view.cameras, self._frames.start, count)
                 views.append(replace(view, depth=_as_written(view.depth, depth), cameras=cameras))
-        if any(view.cameras for view in views):
-            from mvpenc.media.calibration.miv import cameras_as_json
-
+        if self._cameras_name and any(view.cameras for view in views):
             text = cameras_as_json(Clip(tuple(views), count, self._clip.fps))
-            (self.staging / CAMERAS_NAME).write_text(text, encoding="utf-8")
-            self.paths.append(self._destination / CAMERAS_NAME)
+            (self.staging / self._cameras_name).write_text(text, encoding="utf-8")
+            self.paths.append(self._destination / self._cameras_name)
+
+
+def _half_of(track: Track) -> str:
+    return dict(track.storage.options).get(stereo.HALF_OPTION, "") if track.storage else ""
+
+
+def _is_plain_video(storage: Storage) -> bool:
+    return storage.file_type in ("yuv", "y4m")
+
+
+def _write_side_file(path: Path, contents: Iterable[bytes]) -> Path:
+    """A new, plain file, which is never executable."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.writelines(contents)
+    return path
 
 
 def _as_written(depth: Track | None, output: Output | None) -> Track | None:
     """The depth track with its file's pixel format spelled out, as the camera file states it."""
     if not depth or not output:
         return None
-    name = output.pixels().name if output.storage.file_type in ("yuv", "y4m") else ""
+    stored = replace(depth, storage=output.storage)
+    name = raw_format_of(stored, "depth").name if _is_plain_video(output.storage) else ""
     return replace(depth, storage=replace(output.storage, pixel_format=name))
-
-
-def _own_storage(track: Track, kind: Kind, file_type: str | None) -> Storage | None:
-    """The way that the track was stored, if that is what is asked for and can be written."""
-    storage = track.storage
-    usable = storage and storage.names and can_hold(storage, track.format, kind)
-    return storage if storage and usable and file_type in (None, storage.file_type) else None
-
-
-def _kind_word(track: Track, kind: Kind) -> str:
-    return "disparity" if track.meaning and track.meaning.coding == "disparity" else kind
-
-
-def _new_storage(track: Track, kind: Kind, view_name: str, file_type: str | None) -> Storage:
-    """Names that read back as the same view, kind and format."""
-    own = track.format
-    if file_type is None:
-        stored = track.storage.file_type if track.storage else "png" if own.layout == "rgb" else "yuv"
-        file_type = stored if stored in FORMATS else "png"
-    if file_type == "png":
-        return Storage("png", ())
-    if file_type == "mp4" and kind == "depth" and own.bit_depth > 8:
-        file_type = "mkv"
-    name, pixel_format = f"{safe_part(view_name)[:60]}_{_kind_word(track, kind)}", ""
-    if file_type == "yuv":
-        inverse = kind == "depth" and (track.meaning is None or track.meaning.coding == "inverse")
-        layout = "420" if inverse else "444" if own.layout == "rgb" else own.layout
-        pixel_format = planar(layout, own.bit_depth).name
-        name += f"_{own.width}x{own.height}_{pixel_format}"
-    return Storage(file_type, (name + SUFFIXES[file_type][0],), pixel_format)
 
 
 @contextmanager
@@ -230,32 +287,37 @@ def open_sink(
     format: str | None = None,
     *,
     first_frame: int = 0,
+    frames: int | None = None,
     protect: Iterable[str | Path] = (),
+    side_files: SideContents | None = None,
 ) -> Iterator[Sink]:
     """Gives a sink whose files appear when the block ends without an error.
 
-    `destination` is a folder; or, for one view, a .yuv, .y4m or .mp4 file, or "-" for Y4M on standard output.
-    `first_frame` is the frame of `clip` that is written first. No file in `protect` is ever replaced.
+    `destination` is a folder; or, for one view, a .yuv, .y4m, .mp4 or .mkv file, or "-" for Y4M on standard output.
+    `first_frame` is the frame of `clip` that is written first. No file in `protect` is ever replaced, and any other
+    that mvpenc did not write is set aside.
     """
     if format not in (None, *FORMATS):
         raise InputError(f"The format is {format!r}, and must be one of {', '.join(FORMATS)}.")
-    path = Path(destination)
+    path, set_aside = Path(destination), list[Path]()
     suffix = path.suffix.lower()[1:]
+    span = range(first_frame, first_frame + frames if frames else clip.frames or 0)
     with ExitStack() as cleanup:
         sink: Sink
         if str(destination) == "-":
             if format not in (None, "y4m", "yuv"):
                 raise InputError(f"Standard output takes y4m or yuv, not {format}. Write to a folder.")
-            sink = _OneViewSink(clip, path, format or "y4m", first_frame, cleanup)
-        elif (suffix in ("yuv", "y4m", "mp4") and not path.is_dir()) or is_pipe(path):
+            sink = _OneViewSink(clip, path, format or "y4m", span, cleanup, set_aside)
+        elif (suffix in FORMATS and suffix != "png" and not path.is_dir()) or is_pipe(path):
             file_type = suffix if suffix in FORMATS else format or "y4m"
             if format not in (None, file_type) or file_type == "png":
                 raise InputError(f"{path}: this name does not fit --format {format}. Change one, or name a folder.")
-            temporary = cleanup.enter_context(atomic_file(path, protect))
-            sink = _OneViewSink(clip, path, file_type, first_frame, cleanup, temporary)
+            temporary = cleanup.enter_context(atomic_file(path, protect, set_aside))
+            sink = _OneViewSink(clip, path, file_type, span, cleanup, set_aside, temporary)
         else:
             protect = tuple(protect)
-            staging = cleanup.enter_context(atomic_folder(path, protect))
-            sink = _FolderSink(clip, path, format, first_frame, cleanup, staging, protect)
+            staging = cleanup.enter_context(atomic_folder(path, protect, set_aside))
+            sink = _FolderSink(clip, path, format, span, cleanup, set_aside, staging, protect)
+        sink.keep(side_files or {})
         yield sink
         sink.finish()

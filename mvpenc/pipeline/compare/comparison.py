@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-import io
-import itertools
 import math
-import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
+from typing import Any, TypeAlias
 
-from mvpenc.clip import Clip, Kind, Picture, Track, TrackId
-from mvpenc.container.layout import MAGIC
+from mvpenc.clip import Kind
 from mvpenc.errors import InputError
-from mvpenc.media.discovery.listing import view_list_of
 from mvpenc.media.discovery.options import InputOptions
-from mvpenc.media.formats import stereo
-from mvpenc.media.formats.depth import is_quantised
-from mvpenc.media.opening import UnknownSizeError
-from mvpenc.media.source import Source, open_source
-from mvpenc.pipeline.compare.matching import match_tracks
+from mvpenc.pipeline.compare.matching import TrackPair, match_tracks
+from mvpenc.pipeline.compare.sides import Side, are_alike, open_sides, unequal, walk
+from mvpenc.pipeline.read.stream import Stream
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, usable_cores
 from mvpenc.plain_text import counted
 from mvpenc.quality.psnr import ALL_PLANES, TrackErrors
-
-if TYPE_CHECKING:
-    from mvpenc.pipeline.read.stream import Stream
 
 # Given the number of frames, if it is known, gives a function to call with each number of frames done.
 Progress: TypeAlias = Callable[[int | None], AbstractContextManager[Callable[[float], None]]]
@@ -38,6 +28,7 @@ class TrackQuality:
     view: str
     kind: Kind
     errors: TrackErrors
+    frames: tuple[int, ...] = ()  # of each picture that was compared
 
     @property
     def main_plane(self) -> str:
@@ -90,38 +81,6 @@ def _finite(decibels: float) -> float | None:
     return decibels if math.isfinite(decibels) else None
 
 
-@dataclass(frozen=True)
-class _Side:
-    name: str
-    pictures: Source | Stream
-    start: int  # still to be skipped
-    limit: int | None
-
-    @property
-    def clip(self) -> Clip:
-        return self.pictures.clip
-
-    @property
-    def length(self) -> int | None:
-        if self.clip.frames is None:
-            return None
-        return min(max(self.clip.frames - self.start, 0), self.limit or self.clip.frames)
-
-    def frames(self, tracks: Collection[TrackId]) -> Iterator[dict[TrackId, Picture]]:
-        if isinstance(self.pictures, Source):
-            for frame in itertools.count():
-                run = self.pictures.read(frame, 1, tracks)
-                if not all(run.values()):
-                    return
-                yield {track: pictures[0] for track, pictures in run.items()}
-        else:
-            for record, span in self.pictures.spans(self.start, self.limit):
-                run = self.pictures.decode(record, span, tracks)
-                for index in range(len(span)):
-                    yield {track: pictures[index] for track, pictures in run.items()}
-                del run
-
-
 def psnr(
     reference: str | Path,
     test: str | Path,
@@ -142,112 +101,62 @@ def psnr(
     starts = options.start, options.start if test_start is None else test_start
 
     def open_stream(path: str | Path) -> Stream:
-        from mvpenc.pipeline.read.stream import Stream
-
         return Stream(path, layers=layers, jobs=jobs or usable_cores(), max_memory=max_memory)
 
     with ExitStack() as stack:
-        first, second = _open_sides((reference, test), starts, options, open_stream, stack)
+        first, second = open_sides((reference, test), starts, options, open_stream, stack)
         notes: list[str] = []
         pairs = match_tracks(first.clip, second.clip, options.views, notes)
-        pairs = [pair for pair in pairs if options.depth or pair.reference.kind == "texture"]
+        pairs = [pair for pair in pairs if options.depth or pair.reference.kind != "depth"]
         if not pairs:
             raise InputError("The input is depth alone, so --no-depth leaves nothing.")
-        if first.length is not None and second.length is not None and first.length != second.length:
-            shared = min(first.length, second.length)
-            raise _unequal(first, second, counted(first.length, "frame"), second.length, shared)
-        errors = [_no_errors(first.clip.track(pair.reference), second.clip.track(pair.test)) for pair in pairs]
+        pairs = [_in_step(first, second, pair, notes) for pair in pairs]
         advance = stack.enter_context(progress(first.length or second.length) if progress else nullcontext(None))
-        runs = first.frames([pair.reference for pair in pairs]), second.frames([pair.test for pair in pairs])
-        for done, (expected, actual) in enumerate(itertools.zip_longest(*runs)):
-            if expected is None:
-                raise _unequal(first, second, counted(done, "frame"), "more", done)
-            if actual is None:
-                raise _unequal(first, second, "more frames", done, done)
-            for pair, track_errors in zip(pairs, errors, strict=True):
-                track_errors.add(expected[pair.reference], pair.aligned(actual[pair.test]))
-            if advance:
-                advance(1)
-    if not errors[0].frames:
+        streams = measure(first, second, pairs, advance or (lambda _: None))
+    if not any(track.errors.frames for track in streams):
         raise InputError(f"{first.name} has no frame {options.start}. Check --start.")
-    streams = tuple(
-        TrackQuality(first.clip.views[pair.reference.view].name, pair.reference.kind, track_errors)
-        for pair, track_errors in zip(pairs, errors, strict=True)
-    )
     paths = (*first.pictures.paths, *second.pictures.paths)
     found = tuple(f"{side.name}: {line}" for side in (first, second) for line in side.pictures.notes)
-    return Comparison(errors[0].frames, streams, tuple(notes), paths, found)
+    frames = first.length or 1 + max(max(track.frames, default=0) for track in streams)
+    return Comparison(frames, streams, tuple(notes), paths, found)
 
 
-def _no_errors(reference: Track, test: Track) -> TrackErrors:
-    invalid = set(reference.meaning.invalid if reference.meaning else ())
-    if test.meaning and is_quantised(test):  # each side lists only the kinds of missing reading that it holds
-        invalid.update(test.meaning.invalid)
-    return TrackErrors(reference.format, tuple(sorted(invalid)))
+def measure(
+    first: Side, second: Side, pairs: Sequence[TrackPair], advance: Callable[[float], None]
+) -> tuple[TrackQuality, ...]:
+    errors = {pair: pair.no_errors() for pair in pairs}
+    frames: dict[TrackPair, list[int]] = {pair: [] for pair in pairs}
+    for pair, frame, expected, actual in walk(first, second, pairs, advance):
+        errors[pair].add(*pair.aligned(expected, actual))
+        frames[pair].append(frame)
+    return tuple(
+        TrackQuality(first.clip.views[pair.reference.view].name, pair.reference.kind, errors[pair], tuple(frames[pair]))
+        for pair in pairs
+    )
 
 
-def _unequal(first: _Side, second: _Side, first_has: str, second_has: int | str, shared: int) -> InputError:
-    advice = f"--frames {shared} compares those that both have" if shared else "Check --start"
-    return InputError(f"Unequal lengths: {first.name} has {first_has}, and {second.name} has {second_has}. {advice}.")
-
-
-def _open_sides(
-    paths: tuple[str | Path, str | Path],
-    starts: tuple[int, int],
-    options: InputOptions,
-    open_stream: Callable[[str | Path], Stream],
-    stack: ExitStack,
-) -> tuple[_Side, _Side]:
-    """The side that describes itself best is opened first, and tells how to read the other."""
-    if all(str(path) == "-" for path in paths):
-        raise InputError("Only one side can be standard input.")
-    streams = [_is_stream(path) for path in paths]
-    waiting = sorted(range(2), key=lambda side: (not streams[side], not view_list_of(Path(paths[side]))))
-    sides: dict[int, _Side] = {}
-    postponed = None
-    while waiting:
-        side = waiting.pop(0)
-        name = "standard input" if str(paths[side]) == "-" else str(paths[side])
-        if streams[side]:
-            sides[side] = _Side(name, stack.enter_context(open_stream(paths[side])), starts[side], options.frames)
-            continue
-        like = next((other.clip for other in sides.values()), None)
-        reading = replace(options, views=None, start=starts[side])
-        try:
-            source = open_source([paths[side]], reading, like=like)
-        except UnknownSizeError as error:
-            if postponed or like:
-                raise postponed or error from None
-            postponed = error
-            waiting.append(side)
-            continue
-        if like and not options.stereo and source.paths and (packing := _packing_missed(source.clip, like)):
-            source.close()
-            source = open_source([paths[side]], replace(reading, stereo=packing), like=like)
-        sides[side] = _Side(name, stack.enter_context(source), 0, options.frames)
-    return sides[0], sides[1]
-
-
-def _packing_missed(clip: Clip, like: Clip) -> str | None:
-    """How the views of `like` were packed in pairs, if `clip` seems to be those pairs."""
-    halves = {dict(track.storage.options).get(stereo.HALF_OPTION) for _, track in like.tracks() if track.storage}
-    packings = [packing for packing, pair in stereo.HALVES.items() if halves >= set(pair)]
-    return packings[0] if packings and 2 * len(clip.views) == len(like.views) else None
-
-
-def _next_byte(file: BinaryIO) -> bytes:
-    """Leaves it unread."""
-    if isinstance(file, io.BufferedReader):
-        return bytes(file.peek(1)[:1])
-    byte = file.read(1)
-    file.seek(-len(byte), io.SEEK_CUR)
-    return byte
-
-
-def _is_stream(path: str | Path) -> bool:
-    if str(path) == "-":
-        return not sys.stdin.isatty() and _next_byte(sys.stdin.buffer) == MAGIC[:1]
-    if not Path(path).is_file():
-        return False
-    with Path(path).open("rb") as file:
-        return Path(path).suffix.lower() == ".mvp" or file.read(len(MAGIC)) == MAGIC
+def _in_step(first: Side, second: Side, pair: TrackPair, notes: list[str]) -> TrackPair:
+    """Pictures are paired by time. A side that has filled the other's gaps is compared where both have a picture."""
+    expected, actual = first.times(pair.reference), second.times(pair.test)
+    if expected is None or actual is None:
+        return pair
+    are_timed = first.clip.has_clocks and second.clip.has_clocks
+    if are_alike(expected, actual, math.inf) and (
+        not are_timed or list(expected) == list(actual) or are_alike(expected, actual, 0.5)
+    ):
+        return pair
+    label = f"{first.clip.views[pair.reference.view].name}'s {pair.reference.kind}"
+    if first.length != second.length:
+        raise unequal(
+            first,
+            second,
+            counted(first.length or 0, "frame"),
+            second.length or 0,
+            min(first.length or 0, second.length or 0),
+        )
+    if lacking := sorted(expected.keys() - actual.keys()):
+        raise InputError(f"{second.name} lacks a picture of {label} that {first.name} has, at frame {lacking[0]}.")
+    notes.append(
+        f"{label} is compared only at the {counted(len(expected), 'frame')} where the reference has a picture."
+    )
+    return replace(pair, test_frames=frozenset(expected))

@@ -5,21 +5,53 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from mvpenc.clip import Clip, Format, Picture, TrackId
+from mvpenc.clip import Clip, DepthMeaning, Format, Picture, Track, TrackId
 from mvpenc.errors import InputError
 from mvpenc.media.formats import colour
+from mvpenc.media.formats.depth import is_quantised, restore_floats
 from mvpenc.media.formats.pixel_formats import describe
 from mvpenc.media.summary import shortened
+from mvpenc.quality.psnr import TrackErrors
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TrackPair:
     reference: TrackId
     test: TrackId
+    tracks: tuple[Track, Track]
     conversion: tuple[Format, Format] | None = None  # of the test's pictures: from, to
+    reference_frames: frozenset[int] | None = None  # whose pictures are compared; None is all
+    test_frames: frozenset[int] | None = None
 
-    def aligned(self, picture: Picture) -> Picture:
-        return colour.convert(picture, *self.conversion) if self.conversion else picture
+    @property
+    def _floats(self) -> Format | None:
+        return next((track.format for track in self.tracks if track.format.floating), None)
+
+    def no_errors(self) -> TrackErrors:
+        reference, test = self.tracks
+        invalid = set(reference.meaning.invalid if reference.meaning else ())
+        if test.meaning and is_quantised(test):  # each side lists only the kinds of missing reading that it holds
+            invalid.update(test.meaning.invalid)
+        return TrackErrors(self._floats or reference.format, tuple(sorted(invalid)))
+
+    def aligned(self, expected: Picture, actual: Picture) -> tuple[Picture, Picture]:
+        """Beside floating-point depth, whole numbers count as the values that they stand for."""
+        if floats := self._floats:
+            return _as_floats(expected, self.tracks[0], floats.dtype), _as_floats(actual, self.tracks[1], floats.dtype)
+        siting = self.tracks[1].tags.chroma_siting
+        return expected, colour.convert(actual, *self.conversion, siting) if self.conversion else actual
+
+
+def _as_floats(picture: Picture, track: Track, dtype: str) -> Picture:
+    return picture if track.format.floating else (restore_floats(picture[0], track.meaning or DepthMeaning(), dtype),)
+
+
+def pair_of(reference: Clip, one: TrackId, test: Clip, other: TrackId, notes: list[str]) -> TrackPair:
+    tracks = reference.track(one), test.track(other)
+    name = reference.views[one.view].name
+    return TrackPair(
+        one, other, tracks, _conversion(tracks[0].format, tracks[1].format, one.kind == "depth", name, notes)
+    )
 
 
 def match_tracks(reference: Clip, test: Clip, views: Sequence[str] | None, notes: list[str]) -> list[TrackPair]:
@@ -32,14 +64,12 @@ def match_tracks(reference: Clip, test: Clip, views: Sequence[str] | None, notes
             found = [(expected[0], actual[0])]
         else:
             found = [(one, other) for one in expected for other in actual if one.kind == other.kind]
-            lacking = "test" if len(actual) < len(expected) else "reference"
+            kinds = [{track.kind for track in side} for side in (expected, actual)]
             notes += [
-                f"{name}: the {lacking} has no {kind}, so that is not compared."
-                for kind in {one.kind for one in expected} ^ {other.kind for other in actual}
+                f"{name}: the {'test' if kind in kinds[0] else 'reference'} has no {kind}, so that is not compared."
+                for kind in sorted(kinds[0] ^ kinds[1])
             ]
-        for one, other in found:
-            formats = reference.track(one).format, test.track(other).format
-            pairs.append(TrackPair(one, other, _conversion(*formats, one.kind == "depth", name, notes)))
+        pairs += [pair_of(reference, one, test, other, notes) for one, other in found]
     return pairs
 
 

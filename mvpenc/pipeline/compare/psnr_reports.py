@@ -27,7 +27,7 @@ def table(comparison: Comparison) -> list[str]:
             line = f"{names[track.view]:<{width}}  {track.kind:<7}  {plane:<5}"
             line += f"  {errors.mean_psnr(plane):7.3f}  {errors.pooled_psnr(plane):9.3f}"
             lines.append(
-                line + (f"  {errors.max_error:9}  {errors.changed_invalid:15}" if track.kind == "depth" else "")
+                line + (f"  {errors.max_error:9.6g}  {errors.changed_invalid:15}" if track.kind == "depth" else "")
             )
     lines.append(
         f"{counted(comparison.frames, 'frame')}. Mean: of each frame's dB, as in HM. "
@@ -40,12 +40,14 @@ def write_csv(comparison: Comparison, file: TextIO, first_frame: int = 0) -> Non
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(["frame", "view", "kind", "plane", "psnr"])
     columns = [
-        (csv_cell(track.view), track.kind, plane, track.errors.frame_psnr(plane))
+        (csv_cell(track.view), track.kind, plane, dict(zip(track.frames, track.errors.frame_psnr(plane), strict=True)))
         for track in comparison.streams
         for plane in (*track.errors.planes, ALL_PLANES)
     ]
     for frame in range(comparison.frames):
-        writer.writerows([first_frame + frame, *labels, f"{values[frame]:.4f}"] for *labels, values in columns)
+        writer.writerows(
+            [first_frame + frame, *labels, f"{values[frame]:.4f}"] for *labels, values in columns if frame in values
+        )
 
 
 def check_can_plot(path: Path) -> None:
@@ -71,10 +73,17 @@ def write_plot(comparison: Comparison, path: Path, first_frame: int = 0) -> None
         lines, labels = [], []
         for track in tracks:
             values = [db if math.isfinite(db) else math.nan for db in track.errors.frame_psnr(track.main_plane)]
-            lines += axes.plot(frames, values, ".-", color=f"C{views.index(track.view)}", linewidth=1, markersize=4)
+            lines += axes.plot(
+                [frames[frame] for frame in track.frames],
+                values,
+                ".-",
+                color=f"C{views.index(track.view)}",
+                linewidth=1,
+                markersize=4,
+            )
             identical = sum(map(math.isnan, values))
             labels.append(plot_label(track.view) + (f" ({identical} identical)" if identical else ""))
-        quantity = "Depth" if kind == "depth" else "RGB" if tracks[0].main_plane == ALL_PLANES else "Luma"
+        quantity = kind.title() if kind != "texture" else "RGB" if tracks[0].main_plane == ALL_PLANES else "Luma"
         axes.set(ylabel=f"{quantity} PSNR (dB)", xlabel="Frame", xlim=(frames[0] - 0.5, frames[-1] + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.label_outer()

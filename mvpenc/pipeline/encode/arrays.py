@@ -5,16 +5,33 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Frames, Picture, Sampling, Track, TrackId, View
+from mvpenc.clip import (
+    Camera,
+    Clip,
+    DepthCoding,
+    DepthMeaning,
+    Format,
+    Frames,
+    Kind,
+    Picture,
+    Sampling,
+    Stamps,
+    Track,
+    TrackId,
+    View,
+    alpha_format,
+)
 from mvpenc.errors import InputError
+from mvpenc.geometry.cameras import CalibrationError, check_camera
 
-# Frames, each grey (rows, columns), RGB (rows, columns, 3), or a tuple of Y, U and V planes.
+# Frames, each grey (rows, columns), RGB (rows, columns, 3), RGBA (rows, columns, 4), or a tuple of Y, U and V planes.
 Video: TypeAlias = "NDArray[Any] | Sequence[NDArray[Any] | Picture]"
 
 _YUV_LAYOUTS: tuple[Sampling, ...] = ("444", "420", "422")
@@ -36,7 +53,10 @@ class ArraySource:
             for number, picture in enumerate(frames[track_id]):
                 _check(picture, track.format, f"Frame {number} of {clip.views[track_id.view].name}'s {track_id.kind}")
 
-    def read(self, start: int, count: int) -> Frames:
+    def stamps(self, start: int, count: int) -> Stamps:
+        return {}
+
+    def read(self, start: int, count: int, *, alone: bool = False) -> Frames:
         return {
             track: [tuple(map(np.ascontiguousarray, picture)) for picture in pictures[start : start + count]]
             for track, pictures in self._frames.items()
@@ -56,38 +76,77 @@ def array_source(
         raise InputError("There are no views to encode.")
     if strangers := cameras.keys() - names:
         raise InputError(f"There is a camera for {min(strangers)!r}, but the views are {', '.join(names)}.")
+    if bit_depth is not None and (not isinstance(bit_depth, Integral) or not 1 <= bit_depth <= 16):
+        raise InputError(f"bit_depth is {bit_depth!r}, but must be a whole number from 1 to 16.")
     views, frames = [], {}
     for index, name in enumerate(names):
-        texture_track = depth_track = None
+        tracks: dict[Kind, Track] = {}
         if name in texture:
-            frames[TrackId(index, "texture")], shape = _pictures(texture[name], f"{name}'s texture", bit_depth)
-            if shape.bit_depth == 16 and bit_depth is None:
-                raise InputError(f"{name}'s texture is uint16. Give its bit_depth.")
-            texture_track = Track(shape)
+            pictures, shape = _pictures(texture[name], f"{name}'s texture", bit_depth)
+            if shape.floating or (shape.bit_depth == 16 and bit_depth is None):
+                advice = "Give its bit_depth" if pictures[0][0].dtype == np.uint16 else "Convert it to uint8 or uint16"
+                raise InputError(f"{name}'s texture is {pictures[0][0].dtype}. {advice}.")
+            tracks["texture"], frames[TrackId(index, "texture")] = Track(shape), [picture[:3] for picture in pictures]
+            if any(len(picture) == 4 for picture in pictures):
+                tracks["alpha"], frames[TrackId(index, "alpha")] = (
+                    Track(alpha_format(shape)),
+                    [each[3:] for each in pictures],
+                )
         if name in depth:
             frames[TrackId(index, "depth")], shape = _pictures(depth[name], f"{name}'s depth", None)
-            sensor = DepthMeaning("linear", invalid=(0,))
-            depth_track = Track(shape, meaning=depth_meaning or (sensor if shape.bit_depth > 8 else DepthMeaning()))
+            tracks["depth"] = Track(shape, meaning=_checked_meaning(depth_meaning, shape, name))
         own = cameras.get(name, ())
-        views.append(View(name, texture_track, depth_track, (own,) if isinstance(own, Camera) else tuple(own)))
+        own = _checked_cameras((own,) if isinstance(own, Camera) else tuple(own), name)
+        views.append(View(name, tracks.get("texture"), tracks.get("depth"), own, tracks.get("alpha")))
     return ArraySource(Clip(tuple(views), None, fps), frames)
 
 
+def _checked_meaning(meaning: DepthMeaning | None, shape: Format, name: str) -> DepthMeaning:
+    if shape.layout != "gray":
+        raise InputError(f"{name}'s depth has three planes. Each frame of it must be (rows, columns).")
+    if meaning is None:
+        return DepthMeaning("linear", invalid=(0,)) if shape.bit_depth > 8 else DepthMeaning()
+    if meaning.coding not in get_args(DepthCoding) or (shape.floating and meaning.coding == "inverse"):
+        raise InputError(f"{name}'s depth is {shape.dtype}, which cannot have the coding {meaning.coding!r}.")
+    if not all(isinstance(value, Integral) and 0 <= value <= shape.peak for value in meaning.invalid):
+        raise InputError(f"{name}'s depth is {shape.dtype}, which cannot hold the invalid values {meaning.invalid}.")
+    return meaning
+
+
+def _checked_cameras(cameras: tuple[Camera, ...], name: str) -> tuple[Camera, ...]:
+    try:
+        for camera in cameras:
+            check_camera(name, camera)
+    except CalibrationError as error:
+        raise InputError(f"The cameras cannot be used: {error}.") from None
+    return cameras
+
+
 def _pictures(video: Video, label: str, bit_depth: int | None) -> tuple[list[Picture], Format]:
-    pictures = [_planes(frame) for frame in video]
-    if not pictures or not pictures[0] or pictures[0][0].ndim != 2 or len(pictures[0]) not in (1, 3):
-        raise InputError(f"{label} must be frames of (rows, columns), of (rows, columns, 3), or of Y, U and V planes.")
+    frames = list(video)
+    if len({isinstance(frame, tuple) and len(frame) > 1 for frame in frames}) > 1:
+        raise InputError(f"Some frames of {label} are Y, U and V planes, and some are not.")
+    pictures = [_planes(frame, label) for frame in frames]
+    counts = (1, 3) if frames and isinstance(frames[0], tuple) else (1, 3, 4)
+    if not pictures or any(len(picture) not in counts for picture in pictures) or pictures[0][0].ndim != 2:
+        raise InputError(
+            f"{label} must be frames of (rows, columns), of (rows, columns, 3 or 4), or of Y, U and V planes."
+        )
     first = pictures[0]
-    rows, columns = first[0].shape
+    (rows, columns), dtype = first[0].shape, first[0].dtype
+    if dtype.kind == "f" and dtype.itemsize <= 8:
+        return pictures, Format(columns, rows, "gray" if len(first) == 1 else "rgb", 8 * dtype.itemsize, floating=True)
     layouts: Sequence[Sampling] = (
-        ("gray",) if len(first) == 1 else _YUV_LAYOUTS if isinstance(video[0], tuple) else ("rgb",)
+        ("gray",) if len(first) == 1 else _YUV_LAYOUTS if isinstance(frames[0], tuple) else ("rgb",)
     )
-    bits = bit_depth or (8 if first[0].dtype == np.uint8 else 16)
+    bits = int(bit_depth or (8 if dtype == np.uint8 else 16))
     shapes = [Format(columns, rows, layout, bits, full_range=layout in ("gray", "rgb")) for layout in layouts]
     return pictures, next((shape for shape in shapes if shape.plane_shapes[-1] == first[-1].shape), shapes[0])
 
 
-def _planes(frame: NDArray[Any] | Picture) -> Picture:
+def _planes(frame: NDArray[Any] | Picture, label: str) -> Picture:
+    if any(np.any(getattr(plane, "mask", False)) for plane in (frame if isinstance(frame, tuple) else (frame,))):
+        raise InputError(f"{label} is a masked array, and its mask would be lost. Fill it with a value for no reading.")
     if isinstance(frame, tuple):
         return tuple(map(np.asarray, frame))
     array = np.asarray(frame)

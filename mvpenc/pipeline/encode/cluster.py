@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
 from collections import deque
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
@@ -33,10 +34,11 @@ def run_on_cluster(
     if source.clip.frames is None:
         raise InputError("Workers cannot read a pipe. Save the input to a file, or leave out --scheduler.")
     try:
-        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
+        with _unlogged():
+            client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # Dask's ways of failing to connect share no class
+        raise InputError(f"No Dask scheduler answers at {address}: {_cause(error)}") from None
+    with _unlogged(), client:
         if not client.nthreads():
             watcher.note(f"The scheduler at {address} has no workers yet. Waiting for one.")
         # Each job unpickles a source of its own, so jobs on one worker share no open file.
@@ -55,6 +57,26 @@ def run_on_cluster(
             raise MvpError(f"The cluster at {address} failed ({type(error).__name__}). Try --resume.") from None
         except ImportError as error:
             raise MvpError(f"A worker of {address} lacks {error.name}. Install mvpenc on every worker.") from None
+        except MvpError:
+            raise
+        except Exception as error:  # whatever a worker raised is raised again here
+            raise MvpError(f"A worker of {address} failed: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())}".rstrip(": ")
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """Dask also logs each failure, over many lines."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _work(version: str, pickled: bytes, job: GopJob, settings: Settings) -> tuple[CodedGop, GopReport] | None:

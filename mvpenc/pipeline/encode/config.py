@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mvpenc import values
-from mvpenc.codec.planning.settings import PRESETS, Settings
+from mvpenc.codec.planning.settings import PRESETS, SIDE_FILE_CHOICES, Settings
 from mvpenc.errors import InputError
 from mvpenc.media.discovery.options import InputOptions
 from mvpenc.text_files import read_text
@@ -37,7 +37,8 @@ SETTING_KEYS = {
     "lossless": Key(values.switch, "", "Keep every sample of texture and depth."),
     "preset": _choice(PRESETS, "Slower gives a smaller stream.  [default: medium]"),
     "depth_qp": Key(values.number, "N", "Quality of depth.  [default: follows --qp]"),
-    "depth_max_error": Key(values.whole_number, "E", "No depth sample moves by more than E; 0 is lossless."),
+    "depth_max_error": Key(values.amount, "E", "No depth sample moves by more than E; 0 is lossless."),
+    "side_files": _choice(SIDE_FILE_CHOICES, "Which other files and sound to keep.  [default: auto; all if lossless]"),
     "gop": Key(values.count_or_auto, "N", "Frames in a GOP, the unit of random access and of memory."),
     "subgroup": Key(values.count_or_auto, "N", "Frames between updates of the object planes (VOPs)."),
     "mean_block": Key(values.count_or_auto, "N", "Side of the blocks whose means are layer 1."),

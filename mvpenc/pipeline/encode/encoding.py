@@ -13,13 +13,15 @@ from pathlib import Path
 from mvpenc.clip import Clip
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.container.header import Header
+from mvpenc.container.header import Feature, Header
 from mvpenc.container.limits import MAX_FRAMES
 from mvpenc.container.packets import LAYERS, CodedGop, PacketId
 from mvpenc.container.writer import StreamWriter, opening_bytes
 from mvpenc.errors import InputError
 from mvpenc.media.output.stream_output import stream_output
+from mvpenc.media.source import Source
 from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, run_job
+from mvpenc.pipeline.encode.keeping import Kept, keeping
 from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
 from mvpenc.pipeline.encode.unfinished import unfinished_stream
 from mvpenc.pipeline.running import machine
@@ -30,11 +32,15 @@ from mvpenc.quality.psnr import ALL_PLANES, PsnrAccumulator
 def plan_encoding(clip: Clip, settings: Settings) -> tuple[Header, int]:
     """The stream's header and the GOP length. Refuses a clip past the limits before a picture is read."""
     given = {f.name: value for f in fields(settings) if (value := getattr(settings, f.name)) != f.default}
-    others = tuple((name, _spelled(value)) for name, value in given.items() if name not in ("preset", "qp"))
+    others = tuple(
+        (name, _spelled(value)) for name, value in given.items() if name not in ("preset", "qp", "side_files")
+    )
     qp = None if settings.lossless or settings.bitrate else float(settings.qp)
-    header = Header(clip, settings.preset, qp, others)
+    length = gop_length(clip, settings)
+    features = Feature.EARLY_SPARE.value if clip.frames is None or clip.frames > length else 0
+    header = Header(clip, settings.preset, qp, others, features=features)
     opening_bytes(header)
-    return header, gop_length(clip, settings)
+    return header, length
 
 
 def encode_source(
@@ -52,9 +58,13 @@ def encode_source(
     tally = _Tally(source.clip, watcher)
     tally.note(_memory_notes(source.clip, length))
     with ExitStack() as stack:
+        side = stack.enter_context(keeping(source, settings, output)) if isinstance(source, Source) else Kept()
+        header, inputs = header._replace(side_bytes=side.size), tuple(source.paths)
         kept, unfinished = [], None
         if _is_plain_file(output):
-            unfinished = stack.enter_context(unfinished_stream(Path(output), source, settings, watcher, resume=resume))
+            unfinished = stack.enter_context(
+                unfinished_stream(Path(output), source, inputs, settings, watcher, resume=resume)
+            )
             file = unfinished.file
             if resume:
                 kept = unfinished.resume(header, watcher)
@@ -63,8 +73,8 @@ def encode_source(
         elif resume:
             raise InputError(f"Only a file can be resumed, and {output} is none. Leave out --resume.")
         else:
-            file = stack.enter_context(stream_output(output, source.paths))
-        writer = StreamWriter(file, header, [record for record, _ in kept])
+            file = stack.enter_context(stream_output(output, inputs))
+        writer = StreamWriter(file, header, [record for record, _ in kept], side.records)
         for record, report in kept:
             tally.add({packet: extent.size for packet, extent in record.packets.items()}, report)
 
@@ -81,15 +91,18 @@ def encode_source(
             results = _run_here(source, gop_jobs, settings, jobs, watcher)
         for coded, report in stack.enter_context(closing(results)):
             first, before = writer.frames, writer.size
-            writer.write(coded)
+            writer.write(coded, source.stamps(first, coded.frames))
             if unfinished:
                 unfinished.log(report)
             size = writer.size - before
             watcher.detail(f"GOP {tally.gops}: {coded.frames} frames from {first}, QP {report.qp:.1f}, {size:,} bytes")
             tally.add({packet: len(data) for packet, data in coded.packets.items()}, report)
+        if isinstance(source, Source):
+            source.check_unchanged()
         writer.finish()
     seconds = time.perf_counter() - started
-    return EncodeSummary(writer.size, writer.frames, source.clip.fps, tally.gops, seconds, tally.tracks(), tally.notes)
+    figures = writer.size, writer.frames, source.clip.fps, tally.gops, seconds
+    return EncodeSummary(*figures, tally.tracks(), tally.notes, side.not_kept, side.names)
 
 
 def _run_here(

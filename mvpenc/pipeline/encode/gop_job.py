@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from mvpenc.clip import Clip, Frames
+from mvpenc.clip import Clip, Frames, Stamps
 from mvpenc.codec.encoder import encode_gop
 from mvpenc.codec.picture.packets import hash_of
 from mvpenc.codec.planning.settings import Settings
@@ -23,7 +23,9 @@ class FrameSource(Protocol):
     @property
     def paths(self) -> Sequence[Path]: ...
 
-    def read(self, start: int, count: int) -> Frames: ...
+    def read(self, start: int, count: int, *, alone: bool = False) -> Frames: ...
+
+    def stamps(self, start: int, count: int) -> Stamps: ...
 
 
 class GopJob(NamedTuple):
@@ -49,11 +51,11 @@ def run_job(
     source: FrameSource, job: GopJob, settings: Settings, jobs: int = 1, progress: Callable[[float], None] | None = None
 ) -> tuple[CodedGop, GopReport] | None:
     """None past the end of the source."""
-    frames = source.read(job.first_frame, job.frames)
+    frames = source.read(job.first_frame, job.frames, alone=True)
     if not any(frames.values()):
         return None
     clip = source.clip
     encoded = encode_gop(clip, job.first_frame, frames, settings, jobs=jobs, overhead=job.overhead, progress=progress)
     errors = PsnrAccumulator(clip)
-    errors.add(frames, encoded.reconstruction)
+    errors.add(frames, encoded.reconstruction, source.stamps(job.first_frame, job.frames))
     return encoded.coded, GopReport(encoded.qp, encoded.notes, errors, input_checksum(frames))

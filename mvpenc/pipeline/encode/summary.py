@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from mvpenc.clip import Kind
+from mvpenc.clip import Kind, NotKept
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class TrackSummary:
     bytes: int
     layer_bytes: tuple[int, ...]
     psnr: dict[str, float]  # by plane, and "all": the mean of each frame's dB; infinite where nothing changed
-    max_error: int
+    max_error: float
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class EncodeSummary:
     seconds: float
     streams: tuple[TrackSummary, ...]
     notes: tuple[str, ...]
+    not_kept: tuple[NotKept, ...] = ()
+    side_files: tuple[str, ...] = ()
 
     @property
     def bitrate(self) -> float:
@@ -41,4 +43,5 @@ class EncodeSummary:
             for track in self.streams
         ]
         views = list(dict.fromkeys(track.view for track in self.streams))
-        return vars(self) | {"fps": str(self.fps), "bitrate": self.bitrate, "views": views, "streams": streams}
+        lists = {"views": views, "streams": streams, "not_kept": [entry._asdict() for entry in self.not_kept]}
+        return vars(self) | {"fps": str(self.fps), "bitrate": self.bitrate} | lists

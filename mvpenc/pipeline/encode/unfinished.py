@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -23,6 +23,7 @@ from mvpenc.container.reader import GopRecord, StreamReader
 from mvpenc.container.writer import opening_bytes
 from mvpenc.errors import InputError, StreamError
 from mvpenc.media.output.atomic import atomic_file, refuse_overwrite
+from mvpenc.media.source import stamp_of
 from mvpenc.pipeline.encode.gop_job import FrameSource, GopReport, input_checksum
 from mvpenc.pipeline.running.watcher import Watcher
 from mvpenc.quality.psnr import PsnrAccumulator
@@ -32,7 +33,15 @@ _MAX_STEM = 200  # bytes, so that the hidden names fit a file system's 255
 
 
 class Unfinished:
-    def __init__(self, output: Path, file: IO[bytes], journal: IO[bytes], source: FrameSource, settings: Settings):
+    def __init__(
+        self,
+        output: Path,
+        file: IO[bytes],
+        journal: IO[bytes],
+        source: FrameSource,
+        settings: Settings,
+        inputs: Sequence[Path],
+    ):
         self.file = file
         self.gops = 0
         self._output = output
@@ -41,7 +50,7 @@ class Unfinished:
         self._identity = {
             "mvpenc": {"version": __version__},
             "setting": asdict(settings),
-            "file": {str(path.resolve()): _stamp(path) for path in source.paths},
+            "file": {str(path.resolve()): stamp_of(path) for path in inputs},
         }
 
     def start(self) -> None:
@@ -60,12 +69,15 @@ class Unfinished:
             return []
         self._compare(lines[0][0])
         self.file.seek(0)
-        if self.file.read(records[0].offset) != opening_bytes(header):
+        if self.file.read(records[0].offset - header.side_bytes) != opening_bytes(header):
             raise self._refusal("the input's views, formats, cameras or length have changed")
         kept = []
         for record, (entry, _) in zip(records, lines[1:], strict=False):
             report = self._report(entry, header.clip)
-            if input_checksum(self._source.read(record.first_frame, record.frames)) != report.input_checksum:
+            if (
+                input_checksum(self._source.read(record.first_frame, record.frames, alone=True))
+                != report.input_checksum
+            ):
                 raise self._refusal(f"the input's frames {record.first_frame} to {record.end_frame - 1} have changed")
             kept.append((record, report))
             watcher.advance(record.frames)
@@ -124,20 +136,20 @@ class Unfinished:
 
 @contextmanager
 def unfinished_stream(
-    output: Path, source: FrameSource, settings: Settings, watcher: Watcher, *, resume: bool
+    output: Path, source: FrameSource, inputs: Sequence[Path], settings: Settings, watcher: Watcher, *, resume: bool
 ) -> Iterator[Unfinished]:
     """Moves the stream to `output` if the block ends well. Otherwise keeps it only if resuming would save work."""
     target = output.resolve()
     stem = os.fsdecode(os.fsencode(target.name)[-_MAX_STEM:])
     partial, journal = (target.with_name(f".{stem}.{suffix}") for suffix in ("partial", "journal"))
-    refuse_overwrite([output, partial, journal], source.paths)
+    refuse_overwrite([output, partial, journal], inputs)
     new_folders = [folder for folder in target.parents if not folder.exists()]
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with _open_for_update(partial) as file, _open_for_update(journal) as lines:
             _lock(lines, output)
             inherited = resume and journal.stat().st_size > 0
-            unfinished, keep = Unfinished(output, file, lines, source, settings), False
+            unfinished, keep = Unfinished(output, file, lines, source, settings, inputs), False
             try:
                 yield unfinished
                 file.close()
@@ -178,10 +190,3 @@ def _lock(file: IO[bytes], output: Path) -> None:
             raise InputError(f"{output}: another mvpenc is writing this stream. Choose another name.") from None
         except OSError:
             pass  # some network file systems have no locks
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    if not path.is_file():
-        return None
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns

@@ -2,32 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-from mvpenc.clip import Clip, Frames, Picture, Track, TrackId
+from mvpenc.clip import Clip, Frames, TrackId
 from mvpenc.container.limits import check_limit
 from mvpenc.container.reader import DamageError
 from mvpenc.container.salvage import survey
+from mvpenc.container.side_files import SideFiles
 from mvpenc.errors import InputError, StreamError
-from mvpenc.media.output.sink import open_sink
+from mvpenc.media.formats.blank import blank_picture
+from mvpenc.media.output.sink import SideContents, Sink, open_sink
 from mvpenc.pipeline.read.parts import Part, check_frames, choose_tracks, keep_tracks
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.pipeline.running.machine import check_memory
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
 
+Run = TypeVar("Run")
+
 MAX_BLANK_FRAMES = 100_000  # in one gap; a forged frame number must not fill the disk
 
 
-class DecodeSummary(NamedTuple):
+class _DecodeFigures(NamedTuple):
     views: tuple[str, ...]
     frames: int  # written
     paths: tuple[Path, ...]
     missing: tuple[range, ...] = ()  # after a salvage: the stream's frames that could not be recovered
     damage: tuple[str, ...] = ()  # and where the damage lies, one line each
+
+
+class DecodeSummary(_DecodeFigures):
+    """Programs unpack it as a tuple of five, so what else it tells are plain attributes."""
+
+    notes: tuple[str, ...] = ()  # what the written files cannot hold
+    set_aside: tuple[Path, ...] = ()  # where the files that were in the way now are
 
 
 def decode_stream(
@@ -36,20 +46,30 @@ def decode_stream(
     check_frames(stream.clip.frames, part.start, part.frames)
     clip, origins = _chosen(stream, part)
     written = 0
-    with open_sink(clip, destination, file_format, first_frame=part.start, protect=stream.paths) as sink:
+    with open_sink(
+        clip,
+        destination,
+        file_format,
+        first_frame=part.start,
+        frames=part.frames,
+        protect=stream.paths,
+        side_files=_contents(stream.sound_side_files()),
+    ) as sink:
         for record, frames in stream.spans(part.start, part.frames):
-            sink.write(_renamed(stream.decode(record, frames, origins.values(), watcher.share(len(frames))), origins))
+            pictures = stream.decode(record, frames, origins.values(), watcher.share(len(frames)))
+            sink.write(_renamed(pictures, origins), _renamed(stream.stamps(record, frames), origins))
+            del pictures
             written += len(frames)
             watcher.detail(f"GOP {record.number}: {len(frames)} frames from {record.first_frame + frames.start}")
         if written < (part.frames or 1):
             raise InputError(f"{stream.name} ends before frame {part.start + written}.")
-    return DecodeSummary(tuple(view.name for view in clip.views), written, tuple(sink.paths))
+    return _summary(clip, sink, written)
 
 
 def salvage_stream(
     stream: Stream, destination: str | Path, part: Part, file_format: str | None = None, watcher: Watcher = UNWATCHED
 ) -> DecodeSummary:
-    """Decodes every sound GOP. Lost frames before the last of them are written blank, so the rest keep their places."""
+    """Decodes every sound GOP. The other frames keep their places: by their times, or else behind blank frames."""
     found = survey(stream.reader)
     total = stream.clip.frames or max((record.end_frame for record in found.records), default=None)
     check_frames(total, part.start, part.frames)
@@ -57,11 +77,19 @@ def salvage_stream(
     records = [record for record in found.records if record.end_frame > part.start and record.first_frame < stop]
     damage = [str(error) for error in found.damage]
     if not records:
-        raise StreamError(f"No sound GOP holds these frames. {damage[0]}")
+        raise StreamError(f"No sound GOP holds these frames. {damage[-1]}")
     end = min(stop, records[-1].end_frame)
     clip, origins = _chosen(stream, part)
     missing, position = list[range](), part.start
-    with open_sink(clip, destination, file_format, first_frame=part.start, protect=stream.paths) as sink:
+    with open_sink(
+        clip,
+        destination,
+        file_format,
+        first_frame=part.start,
+        frames=part.frames,
+        protect=stream.paths,
+        side_files=_contents(found.side_files),
+    ) as sink:
 
         def fill(gap: range) -> None:
             missing.append(gap)
@@ -78,35 +106,39 @@ def salvage_stream(
                 damage.append(str(error))
                 continue
             fill(range(position, span.start))
-            sink.write(_renamed(pictures, origins))
+            sink.write(_renamed(pictures, origins), _renamed(stream.stamps(record, frames), origins))
             del pictures
             position = span.stop
         if position == part.start:
             raise StreamError(f"No GOP could be decoded. {damage[0]}")
         fill(range(position, end))
     missing[-1] = range(position, stop)
-    views = tuple(view.name for view in clip.views)
-    return DecodeSummary(views, end - part.start, tuple(sink.paths), tuple(filter(None, missing)), tuple(damage))
+    return _summary(clip, sink, end - part.start, tuple(filter(None, missing)), tuple(damage))
+
+
+def _summary(
+    clip: Clip, sink: Sink, frames: int, missing: tuple[range, ...] = (), damage: tuple[str, ...] = ()
+) -> DecodeSummary:
+    summary = DecodeSummary(tuple(view.name for view in clip.views), frames, tuple(sink.paths), missing, damage)
+    summary.notes, summary.set_aside = tuple(sink.notes), tuple(sink.set_aside)
+    return summary
+
+
+def _contents(side_files: SideFiles) -> SideContents:
+    return {file: partial(side_files.parts, name) for name, file in side_files.files.items()}
 
 
 def _chosen(stream: Stream, part: Part) -> tuple[Clip, dict[TrackId, TrackId]]:
     return keep_tracks(stream.clip, choose_tracks(stream.clip, part.views, depth=part.depth))
 
 
-def _renamed(pictures: Frames, origins: dict[TrackId, TrackId]) -> Frames:
-    return {track: pictures[origin] for track, origin in origins.items()}
+def _renamed(runs: Mapping[TrackId, Run], origins: dict[TrackId, TrackId]) -> dict[TrackId, Run]:
+    return {track: runs[origin] for track, origin in origins.items() if origin in runs}
 
 
 def _blank_frames(clip: Clip, count: int, max_memory: int) -> Iterator[Frames]:
     if count:
         check_limit(count, MAX_BLANK_FRAMES, "lost frames in a row (--start skips them)")
         check_memory(clip, [track for track, _ in clip.tracks()], 1, max_memory)
-        blanks = {track_id: [_blank(track, track_id.kind == "depth")] for track_id, track in clip.tracks()}
+        blanks = {track_id: [blank_picture(track, track_id.kind)] for track_id, track in clip.tracks()}
         yield from (blanks for _ in range(count))
-
-
-def _blank(track: Track, is_depth: bool) -> Picture:
-    """Mid grey; for depth, "no reading" where there is such a value, or else 0."""
-    invalid = track.meaning.invalid if track.meaning else ()
-    value = min(invalid, default=0) if is_depth else (track.format.peak + 1) // 2
-    return tuple(np.full(shape, value, track.format.dtype) for shape in track.format.plane_shapes)

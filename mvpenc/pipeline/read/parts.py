@@ -1,10 +1,11 @@
 """Choosing part of a clip: some of its views, some of its frames."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
-from mvpenc.clip import Clip, Track, TrackId, View, cameras_from
+from mvpenc.clip import Clip, Kind, Track, TrackId, View, cameras_from
 from mvpenc.errors import InputError
 
 
@@ -45,31 +46,34 @@ def check_frames(total: int | None, start: int, count: int | None) -> None:
 def keep_tracks(clip: Clip, tracks: Collection[TrackId]) -> tuple[Clip, dict[TrackId, TrackId]]:
     """The clip with only these tracks, and for each of its tracks the one that it was."""
     kept = sorted({track.view for track in tracks})
-    views = tuple(
-        replace(
-            clip.views[index],
-            texture=clip.views[index].texture if (index, "texture") in tracks else None,
-            depth=clip.views[index].depth if (index, "depth") in tracks else None,
-        )
-        for index in kept
-    )
+
+    def only_chosen(index: int) -> View:
+        return clip.views[index].with_tracks(lambda kind, track: track if (index, kind) in tracks else None)
+
+    views = tuple(map(only_chosen, kept))
     part = replace(clip, views=views)
     return part, {track: TrackId(kept[track.view], track.kind) for track, _ in part.tracks()}
 
 
-def keep_frames(clip: Clip, start: int, count: int | None) -> Clip:
-    """The clip from frame `start`, which becomes frame 0. Each frame keeps its camera and its file name."""
+def keep_frames(clip: Clip, start: int, count: int | None, seconds: Fraction = Fraction(0)) -> Clip:
+    """The clip from frame `start`, at `seconds`, which becomes frame 0. Frames keep their cameras and file names."""
     if not start and count in (None, clip.frames):
         return clip
     if count is None and clip.frames is not None:
         count = clip.frames - start
-    return replace(clip, views=tuple(_trim_view(view, start, count) for view in clip.views), frames=count)
 
-
-def _trim_view(view: View, start: int, count: int | None) -> View:
-    def trim(track: Track | None) -> Track | None:
-        if track is None or track.storage is None or len(track.storage.names) <= 1:
+    def trim(_kind: Kind, track: Track) -> Track:
+        if track.clock:
+            track = replace(track, clock=replace(track.clock, start=track.clock.start - seconds))
+        if track.storage is None or len(track.storage.names) <= 1:
             return track
         return replace(track, storage=replace(track.storage, names=track.storage.names[start:][:count]))
 
-    return View(view.name, trim(view.texture), trim(view.depth), cameras_from(view.cameras, start, count))
+    views = (replace(view.with_tracks(trim), cameras=cameras_from(view.cameras, start, count)) for view in clip.views)
+    return replace(clip, views=tuple(views), frames=count)
+
+
+def frame_seconds(clip: Clip, frame: int, stamps: Mapping[TrackId, int | None]) -> Fraction | None:
+    """The time of a frame's first picture, if it has any."""
+    times = (clip.seconds(track, frame, stamps.get(track)) for track, _ in clip.tracks())
+    return min((time for time in times if time is not None), default=None)

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import sys
-from collections.abc import Callable, Collection, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import IO, NamedTuple, Self
 
-from mvpenc.clip import Frames, Kind, Picture, TrackId
+import numpy as np
+from numpy.typing import NDArray
+
+from mvpenc.clip import Frames, Kind, Picture, Stamps, TrackId
+from mvpenc.codec import decoder
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.packets import LAYERS, CodedGop, PacketId
 from mvpenc.container.reader import DamageError, GopRecord, StreamReader
 from mvpenc.container.salvage import open_damaged
+from mvpenc.container.side_files import SideFiles
 from mvpenc.errors import InputError, StreamError, UnsupportedError
 from mvpenc.pipeline.read.parts import keep_tracks, view_index
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, check_memory
@@ -67,6 +75,8 @@ class Stream:
         self._records: Iterator[GopRecord] = iter(())
         self._record: GopRecord | None = None
         self._decoded: _Decoded | None = None
+        self._held: dict[TrackId, tuple[int, Picture]] = {}
+        self._every_stamp: dict[TrackId, list[int | None]] | None = None
 
     def picture(self, view: str | int, frame: int, kind: Kind = "texture") -> Picture:
         """One view's frame: an array of (rows, columns) for each plane."""
@@ -77,17 +87,66 @@ class Stream:
         return pictures[0]
 
     def read(self, start: int, count: int, tracks: Collection[TrackId] | None = None) -> Frames:
-        """So many frames of these tracks, or of all. There are fewer at the end."""
-        result: dict[TrackId, list[Picture]] = {track: [] for track in (self.coded_ids if tracks is None else tracks)}
-        if unknown := result.keys() - self.coded_ids.keys():
-            view, kind = min(unknown)
-            raise InputError(f"{self.name} has no {kind} for view {view}.")
+        """So many frames of these tracks, or of all. There are fewer at the end.
+
+        Where a track has no picture, it gives the latest before, or else its first.
+        """
+        result: dict[TrackId, list[Picture]] = {track: [] for track in self._known(tracks)}
         for record, frames in self.spans(start, count):
-            decoded = self._cached(record, frames, result.keys())
-            for track, pictures in result.items():
-                wanted = decoded.pictures[track][frames.start - decoded.frames.start :][: len(frames)]
-                pictures += (tuple(plane.copy() for plane in picture) for picture in wanted)
+            shown = {track: self._shown(track, record, frames) for track in result}
+            own = [frame for sources in shown.values() for frame in sources if 0 <= frame < record.frames]
+            decoded = self._cached(record, range(min(own), max(own) + 1), result.keys()) if own else None
+            for track, sources in shown.items():
+                for frame in sources:
+                    if decoded and frame in decoded.frames:
+                        picture = decoded.pictures[track][frame - decoded.frames.start]
+                    else:
+                        picture = self._elsewhere(track, record.first_frame + frame)
+                    result[track].append(tuple(plane.copy() for plane in picture))
         return result
+
+    def times(self, view: str | int, kind: Kind = "texture") -> NDArray[np.float64]:
+        """For each frame, seconds from the clip's first picture, or NaN where the track has none."""
+        (track,) = self._known([TrackId(view_index(self.clip, view), kind)])
+        if not self.clip.has_clocks and self.clip.frames is not None:
+            return np.arange(self.clip.frames, dtype=np.float64) * self.clip.fps.denominator / self.clip.fps.numerator
+        times = (self.clip.seconds(track, frame, stamp) for frame, stamp in enumerate(self.every_stamp(track)))
+        return np.array([math.nan if time is None else float(time) for time in times], np.float64)
+
+    def side_files(self) -> list[str]:
+        """The names of the files that the stream keeps besides its pictures."""
+        return list(self.sound_side_files().files)
+
+    def side_file(self, name: str) -> bytes:
+        kept = self.sound_side_files()
+        if name not in kept.files:
+            raise InputError(f"{self.name} has no side file {name!r}.")
+        return b"".join(kept.parts(name))
+
+    def sound_side_files(self) -> SideFiles:
+        if self.reader.header.side_bytes and self.reader.source.size is None and self._record:
+            raise InputError(f"{self.name} is a pipe, and its side files have passed. Ask for them before any picture.")
+        if self._side_files.damage:
+            raise self._side_files.damage[0]
+        return self._side_files
+
+    def stamps(self, record: GopRecord, frames: range) -> Stamps:
+        pairs = self.coded_ids.items() if record.stamps else ()
+        return {track: record.stamps[coded][frames.start : frames.stop] for track, coded in pairs}
+
+    def every_stamp(self, track: TrackId) -> list[int | None]:
+        """Reads the head of every GOP, once."""
+        if self.reader.source.size is None:
+            raise InputError(
+                f"{self.name} is a pipe, which tells its times only as it goes. Save the stream to a file."
+            )
+        if self._every_stamp is None:
+            found: dict[TrackId, list[int | None]] = {each: [] for each in self.coded_ids}
+            for record in self.reader.records():
+                for each, stamps in found.items():
+                    stamps += record.stamps.get(self.coded_ids[each]) or [None] * record.frames
+            self._every_stamp = found
+        return self._every_stamp[track]
 
     def spans(self, start: int, count: int | None) -> Iterator[tuple[GopRecord, range]]:
         """Each GOP that holds some of these frames, and which of its own they are."""
@@ -105,10 +164,8 @@ class Stream:
         return replace(self._quality, tracks=frozenset(self.coded_ids[track] for track in tracks), frames=frames)
 
     def required_packets(self, record: GopRecord, selection: Selection) -> set[PacketId]:
-        from mvpenc.codec.decoder import required_packets
-
         with self.blaming(record):
-            return required_packets(self.reader.header.clip, record.frames, record.plan, selection)
+            return decoder.required_packets(self.reader.header.clip, record.frames, record.plan, selection)
 
     def load(self, record: GopRecord, selection: Selection) -> CodedGop:
         """The packets that `selection` needs, if decoding them fits the memory limit."""
@@ -129,13 +186,11 @@ class Stream:
         progress: Callable[[float], None] | None = None,
     ) -> Frames:
         """Part of one GOP. `progress` is given each finished fraction of the work."""
-        from mvpenc.codec.decoder import decode_gop
-
         selection = self.selection(tracks, None if len(frames) == record.frames else frames)
         gop = self.load(record, selection)
         with self.blaming(record):
             clip = self.reader.header.clip
-            pictures = decode_gop(clip, record.first_frame, gop, selection, jobs=self.jobs, progress=progress)
+            pictures = decoder.decode_gop(clip, record.first_frame, gop, selection, jobs=self.jobs, progress=progress)
         return {track: pictures[self.coded_ids[track]] for track in tracks}
 
     @contextmanager
@@ -158,6 +213,35 @@ class Stream:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @cached_property
+    def _side_files(self) -> SideFiles:
+        return SideFiles(self.reader)
+
+    def _known(self, tracks: Collection[TrackId] | None) -> Collection[TrackId]:
+        if unknown := set(tracks or ()) - self.coded_ids.keys():
+            view, kind = min(unknown)
+            raise InputError(f"{self.name} has no {kind} for view {view}.")
+        return self.coded_ids if tracks is None else tracks
+
+    def _shown(self, track: TrackId, record: GopRecord, frames: range) -> Sequence[int]:
+        """The frame whose picture each of these shows, counted from the GOP's first. A pipe cannot look past it."""
+        if not (stamps := record.stamps.get(self.coded_ids[track])):
+            return frames
+        present = [frame for frame, stamp in enumerate(stamps) if stamp is not None]
+        if (not present or present[0] > frames[0]) and self.reader.source.size is not None:
+            present = [
+                frame - record.first_frame for frame, stamp in enumerate(self.every_stamp(track)) if stamp is not None
+            ]
+        return [present[max(bisect_right(present, frame) - 1, 0)] for frame in frames] if present else frames
+
+    def _elsewhere(self, track: TrackId, frame: int) -> Picture:
+        """A picture of another GOP than the one being read, which stays decoded."""
+        if self._held.get(track, (None,))[0] != frame:
+            record = next(self.reader.records(frame))
+            at = frame - record.first_frame
+            self._held[track] = frame, self.decode(record, range(at, at + 1), [track])[track][0]
+        return self._held[track][1]
+
     def _holding(self, frame: int) -> GopRecord | None:
         """The GOP of this frame, or None past the end. Stepping past the last GOP checks the index."""
         record, is_pipe = self._record, self.reader.source.size is None
@@ -170,7 +254,7 @@ class Stream:
         self._record = None  # after an error, the next call starts afresh
         found = next((later for later in self._records if later.end_frame > frame), None)
         if found is None and frame < (self.clip.frames or 0):
-            offset = record.end if record else len(self.reader.opening)
+            offset = record.end if record else self.reader.first_gop
             raise DamageError(self.name, f"the GOP of frame {frame}", offset, "it is missing")
         self._record = found or (record if is_pipe else None)
         return found

@@ -1,7 +1,9 @@
 """What a job may ask of the machine: its cores, and memory, which the headers tell before any is allocated."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 
 from mvpenc.clip import Clip, TrackId
 from mvpenc.codec.gop.limits import MAX_VOPS
@@ -17,12 +19,34 @@ _BYTES_PER_FRAME = 48 << 10  # of a plane of any size: its pictures' headers, ta
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *cpu_quotas()])
+
+
+def cpu_quotas(root: Path = Path("/")) -> Iterator[int]:
+    """In whole cores, of each Linux control group that this process is in or under, as in a container."""
+    try:
+        groups = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, group in groups:
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        # Version 2 has no controllers in its lines, and one file for both numbers.
+        mount, files = ("cpu", ("cpu.cfs_quota_us", "cpu.cfs_period_us")) if controllers else ("", ("cpu.max",))
+        own = PurePosixPath(group.lstrip("/"))
+        for folder in (root / "sys/fs/cgroup" / mount / each for each in (own, *own.parents)):
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((folder / name).read_text() for name in files).split())
+                if quota > 0 < period:
+                    yield -(-quota // period)
 
 
 def decoding_memory(clip: Clip, tracks: Iterable[TrackId], frames: int) -> int:
     """The most that one thread takes to decode these tracks of a GOP."""
-    shapes = [clip.track(track).format.plane_shapes for track in tracks]
+    formats = [clip.track(track).format for track in tracks]
+    # A floating-point plane takes as much as one of 16 bits for each of its words, and one for its preview.
+    shapes = [each.plane_shapes * (1 + each.bit_depth // 16 if each.floating else 1) for each in formats]
     samples = [sum((rows + 7) * (columns + 7) for rows, columns in planes) for planes in shapes]  # in whole cells
     held = frames * _PER_FRAME + min(frames, MAX_VOPS) * _PER_VOP + _PER_GOP
     return sum(samples) * held + max(samples, default=0) * _WORKING + sum(map(len, shapes)) * frames * _BYTES_PER_FRAME

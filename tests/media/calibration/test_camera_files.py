@@ -148,7 +148,7 @@ def test_other_text_is_not_taken_for_cameras(tmp_path, text):
         (VSRS[:-12], "23 numbers from line 31"),
         (VSRS.replace("1 0 0 0", "3 0 0 0"), "not a rotation"),
         (HTM + "3 0 9 900\n", "line 5 has 4 numbers"),
-        (KITTI.replace("-350", "-3,5"), "line 4 has '-3,5'"),
+        (KITTI.replace("-350", "-3,500"), "line 4 has '-3,500'"),
     ],
 )
 def test_a_fault_is_named_with_its_file(read, text, cause):

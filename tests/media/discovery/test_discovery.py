@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from mvpenc.errors import InputError
-from mvpenc.media.source import InputOptions, open_source
+from mvpenc.media.assembly import open_source
+from mvpenc.media.discovery.options import InputOptions
+from mvpenc.media.side_files import choose, take_account
 from tests.media.made_files import copy_through, load, miv_cameras, noise, put, tree, y4m, yuv420
 
 
@@ -117,8 +119,11 @@ def test_frames_are_in_natural_order_and_clutter_is_not_mentioned(tmp_path):
 
 
 def test_what_is_ignored_is_reported(tmp_path):
-    _, notes, _ = load(make(tmp_path, "rgb/{0,1}.png | masks/{0,1}.png | depth/0.exr | notes.md | rig.jpg"))
-    assert all(word in notes for word in ("masks", "notes.md", "rig.jpg", "cannot read .exr"))
+    with open_source(make(tmp_path, "rgb/{0,1}.png | masks/{0,1}.png | depth/0.exr | notes.md | rig.jpg")) as source:
+        account = choose(take_account(source), "auto")
+    assert all(word in "\n".join(source.notes) for word in ("masks", "rig.jpg"))
+    assert [each.file.name for each in account.belongings] == ["notes.md"]
+    assert sorted(entry.what for entry in account.not_kept) == ["depth/0.exr", "masks/0.png", "masks/1.png", "rig.jpg"]
 
 
 @pytest.mark.parametrize(
@@ -159,24 +164,23 @@ def test_listed_files_and_folders_are_views_in_the_order_given(tmp_path, pattern
     assert outline(load([tmp_path / name for name in inputs.split()])[0]) == expected
 
 
-def test_a_gap_in_frame_numbers_is_an_error_unless_frames_ends_before_it(tmp_path):
-    make(tmp_path, "{left,right}/{1,2,4}.png")
-    with pytest.raises(InputError, match=r"frame 3 is missing, between 2\.png and 4\.png\. --frames 2"):
-        open_source(tmp_path)
+def test_a_gap_that_all_views_share_is_no_frame(tmp_path):
+    clip = load(make(tmp_path, "{left,right}/{1,2,4}.png"))[0]
+    assert (clip.frames, clip.has_clocks) == (3, True)
     assert load(tmp_path, frames=2)[0].frames == 2
 
 
 def test_evenly_thinned_frames_are_no_gap(tmp_path):
     clip, notes, _ = load(make(tmp_path, "{000,005,010}.png"))
     assert clip.frames == 3
-    assert "steps of 5" in notes
+    assert "by about 5" in notes
 
 
 def test_timestamps_give_the_frame_rate(tmp_path):
     assert load(make(tmp_path, "1403715273{262142976,312143104,362142976}.png"))[0].fps == Fraction(20)
 
 
-@pytest.mark.parametrize("patterns", ["left/{0,1,2}.png | right/{0,1}.png", "rgb/{0,1,2}.png | depth/{0,1}.png"])
+@pytest.mark.parametrize("patterns", ["left/{0,1,2}.png | right.y4m", "rgb/{0,1,2}.png | depth.y4m"])
 def test_unequal_lengths_name_both_counts_and_frames_trims(tmp_path, patterns):
     with pytest.raises(InputError, match=r"has 2 frames, and .* has 3\. --frames 2"):
         open_source(make(tmp_path, patterns))

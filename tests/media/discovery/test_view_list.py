@@ -87,6 +87,6 @@ def test_a_fault_in_a_list_is_named(folder, change, cause):
         load(put(folder / "list.toml", VIEW_LIST.replace(*change)))
 
 
-def test_a_legacy_code_page_is_refused_with_its_line(folder):
-    with pytest.raises(InputError, match="line 5 is not UTF-8"):
-        load(put(folder / "list.toml", VIEW_LIST.encode("cp1252")))
+def test_a_windows_code_page_reads_as_utf_8_does(folder):
+    assert not VIEW_LIST.isascii()
+    assert load(put(folder / "list.toml", VIEW_LIST.encode("cp1252")))[0] == load(put(folder / "b.toml", VIEW_LIST))[0]

@@ -38,17 +38,14 @@ def read_floats(path):
 
 
 @pytest.mark.parametrize("suffix", [".pfm", ".tiff", ".npy"])
-def test_float_depth_is_quantised_as_stated_and_invalid_stays_invalid(tmp_path, suffix):
+def test_float_depth_comes_back_bit_for_bit(tmp_path, suffix):
     frames = np.random.default_rng(1).uniform(0.5, 9, (2, 5, 7)).astype("f4") * np.float32([[[1]], [[4]]])
     frames[0, 0, :4] = np.nan, np.inf, -np.inf, 0
     for index, frame in enumerate(frames):
         put(tmp_path / f"in/depth_{index:03}{suffix}", frame)
-    meaning = copy_through(tmp_path / "in", tmp_path / "out").views[0].depth.meaning
-    assert f"steps of {meaning.scale:.3g}" in load(tmp_path / "in")[1]
-    assert meaning.scale < 36 / 65000
+    assert copy_through(tmp_path / "in", tmp_path / "out").views[0].depth.format.dtype == "float32"
     back = np.array([read_floats(tmp_path / f"out/depth_{index:03}{suffix}") for index in range(2)])
-    np.testing.assert_allclose(back, frames, rtol=2e-7, atol=meaning.scale / 2)
-    assert back[0, 0, 3] == 0
+    assert back.tobytes() == frames.tobytes()
 
 
 @pytest.mark.parametrize("value", [0.0, 3.25, np.nan])
@@ -83,10 +80,11 @@ def test_colour_mapped_or_packed_depth_is_refused_even_in_a_late_frame(tmp_path,
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tiff"])
-def test_16_bit_rgb_is_refused_and_not_cut_to_8_bits(tmp_path, suffix):
-    path = video(tmp_path / f"a{suffix}", noise(5, 7, 3, bits=16), "rgb48le", "7x5")
-    with pytest.raises(InputError, match=r"16-bit (colour|RGB)"):
-        load(path)
+def test_16_bit_rgb_is_not_cut_to_8_bits(tmp_path, suffix):
+    samples = noise(5, 7, 3, bits=16)
+    copy_through(video(tmp_path / f"a{suffix}", samples, "rgb48le", "7x5"), tmp_path / "out")
+    written = ffmpeg("-i", tmp_path / f"out/a{suffix}", "-f", "rawvideo", "-pix_fmt", "rgb48le", "-").stdout
+    assert written == samples.tobytes()
 
 
 def test_16_bit_grey_depth_in_an_rgb_png_is_exact(tmp_path):
@@ -115,8 +113,12 @@ def test_jpeg_comes_back_as_png_in_its_stored_orientation(tmp_path):
     assert np.array_equal(Image.open(tmp_path / "out/a.png"), Image.open(tmp_path / "a.jpg"))
 
 
-def test_alpha_is_reported_as_not_coded(tmp_path):
-    assert "alpha" in load(put(tmp_path / "a.png", noise(5, 7, 4)))[1]
+@pytest.mark.parametrize(("name", "channels"), [("a.png", 4), ("a.png", 2), ("a.tif", 4), ("a.tga", 4), ("a.npy", 4)])
+def test_alpha_is_a_track_and_comes_back(tmp_path, name, channels):
+    samples = noise(5, 7, channels)
+    assert np.array_equal(load(put(tmp_path / name, samples))[2]["a", "alpha"][0], samples[..., -1].ravel())
+    copy_through(tmp_path / name, tmp_path / "out")
+    assert np.array_equal((np.load if name == "a.npy" else Image.open)(tmp_path / "out" / name), samples)
 
 
 def test_a_frame_of_another_size_or_a_damaged_one_is_named(tmp_path):

@@ -6,8 +6,8 @@ import pytest
 
 from mvpenc.clip import TrackId
 from mvpenc.errors import InputError
-from mvpenc.media.formats import ffmpeg as runner
-from mvpenc.media.source import open_source
+from mvpenc.media.assembly import open_source
+from mvpenc.media.formats.video import reader
 from tests.media.made_files import copy_through, ffmpeg, flattened, load, noise, put, tree, video, yuv420
 
 TEXTURE = TrackId(0, "texture")
@@ -45,7 +45,7 @@ def test_variable_rate_and_rotated_video_gives_each_frame_once_as_stored(tmp_pat
     clip, notes, samples = load(tmp_path / "a.mp4")
     assert clip.views[0].texture.format.width == 16
     assert np.array_equal(samples["a", "texture"], data)
-    assert "variable frame rate" in notes
+    assert clip.has_clocks
     assert "rotate" in notes
 
 
@@ -63,8 +63,8 @@ def test_late_frames_equal_those_of_a_straight_read_which_runs_one_decoder(tmp_p
     ffmpeg("-f", "lavfi", "-i", "testsrc=s=64x48:r=30", "-frames:v", 50, "-pix_fmt", "yuv420p", *structure, path)
     expected = np.frombuffer(ffmpeg("-i", path, "-f", "rawvideo", "-").stdout, "u1").reshape(50, -1)
     with open_source(path) as source:
-        runs, start_ffmpeg = [], runner.Ffmpeg
-        monkeypatch.setattr(runner, "Ffmpeg", lambda *arguments: runs.append(arguments) or start_ffmpeg(*arguments))
+        runs, open_input = [], reader.open_input
+        monkeypatch.setattr(reader, "open_input", lambda path: runs.append(path) or open_input(path))
         straight = [picture for start in range(0, 50, 7) for picture in source.read(start, 7)[TEXTURE]]
         assert np.array_equal(flattened(straight), expected)
         assert len(runs) == 1

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Storage, Track, TrackId, View
 from mvpenc.errors import InputError
+from mvpenc.media.assembly import open_source
 from mvpenc.media.output.names import NameBook
 from mvpenc.media.output.sink import open_sink
-from mvpenc.media.source import open_source
 from mvpenc.pipeline.compare.comparison import psnr
 from tests.media.made_files import copy_through, load, miv_cameras, noise, put, tree, y4m, yuv420
 

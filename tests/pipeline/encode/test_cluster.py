@@ -1,3 +1,4 @@
+import socket
 import subprocess
 import sys
 
@@ -5,7 +6,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import mvpenc
-from tests.small_captures import write_capture
+from mvpenc.pipeline.encode import cluster as spreading
+from tests.captures import sequence
+from tests.media.made_files import put
+from tests.small_captures import refusal, write_capture
 
 
 @pytest.fixture
@@ -53,3 +57,37 @@ def test_a_cluster_that_loses_a_worker_gives_the_bytes_of_a_local_run(cluster, t
     assert workers[0].wait(10) != 0 and workers[1].poll() is None
     assert (tmp_path / "remote.mvp").read_bytes() == (tmp_path / "local.mvp").read_bytes()
     assert remote.streams == local.streams
+
+
+class Unreadable:
+    """Fails as a worker unpickles it."""
+
+    def __reduce__(self):
+        return int, ("two\nlines",)
+
+
+def test_a_cluster_keeps_times_and_side_files_and_a_workers_failure_is_one_line(cluster, tmp_path, monkeypatch):
+    sequence(tmp_path / "in", "a/{:03}.png", [0, 1, 3, 4, 7])
+    sequence(tmp_path / "in", "b/{:03}.png", [1, 2, 3, 7])
+    put(tmp_path / "in/notes.txt", "take 3")
+    settings = mvpenc.Settings(gop=2, preset="fast")
+    mvpenc.encode(tmp_path / "in", tmp_path / "local.mvp", settings)
+    mvpenc.encode(tmp_path / "in", tmp_path / "remote.mvp", settings, scheduler=cluster[0])
+    assert (tmp_path / "remote.mvp").read_bytes() == (tmp_path / "local.mvp").read_bytes()
+    assert mvpenc.verify(tmp_path / "in", tmp_path / "remote.mvp").ok
+
+    monkeypatch.setattr("mvpenc.media.source.Source.__getstate__", lambda _: {"clip": Unreadable()})
+    line = refusal("encode", tmp_path / "in", "-o", tmp_path / "failed.mvp", "--scheduler", cluster[0])
+    assert "A worker of" in line and "ValueError" in line and "lines" in line
+
+
+def test_an_unreachable_scheduler_is_one_line(tmp_path, monkeypatch):
+    monkeypatch.setattr(spreading, "_CONNECT_SECONDS", 0.3)
+    capture = write_capture(tmp_path / "in")
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        port = silent.getsockname()[1]
+        for address in (f"tcp://127.0.0.1:{port}", f"nonsense://127.0.0.1:{port}"):
+            assert f"No Dask scheduler answers at {address}" in refusal(
+                "encode", capture, "-o", tmp_path / "a.mvp", "--scheduler", address
+            )

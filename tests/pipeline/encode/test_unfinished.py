@@ -6,6 +6,8 @@ import pytest
 import mvpenc
 from mvpenc.container.writer import StreamWriter
 from mvpenc.pipeline.encode import gop_job
+from tests.captures import sequence
+from tests.media.made_files import put
 from tests.small_captures import file_name, flip_byte, write_capture
 
 SETTINGS = mvpenc.Settings(gop=2, preset="fast")
@@ -19,10 +21,10 @@ def capture(tmp_path):
 def encode_failing(capture, output, monkeypatch, error, at_frame=4):
     write = StreamWriter.write
 
-    def failing(writer, gop):
+    def failing(writer, *arguments):
         if writer.frames == at_frame:
             raise error
-        write(writer, gop)
+        write(writer, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(type(error)):
         patch.setattr(StreamWriter, "write", failing)
@@ -88,3 +90,17 @@ def test_a_second_writer_of_the_same_stream_is_refused(capture, tmp_path):
 
     summary = mvpenc.encode(capture, tmp_path / "x.mvp", SETTINGS, progress=intrude)
     assert refusals and (tmp_path / "x.mvp").stat().st_size == summary.bytes
+
+
+def test_times_and_side_files_survive_resuming_and_a_changed_side_file_refuses_it(tmp_path, monkeypatch):
+    sequence(tmp_path / "in", "a/{:03}.png", [0, 1, 2, 5, 6, 9])
+    sequence(tmp_path / "in", "b/{:03}.png", [0, 1, 6])
+    put(tmp_path / "in/notes.txt", "take 3")
+    mvpenc.encode(tmp_path / "in", tmp_path / "whole.mvp", SETTINGS)
+    for name in ("x.mvp", "y.mvp"):
+        encode_failing(tmp_path / "in", tmp_path / name, monkeypatch, KeyboardInterrupt())
+    mvpenc.encode(tmp_path / "in", tmp_path / "x.mvp", SETTINGS, resume=True)
+    assert (tmp_path / "x.mvp").read_bytes() == (tmp_path / "whole.mvp").read_bytes()
+    put(tmp_path / "in/notes.txt", "take 4")
+    with pytest.raises(mvpenc.InputError, match=r"notes\.txt has changed"):
+        mvpenc.encode(tmp_path / "in", tmp_path / "y.mvp", SETTINGS, resume=True)

@@ -21,7 +21,7 @@ class WorkingSource(Sequence[Planes]):
         self.shape = converter.shape
 
         def convert(frame: int) -> Planes:
-            picture = pictures[frame]
+            picture = converter.to_codes(pictures[frame])
             if invalid:
                 fill = masks.levelled if converter.plan.exact else masks.filled
                 picture = (fill(picture[0], invalid),)

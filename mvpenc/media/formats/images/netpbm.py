@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
 from mvpenc.errors import InputError
+from mvpenc.media.formats.images.image import Glance, Image
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
+_SCALE = "scale"  # a detail of a PFM
 _GAP = rb"(?:\s|#[^\n]*\n)+"
 _HEADER = re.compile(rb"P([2356fF])" + _GAP + rb"(\d{1,9})" + _GAP + rb"(\d{1,9})" + _GAP + rb"([-+.\deE]{1,32})\s")
 
 
-def read_netpbm(path: Path) -> tuple[NDArray[Any], int | None]:
-    """The samples as (rows, columns, channels), and the stated maximum, which floating-point pictures lack."""
+def glance(path: Path) -> Glance:
+    with path.open("rb") as file:
+        header = _HEADER.match(file.read(4096))
+    comments = re.findall(rb"#([^\n]*)", header[0]) if header else []
+    return Glance(metadata={"comment": b"\n".join(comments).decode(errors="replace")} if comments else {})
+
+
+def read(path: Path) -> Image:
     data = path.read_bytes()
     header = _HEADER.match(data)
     if not header:
@@ -46,19 +51,24 @@ def read_netpbm(path: Path) -> tuple[NDArray[Any], int | None]:
             )
         samples = np.frombuffer(body, dtype, math.prod(shape))
     if maximum is None:
-        return samples.reshape(shape)[::-1].astype(np.float32), None
+        scale = abs(float(header[4]))
+        return Image(
+            samples.reshape(shape)[::-1].astype(np.float32), details={_SCALE: repr(scale)} if scale != 1 else {}
+        )
     if samples.max(initial=0) > maximum:
         raise InputError(f"{path}: it holds the value {samples.max()}, above its stated maximum of {maximum}.")
-    return samples.reshape(shape).astype(dtype.newbyteorder("=")), maximum
+    return Image(samples.reshape(shape).astype(dtype.newbyteorder("=")), maximum)
 
 
-def netpbm_bytes(samples: NDArray[Any], maximum: int) -> bytes:
-    """A file of `samples`, which are (rows, columns, channels). Floating-point ones make a PFM."""
-    rows, columns, channels = samples.shape
-    if samples.dtype.kind == "f":
-        return (
-            f"P{'f' if channels == 1 else 'F'}\n{columns} {rows}\n-1.0\n".encode()
-            + samples[::-1].astype("<f4").tobytes()
-        )
-    body = samples.clip(None, maximum).astype("u1" if maximum < 256 else ">u2")
-    return f"P{5 if channels == 1 else 6}\n{columns} {rows}\n{maximum}\n".encode() + body.tobytes()
+def write(file: IO[bytes], image: Image, suffix: str) -> None:
+    """Floating-point samples make a PFM."""
+    rows, columns, channels = image.samples.shape
+    if image.samples.dtype.kind == "f":
+        scale = image.details.get(_SCALE, "")
+        kind, last = "f" if channels == 1 else "F", f"-{scale if re.fullmatch(r'[0-9][-+.0-9e]{0,30}', scale) else 1.0}"
+        body = image.samples[::-1].astype("<f4")
+    else:
+        maximum = image.maximum or 255
+        kind, last = "5" if channels == 1 else "6", str(maximum)
+        body = image.samples.clip(None, maximum).astype("u1" if maximum < 256 else ">u2")
+    file.write(f"P{kind}\n{columns} {rows}\n{last}\n".encode() + body.tobytes())

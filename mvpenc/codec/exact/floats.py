@@ -1,0 +1,103 @@
+"""Floating-point pictures, bit for bit, as planes of whole numbers that the exact coder takes.
+
+Depth that a sensor counted has few distinct values, whatever its type: it becomes a table and one plane of indices.
+Any other is cut into 16-bit words.
+"""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvpenc.clip import Format, Picture
+from mvpenc.codec.exact.coder import decode_exact, encode_exact
+from mvpenc.codec.gop.floats import is_reading, range_of
+from mvpenc.container.wire import Cursor, sized, varint
+from mvpenc.errors import StreamError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_LONGEST_TABLE = 1 << 16
+
+
+def within(pictures: Sequence[Picture], max_error: float) -> list[Picture]:
+    """The pictures with fewer distinct values. No reading moves by more than `max_error`, or becomes a missing one.
+
+    A whole number counts 16-bit steps over the range of the readings, where those are finer than the depth's unit.
+    """
+    if max_error == int(max_error):
+        max_error *= min(range_of([picture[0] for picture in pictures])[0].step, 1)
+    if not max_error:
+        return list(pictures)
+    grid = 2.0 ** math.frexp(max_error)[1]  # the largest power of two up to twice the error, which rounds exactly
+
+    @np.errstate(all="ignore")
+    def rounded(plane: NDArray[Any]) -> NDArray[Any]:
+        values = plane.astype(np.float64)
+        result = (np.rint(values / grid) * grid).astype(plane.dtype)
+        return np.where(is_reading(result) & (np.abs(result - values) <= max_error), result, plane)
+
+    return [(rounded(plane),) for (plane,) in pictures]
+
+
+def encode_floats(pictures: Sequence[Picture], format: Format) -> bytes:
+    keys = [_keys_of(plane) for (plane,) in pictures]
+    table = keys[0].ravel()[:0]
+    for plane in keys:
+        table = np.union1d(table, plane)
+        if len(table) > _LONGEST_TABLE:
+            shifts = range(format.bit_depth - 16, -1, -16)
+            words = ([((each >> shift).astype(np.uint16),) for each in keys] for shift in shifts)
+            return varint(0) + b"".join(sized(encode_exact(each, _word_format(format))[0]) for each in words)
+    # The gaps between values are alike, and so compress well when their bytes are sorted by significance.
+    gaps = np.diff(table, prepend=table.dtype.type(0)).astype(table.dtype.newbyteorder(">"))
+    packed = zlib.compress(gaps.view(np.uint8).reshape(len(table), -1).T.tobytes(), wbits=-15)
+    indices = [(np.searchsorted(table, plane).astype(np.uint16),) for plane in keys]
+    holes = _holes(table)
+    return varint(len(table)) + sized(packed) + encode_exact(indices, _word_format(format), invalid=holes)[0]
+
+
+def decode_floats(data: bytes, frames: int, format: Format) -> list[Picture]:
+    cursor, width = Cursor(data), format.bit_depth // 8
+    if not (length := cursor.varint()):
+        keys = [np.zeros(format.plane_shapes[0], f"u{width}") for _ in range(frames)]
+        for shift in range(format.bit_depth - 16, -1, -16):
+            words = decode_exact(cursor.take(cursor.varint()), frames, _word_format(format))
+            for plane, (word,) in zip(keys, words, strict=True):
+                plane |= word.astype(plane.dtype) << shift
+        return [(_floats_of(plane),) for plane in keys]
+    try:
+        packed = cursor.take(cursor.varint())
+        columns = np.frombuffer(zlib.decompressobj(-15).decompress(packed, _LONGEST_TABLE * width), np.uint8)
+        table = np.cumsum(columns.reshape(width, length).T.copy().view(f">u{width}"), dtype=f"u{width}")
+    except (zlib.error, ValueError, OverflowError):
+        raise StreamError("a table of floating-point values does not unpack") from None
+    indices = decode_exact(cursor.take(cursor.left), frames, _word_format(format), invalid=_holes(table))
+    values = _floats_of(table)
+    return [(values.take(plane, mode="clip"),) for (plane,) in indices]
+
+
+def _word_format(format: Format) -> Format:
+    return Format(format.width, format.height, "gray", 16)
+
+
+def _holes(table: NDArray[Any]) -> tuple[int, ...]:
+    """The first few indices that stand for no reading."""
+    return tuple(np.flatnonzero(~is_reading(_floats_of(table)))[:8].tolist())
+
+
+def _keys_of(values: NDArray[Any]) -> NDArray[Any]:
+    """Unsigned numbers that rise as the values do: the sign bit is flipped, and so are a negative value's others."""
+    bits = values.view(f"u{values.itemsize}")
+    sign = bits.dtype.type(1 << 8 * values.itemsize - 1)
+    return np.where(bits & sign, ~bits, bits | sign)
+
+
+def _floats_of(keys: NDArray[Any]) -> NDArray[Any]:
+    sign = keys.dtype.type(1 << 8 * keys.itemsize - 1)
+    return np.where(keys & sign, keys ^ sign, ~keys).view(f"f{keys.itemsize}")

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+import mvpenc
+from tests.captures import EXACT, FAST
+from tests.media.made_files import noise
+
+GREY = noise(2, 6, 8)
+PLANES = tuple(noise(3, 6, 8))
+
+
+@pytest.mark.parametrize(
+    ("texture", "options", "cause"),
+    [
+        (GREY.astype("i2") - 5, {"bit_depth": 10}, "int16"),
+        (GREY / 255, {}, "float64"),
+        (GREY.astype("u2") << 4, {"bit_depth": 10}, "end at 1023"),
+        (GREY, {"bit_depth": 10}, "uint8"),
+        (GREY, {"bit_depth": 0}, "from 1 to 16"),
+        (GREY, {"bit_depth": 7.5}, "whole number"),
+        ([GREY[0], GREY[1].astype("u2")], {}, "Frame 1.*uint16"),
+        ([np.dstack(PLANES), PLANES], {}, "some are not"),
+        ([noise(6, 8, 3), noise(6, 8, 4)], {}, "alpha"),
+        (GREY, {"depth": {"a": GREY.astype("i4") * 1000}}, "int32"),
+        (GREY, {"depth": {"a": noise(2, 6, 8, 3)}}, "three planes"),
+        (GREY, {"depth": {"a": np.ma.masked_greater(GREY, 9)}}, "mask would be lost"),
+        (GREY, {"depth": {"a": [GREY[0].astype("f4"), GREY[1].astype("f8")]}}, "Frame 1.*float64"),
+        (GREY, {"depth": {"a": GREY}, "depth_meaning": mvpenc.DepthMeaning(invalid=(-1,))}, "invalid values"),
+        (GREY, {"cameras": {"a": mvpenc.Camera((np.nan, 1), (0, 0))}}, "not finite"),
+    ],
+)
+def test_arrays_that_would_change_on_their_way_in_are_refused(tmp_path, texture, options, cause):
+    with pytest.raises(mvpenc.InputError, match=cause):
+        mvpenc.encode_arrays({"a": texture}, tmp_path / "a.mvp", FAST, **options)
+
+
+def test_alpha_and_float_depth_are_taken_from_arrays(tmp_path):
+    colour, depth = noise(2, 6, 8, 4), (GREY / 7).astype("f4")
+    mvpenc.encode_arrays({"a": colour}, tmp_path / "a.mvp", EXACT, depth={"a": depth})
+    with mvpenc.open(tmp_path / "a.mvp") as stream:
+        assert np.array_equal(np.dstack(stream.picture("a", 1) + stream.picture("a", 1, "alpha")), colour[1])
+        np.testing.assert_array_equal(stream.picture("a", 1, "depth")[0], depth[1], strict=True)
+        assert stream.times("a").tolist() == [0, 0.04]
