@@ -23,8 +23,8 @@ class WienerInput(NamedTuple):
     luma: Plane | None  # for a chroma plane: luma at its size
     bit_depth: int
     clip: int  # the largest difference between neighbours that a feature sees
-    tile_width: int  # of a coding tree in this plane
-    tile_height: int
+    tree_width: int  # of a coding tree in this plane
+    tree_height: int
 
 
 def statistics(plane: WienerInput, enabled: NDArray[np.bool_], source: Plane) -> NDArray[np.float64]:

@@ -59,7 +59,7 @@ def design_filter(
         return None
 
     def tree_errors(picture: Plane) -> NDArray[np.float32]:
-        return block_errors(picture, source, plane.tile_width, plane.tile_height).ravel()
+        return block_errors(picture, source, plane.tree_width, plane.tree_height).ravel()
 
     changes = tree_errors(wiener.apply(plane, everywhere, filters.table())) - tree_errors(plane.deblocked)
     changes += lagrangian * _SAMPLE_BITS * source.size / shape.trees

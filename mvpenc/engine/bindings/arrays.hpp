@@ -54,7 +54,7 @@ inline size_t cells_in(int width, int height) {
 }
 
 template <class Value>
-Value field(nanobind::handle object, const char* name) {
+Value attribute(nanobind::handle object, const char* name) {
   return nanobind::cast<Value>(object.attr(name));
 }
 

@@ -19,7 +19,7 @@ constexpr int kMaxSide = 1 << 20;
 constexpr int kMaxIndices = 1 << 16;
 
 template <typename Index>
-using Planes = std::vector<nb::ndarray<Index, nb::ndim<2>, nb::c_contig, nb::device::cpu>>;
+using IndexPlanes = std::vector<nb::ndarray<Index, nb::ndim<2>, nb::c_contig, nb::device::cpu>>;
 
 void construct(TrackCoder* coder, const std::vector<std::array<int, 4>>& planes) {
   std::vector<PlaneLayout> layouts;
@@ -34,7 +34,7 @@ void construct(TrackCoder* coder, const std::vector<std::array<int, 4>>& planes)
 }
 
 template <typename Index>
-std::vector<Index*> checked(const TrackCoder& coder, const Planes<Index>& planes) {
+std::vector<Index*> checked(const TrackCoder& coder, const IndexPlanes<Index>& planes) {
   if (planes.size() != coder.layouts().size()) throw nb::value_error("wrong number of planes");
   std::vector<Index*> pointers;
   for (size_t i = 0; i < planes.size(); ++i) {
@@ -48,7 +48,7 @@ std::vector<Index*> checked(const TrackCoder& coder, const Planes<Index>& planes
   return pointers;
 }
 
-nb::bytes encode(TrackCoder& coder, const Planes<const uint16_t>& planes) {
+nb::bytes encode(TrackCoder& coder, const IndexPlanes<const uint16_t>& planes) {
   const auto pointers = checked(coder, planes);
   for (size_t i = 0; i < planes.size(); ++i) {
     if (std::ranges::max(std::span(pointers[i], planes[i].size())) >=
@@ -64,7 +64,7 @@ nb::bytes encode(TrackCoder& coder, const Planes<const uint16_t>& planes) {
   return nb::bytes(bytes.data(), bytes.size());
 }
 
-void decode(TrackCoder& coder, const nb::bytes& data, const Planes<uint16_t>& planes) {
+void decode(TrackCoder& coder, const nb::bytes& data, const IndexPlanes<uint16_t>& planes) {
   const auto pointers = checked(coder, planes);
   const std::span bytes(static_cast<const uint8_t*>(data.data()), data.size());
   const nb::gil_scoped_release release;

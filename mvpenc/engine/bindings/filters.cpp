@@ -14,15 +14,15 @@ WienerInput input_of(nb::handle setup, nb::handle enabled) {
   WienerInput input = {.deblocked = plane,
                        .unfiltered = plane_of(setup.attr("unfiltered"), plane.width, plane.height),
                        .luma = luma.is_none() ? Plane{} : plane_of(luma, plane.width, plane.height),
-                       .bit_depth = field<int>(setup, "bit_depth"),
-                       .clip = field<int>(setup, "clip"),
-                       .tile_width = field<int>(setup, "tile_width"),
-                       .tile_height = field<int>(setup, "tile_height"),
+                       .bit_depth = attribute<int>(setup, "bit_depth"),
+                       .clip = attribute<int>(setup, "clip"),
+                       .tree_width = attribute<int>(setup, "tree_width"),
+                       .tree_height = attribute<int>(setup, "tree_height"),
                        .enabled = nullptr};
   require(input.bit_depth >= 10 && input.bit_depth <= 12 && input.clip >= 0 && input.clip < 4096,
           "bit depth or clip out of range");
   input.enabled =
-      values_of<uint8_t, bool>(enabled, blocks_in(plane.width, plane.height, input.tile_width, input.tile_height));
+      values_of<uint8_t, bool>(enabled, blocks_in(plane.width, plane.height, input.tree_width, input.tree_height));
   return input;
 }
 

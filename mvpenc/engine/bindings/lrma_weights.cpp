@@ -9,13 +9,13 @@ namespace nb = nanobind;
 namespace mvpenc {
 namespace {
 
-using Matrix = nb::ndarray<const double, nb::ndim<2>, nb::device::cpu>;
-using Vector = nb::ndarray<const double, nb::ndim<1>, nb::device::cpu>;
+using GramMatrix = nb::ndarray<const double, nb::ndim<2>, nb::device::cpu>;
+using GramVector = nb::ndarray<const double, nb::ndim<1>, nb::device::cpu>;
 
-LrmaGram gram_from(const Matrix& templates, const Matrix& blocks, const Vector& cross, double target) {
+LrmaGram gram_from(const GramMatrix& templates, const GramMatrix& blocks, const GramVector& cross, double target) {
   const size_t count = cross.shape(0);
   if (count < 1 || count > kMaxCandidates) throw nb::value_error("LRMA takes 1 to 12 candidates");
-  for (const Matrix* matrix : {&templates, &blocks}) {
+  for (const GramMatrix* matrix : {&templates, &blocks}) {
     if (matrix->shape(0) != count || matrix->shape(1) != count) {
       throw nb::value_error("a Gram matrix needs one row and one column per candidate");
     }
@@ -36,11 +36,12 @@ LrmaGram gram_from(const Matrix& templates, const Matrix& blocks, const Vector& 
 }  // namespace
 
 void bind_lrma_weights(nb::module_& module) {
-  module.def("low_rank_weights", [](const Matrix& templates, const Matrix& blocks, const Vector& cross, double target) {
-    return low_rank_weights(gram_from(templates, blocks, cross, target));
-  });
+  module.def("low_rank_weights",
+             [](const GramMatrix& templates, const GramMatrix& blocks, const GramVector& cross, double target) {
+               return low_rank_weights(gram_from(templates, blocks, cross, target));
+             });
   module.def("regularised_weights",
-             [](const Matrix& templates, const Vector& cross, double target, double ridge, double floor) {
+             [](const GramMatrix& templates, const GramVector& cross, double target, double ridge, double floor) {
                return regularised_weights(gram_from(templates, templates, cross, target), ridge, floor);
              });
 }

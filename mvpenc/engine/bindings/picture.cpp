@@ -20,8 +20,8 @@ Planes planes_of(const PictureParameters& picture, nb::handle arrays) {
   return planes;
 }
 
-int field_within(nb::handle object, const char* name, int low, int high) {
-  const int value = field<int>(object, name);
+int attribute_within(nb::handle object, const char* name, int low, int high) {
+  const int value = attribute<int>(object, name);
   require(value >= low && value <= high, name);
   return value;
 }
@@ -29,23 +29,23 @@ int field_within(nb::handle object, const char* name, int low, int high) {
 PictureParameters parameters_of(nb::handle setup) {
   PictureParameters picture;
   const nb::object shape = setup.attr("shape");
-  picture.width = field<int>(shape, "width");
-  picture.height = field<int>(shape, "height");
-  picture.planes = field<int>(shape, "planes") == 1 ? 1 : 3;
-  picture.chroma_shift_x = field_within(shape, "shift_x", 0, 1);
-  picture.chroma_shift_y = field_within(shape, "shift_y", 0, 1);
-  picture.bit_depth = field_within(shape, "bit_depth", 10, 12);
-  picture.tools = field<uint32_t>(setup, "tools");
-  picture.qp = field_within(setup, "qp", 0, kMaxQp);
-  picture.chroma_qp_offset = field_within(setup, "chroma_qp_offset", -kMaxQp, kMaxQp);
-  picture.qp_group_log2 = field_within(setup, "qp_group_log2", 0, 6);
-  picture.split_depth = field_within(setup, "split_depth", 0, 4);
+  picture.width = attribute<int>(shape, "width");
+  picture.height = attribute<int>(shape, "height");
+  picture.planes = attribute<int>(shape, "planes") == 1 ? 1 : 3;
+  picture.chroma_shift_x = attribute_within(shape, "shift_x", 0, 1);
+  picture.chroma_shift_y = attribute_within(shape, "shift_y", 0, 1);
+  picture.bit_depth = attribute_within(shape, "bit_depth", 10, 12);
+  picture.tools = attribute<uint32_t>(setup, "tools");
+  picture.qp = attribute_within(setup, "qp", 0, kMaxQp);
+  picture.chroma_qp_offset = attribute_within(setup, "chroma_qp_offset", -kMaxQp, kMaxQp);
+  picture.qp_group_log2 = attribute_within(setup, "qp_group_log2", 0, 6);
+  picture.split_depth = attribute_within(setup, "split_depth", 0, 4);
   if (picture.uses(Tool::kSigns)) picture.sign_network = values_of<SignNetwork, int16_t>(setup.attr("sign_network"), 1);
   const size_t cells = cells_in(picture.width, picture.height);
   for (const nb::handle reference : setup.attr("references")) {
-    const bool is_residual = field<bool>(reference, "is_residual");
-    picture.references.push_back(
-        {planes_of(picture, reference.attr("planes")), field_within(reference, "distance", -1024, 1024), is_residual});
+    const bool is_residual = attribute<bool>(reference, "is_residual");
+    picture.references.push_back({planes_of(picture, reference.attr("planes")),
+                                  attribute_within(reference, "distance", -1024, 1024), is_residual});
     if (is_residual) picture.preview = planes_of(picture, setup.attr("preview"));
   }
   for (const nb::handle hint : setup.attr("hints"))
@@ -96,28 +96,29 @@ class Outputs {
 
 SearchInput search_input_of(const PictureParameters& picture, nb::handle search) {
   const nb::object effort = search.attr("effort");
-  SearchInput input = {.source = planes_of(picture, search.attr("source")),
-                       .effort = {.merge_candidates = field_within(effort, "merge_candidates", 1, kMergeCandidates),
-                                  .inter_trials = field_within(effort, "inter_trials", 1, 8),
-                                  .intra_trials = field_within(effort, "intra_trials", 1, 8),
-                                  .searched_references = field_within(effort, "searched_references", 1, kMaxReferences),
-                                  .kernel_trials = field<int>(effort, "kernel_trials"),
-                                  .tiling_trials = field<int>(effort, "tiling_trials"),
-                                  .lrma_trials = field<int>(effort, "lrma_trials"),
-                                  .patch_trials = field<int>(effort, "patch_trials"),
-                                  .bi_rounds = field<int>(effort, "bi_rounds"),
-                                  .trial_margin = std::max(field<float>(effort, "trial_margin"), 1.0F),
-                                  .skip_search_below = field<float>(effort, "skip_search_below"),
-                                  .least_yield = field<float>(effort, "least_yield"),
-                                  .rough_lambda = field<float>(effort, "rough_lambda"),
-                                  .level_lambda = field<float>(effort, "level_lambda")},
-                       .split_model = values_of<SplitModel, float>(search.attr("split_model"), 1),
-                       .split_records = nullptr,
-                       .sign_records = nullptr,
-                       .lambda = field<float>(search, "lagrangian"),
-                       .chroma_weight = field<float>(search, "chroma_weight"),
-                       .qp_offsets = nullptr,
-                       .guides = {}};
+  SearchInput input = {
+      .source = planes_of(picture, search.attr("source")),
+      .effort = {.merge_candidates = attribute_within(effort, "merge_candidates", 1, kMergeCandidates),
+                 .inter_trials = attribute_within(effort, "inter_trials", 1, 8),
+                 .intra_trials = attribute_within(effort, "intra_trials", 1, 8),
+                 .searched_references = attribute_within(effort, "searched_references", 1, kMaxReferences),
+                 .kernel_trials = attribute<int>(effort, "kernel_trials"),
+                 .tiling_trials = attribute<int>(effort, "tiling_trials"),
+                 .lrma_trials = attribute<int>(effort, "lrma_trials"),
+                 .patch_trials = attribute<int>(effort, "patch_trials"),
+                 .bi_rounds = attribute<int>(effort, "bi_rounds"),
+                 .trial_margin = std::max(attribute<float>(effort, "trial_margin"), 1.0F),
+                 .skip_search_below = attribute<float>(effort, "skip_search_below"),
+                 .least_yield = attribute<float>(effort, "least_yield"),
+                 .rough_lambda = attribute<float>(effort, "rough_lambda"),
+                 .level_lambda = attribute<float>(effort, "level_lambda")},
+      .split_model = values_of<SplitModel, float>(search.attr("split_model"), 1),
+      .split_records = nullptr,
+      .sign_records = nullptr,
+      .lambda = attribute<float>(search, "lagrangian"),
+      .chroma_weight = attribute<float>(search, "chroma_weight"),
+      .qp_offsets = nullptr,
+      .guides = {}};
   if (picture.qp_group_log2 > 0)
     input.qp_offsets = values_of<float>(search.attr("qp_offsets"), cells_in(picture.width, picture.height));
   for (const nb::handle guide : search.attr("guides")) {

@@ -18,7 +18,7 @@ template <typename T>
 using Dense = nb::ndarray<T, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using Strided = nb::ndarray<const int16_t, nb::ndim<2>, nb::device::cpu>;
 using Table = nb::ndarray<const float, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
-using Matrix = nb::ndarray<const float, nb::shape<3, 4>, nb::c_contig, nb::device::cpu>;
+using MappingMatrix = nb::ndarray<const float, nb::shape<3, 4>, nb::c_contig, nb::device::cpu>;
 
 // Together these keep every index, with a border, within 32 bits.
 constexpr size_t kLongestSide = size_t{1} << 18;
@@ -40,7 +40,7 @@ std::span<T> samples(const Dense<T>& array) {
   return {array.data(), array.size()};
 }
 
-warp::Mapping to_mapping(const Matrix& matrix) {
+warp::Mapping to_mapping(const MappingMatrix& matrix) {
   warp::Mapping mapping{};
   for (int row = 0; row < 3; ++row) {
     for (int column = 0; column < 4; ++column) mapping[row][column] = matrix(row, column);
@@ -55,13 +55,13 @@ void look_up(const Table& table, const Dense<const uint16_t>& values, const Dens
   warp::look_up({table.data(), table.size()}, samples(values), samples(result));
 }
 
-void splat(const Dense<const float>& source, const Matrix& matrix, float reach, const Dense<float>& target) {
+void splat(const Dense<const float>& source, const MappingMatrix& matrix, float reach, const Dense<float>& target) {
   check_shapes(source, target);
   const nb::gil_scoped_release released;
   warp::splat(samples(source), static_cast<int>(source.shape(1)), to_mapping(matrix), reach, samples(target));
 }
 
-void locate(const Dense<const float>& inverse_depth, const Matrix& matrix, const Dense<int32_t>& columns,
+void locate(const Dense<const float>& inverse_depth, const MappingMatrix& matrix, const Dense<int32_t>& columns,
             const Dense<int32_t>& rows) {
   check_shapes(inverse_depth, columns, rows);
   const nb::gil_scoped_release released;

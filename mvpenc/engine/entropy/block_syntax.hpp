@@ -240,7 +240,7 @@ class Syntax {
       block.is_flat_wedge = code_flag(coder_, contexts_.flat_wedge, 0, block.rect, block.is_flat_wedge);
     }
     if (block.is_flat_wedge) {
-      block.variant = code_by_tree(coder_, contexts_.wedge_shape, block.variant) % kWedgeShapes;
+      block.wedge_shape = code_by_tree(coder_, contexts_.wedge_shape, block.wedge_shape) % kWedgeShapes;
       for (int side = 0; side < 2; ++side)
         block.wedge_steps[side] = code_number(coder_, contexts_.wedge_step, side == 1, block.wedge_steps[side]);
       return;
@@ -258,24 +258,25 @@ class Syntax {
   void derived_motion(Block& block) {
     const int kind = block.has_residual ? 1 : 0;
     if (state_.uses(Tool::kLrma) && has_template(block.rect) && is_mode(contexts_.lrma[kind], block, Mode::kLrma)) {
-      block.index = code_unary(coder_, contexts_.candidate[2], kMergeCandidates - 1, block.index);
-      block.variant = coder_.flag(contexts_.lrma_weighting, block.variant != 0);
+      block.candidate = code_unary(coder_, contexts_.candidate[2], kMergeCandidates - 1, block.candidate);
+      const bool is_low_rank = coder_.flag(contexts_.lrma_weighting, block.weighting == Weighting::kLowRank);
+      block.weighting = is_low_rank ? Weighting::kLowRank : Weighting::kRegularised;
     } else if (state_.uses(Tool::kField) && state_.hint_count() > 0 && block.rect.area() > 64 &&
                is_mode(contexts_.field[kind], block, Mode::kField)) {
-      block.index = code_unary(coder_, contexts_.hint, state_.hint_count() - 1, block.index);
+      block.hint = code_unary(coder_, contexts_.hint, state_.hint_count() - 1, block.hint);
     } else if (allows_wedge(state_, block.rect) && is_mode(contexts_.wedge[kind], block, Mode::kWedge)) {
-      block.variant = code_by_tree(coder_, contexts_.wedge_shape, block.variant) % kWedgeShapes;
-      block.index = code_unary(coder_, contexts_.candidate[3], kWedgeCandidates - 1, block.index);
+      block.wedge_shape = code_by_tree(coder_, contexts_.wedge_shape, block.wedge_shape) % kWedgeShapes;
+      block.candidate = code_unary(coder_, contexts_.candidate[3], kWedgeCandidates - 1, block.candidate);
       const int other = code_unary(coder_, contexts_.candidate[4], kWedgeCandidates - 2,
-                                   block.second_index - (block.second_index > block.index ? 1 : 0));
-      block.second_index = other + (other >= block.index ? 1 : 0);
+                                   block.second_candidate - (block.second_candidate > block.candidate ? 1 : 0));
+      block.second_candidate = other + (other >= block.candidate ? 1 : 0);
     } else if (state_.uses(Tool::kNudge) && is_mode(contexts_.nudge[kind], block, Mode::kNudge)) {
-      block.index = coder_.flag(contexts_.nudge_base, block.index != 0);
-      const int distance = code_unary(coder_, contexts_.nudge_distance, kNudges / 4 - 1, block.variant / 4);
-      block.variant = 4 * distance + code_by_tree(coder_, contexts_.nudge_direction, block.variant % 4);
+      block.candidate = coder_.flag(contexts_.nudge_base, block.candidate != 0);
+      const int distance = code_unary(coder_, contexts_.nudge_distance, kNudges / 4 - 1, block.mmvd_offset / 4);
+      block.mmvd_offset = 4 * distance + code_by_tree(coder_, contexts_.nudge_direction, block.mmvd_offset % 4);
     } else {
       block.mode = Mode::kMerge;
-      block.index = code_unary(coder_, contexts_.candidate[kind], kMergeCandidates - 1, block.index);
+      block.candidate = code_unary(coder_, contexts_.candidate[kind], kMergeCandidates - 1, block.candidate);
     }
   }
 

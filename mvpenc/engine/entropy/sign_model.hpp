@@ -66,8 +66,8 @@ class SignEvidence {
   TransformShape shape_;
   double unit_;
   SignNetwork::Features constants_{};
-  std::array<Edge, 2> edges_;                    // upper, left
-  ShortList<int, kMaxCoded * kMaxCoded> order_;  // size * 1024 + scan position
+  std::array<Edge, 2> edges_;                      // upper, left
+  BoundedList<int, kMaxCoded * kMaxCoded> order_;  // size * 1024 + scan position
   int next_ = 0;
   std::array<int16_t, size_t{kStride} * kStride> settled_;
   const TransformBlock* other_chroma_ = nullptr;

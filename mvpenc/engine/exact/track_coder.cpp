@@ -5,10 +5,10 @@
 #include <utility>
 
 #include "entropy/range_coder.hpp"
+#include "exact/block_motion.hpp"
+#include "exact/bordered_plane.hpp"
 #include "exact/hole_model.hpp"
 #include "exact/level_model.hpp"
-#include "exact/motion.hpp"
-#include "exact/padded_plane.hpp"
 
 namespace mvpenc::exact {
 
@@ -40,12 +40,12 @@ class PlaneCoder {
   }
 
  private:
-  static constexpr int kBorder = PaddedPlane<uint16_t>::kBorder;
+  static constexpr int kBorder = BorderedPlane<uint16_t>::kBorder;
 
   struct Picture {
-    PaddedPlane<uint16_t> levels;  // a hole takes a neighbour's
-    PaddedPlane<int16_t> misses;
-    PaddedPlane<uint8_t> holes;
+    BorderedPlane<uint16_t> levels;  // a hole takes a neighbour's
+    BorderedPlane<int16_t> misses;
+    BorderedPlane<uint8_t> holes;
 
     explicit Picture(const PlaneLayout& layout)
         : levels(layout.width, layout.height),
@@ -54,7 +54,7 @@ class PlaneCoder {
   };
 
   void search_motion(const uint16_t* indices) {
-    PaddedPlane<uint16_t> source(layout_.width, layout_.height);
+    BorderedPlane<uint16_t> source(layout_.width, layout_.height);
     for (int y = 0; y < layout_.height; ++y) {
       std::copy_n(indices + static_cast<ptrdiff_t>(y) * layout_.width, layout_.width, source.at(0, y));
     }
@@ -62,7 +62,7 @@ class PlaneCoder {
     searched_ = std::move(source);
   }
 
-  [[nodiscard]] Surroundings surroundings(int x, int y, Offset vector) const {
+  [[nodiscard]] Surroundings surroundings(int x, int y, Shift vector) const {
     Surroundings around{};
     around.stride = current_.levels.stride();
     around.x = x;
@@ -88,10 +88,10 @@ class PlaneCoder {
     uint8_t* holes = current_.holes.at(0, y);
     std::fill_n(levels - kBorder, kBorder, levels[-stride]);
     std::fill_n(holes - kBorder, kBorder, holes[-stride]);
-    for (int left = 0; left < width; left += MotionField::kBlock) {
-      const Offset vector = motion_.at(left, y);
+    for (int left = 0; left < width; left += BlockMotion::kBlock) {
+      const Shift vector = motion_.at(left, y);
       const uint8_t* moved_holes = previous_.holes.at(vector.x, y + vector.y);
-      const int end = std::min(left + MotionField::kBlock, width);
+      const int end = std::min(left + BlockMotion::kBlock, width);
       for (Surroundings around = surroundings(left, y, vector); around.x < end; around.advance()) {
         const int x = around.x;
         int index = Coder::kDecodes ? 0 : indices[x];
@@ -123,10 +123,10 @@ class PlaneCoder {
   Picture current_;
   Picture previous_;
   bool has_previous_ = false;
-  MotionField motion_;
+  BlockMotion motion_;
   HoleModel hole_model_;
   LevelModel level_model_;
-  std::optional<PaddedPlane<uint16_t>> searched_;  // encoder only: the previous picture's indices
+  std::optional<BorderedPlane<uint16_t>> searched_;  // encoder only: the previous picture's indices
 };
 
 TrackCoder::TrackCoder(std::span<const PlaneLayout> layouts) : layouts_(layouts.begin(), layouts.end()) {

@@ -6,7 +6,7 @@ namespace mvpenc {
 namespace {
 
 constexpr int kRun = 4;  // positions that share each load of the weights
-constexpr int kWeightBits = 11;
+constexpr int kLayerWeightBits = 11;
 constexpr int kMostActive = 8191;
 
 template <size_t Halves, int Run>
@@ -24,8 +24,8 @@ void convolve_run(const Channels* in, ptrdiff_t stride, const ConvolutionWeights
     in += stride;
   }
   for (int i = 0; i < Run; ++i) {
-    const Lanes result =
-        swap_middle_quarters(pack(round_shift(sums[i][0], kWeightBits), round_shift(sums[i][1], kWeightBits)));
+    const Lanes result = swap_middle_quarters(
+        pack(round_shift(sums[i][0], kLayerWeightBits), round_shift(sums[i][1], kLayerWeightBits)));
     store(&out[i], clip(result, Halves == 1 ? -kMostActive : 0, kMostActive));
   }
 }

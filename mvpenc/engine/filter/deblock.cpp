@@ -9,7 +9,7 @@ namespace mvpenc {
 namespace {
 
 // One line of samples running away from an edge; sample 0 touches it.
-struct Line {
+struct SampleLine {
   Sample* first;
   ptrdiff_t step;
 
@@ -26,14 +26,14 @@ struct Segment {
   int flatness;  // a side that bends more than this has real detail
   int limit;     // about the largest change of a sample
 
-  Line before(int line) const { return {first + line * along - across, -across}; }
-  Line after(int line) const { return {first + line * along, across}; }
+  SampleLine before(int line) const { return {first + line * along - across, -across}; }
+  SampleLine after(int line) const { return {first + line * along, across}; }
 };
 
 bool is_smooth(const Segment& segment, int reach) {
   for (const int line : {0, 3}) {
-    const Line p = segment.before(line);
-    const Line q = segment.after(line);
+    const SampleLine p = segment.before(line);
+    const SampleLine q = segment.after(line);
     int bend = p.bend(0) + q.bend(0);
     int drift = std::abs(p[3] - p[0]) + std::abs(q[3] - q[0]);
     if (reach == 7) {
@@ -48,11 +48,11 @@ bool is_smooth(const Segment& segment, int reach) {
 
 // Draws both sides towards straight lines that meet at the edge.
 template <int kReach>
-void ramp(const Segment& segment, Line p, Line q) {
+void ramp(const Segment& segment, SampleLine p, SampleLine q) {
   int middle = p[0] + q[0] + kReach + 1;
   for (int i = 0; i < kReach; ++i) middle += p[i] + q[i];
   middle /= 2 * kReach + 2;
-  for (const Line side : {p, q}) {
+  for (const SampleLine side : {p, q}) {
     const int end = (side[kReach - 1] + side[kReach] + 1) >> 1;
     for (int i = 0; i < kReach; ++i) {
       const int share = (64 * (2 * (kReach - i) - 1) + kReach) / (2 * kReach);
@@ -74,11 +74,11 @@ void filter_segment(const Segment& segment, int peak) {
     return;
   }
   for (int line = 0; line < 4; ++line) {
-    const Line p = segment.before(line);
-    const Line q = segment.after(line);
+    const SampleLine p = segment.before(line);
+    const SampleLine q = segment.after(line);
     const int step = (9 * (q[0] - p[0]) - 3 * (q[1] - p[1]) + 8) >> 4;
     if (std::abs(step) >= 10 * segment.limit) continue;
-    const auto move = [&](Line side, int change, int bend) {
+    const auto move = [&](SampleLine side, int change, int bend) {
       if (segment.reach > 1 && 16 * bend < 3 * segment.flatness) {
         const int second = (((side[2] + side[0] + 1) >> 1) - side[1] + change) >> 1;
         side[1] = static_cast<Sample>(

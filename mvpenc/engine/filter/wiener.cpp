@@ -10,7 +10,7 @@ namespace mvpenc {
 namespace {
 
 constexpr int kMargin = 3;
-using Features = std::array<Lanes, kWienerFeatures + 1>;
+using WienerFeatures = std::array<Lanes, kWienerFeatures + 1>;
 
 struct Texture {
   int kind = 0;  // the class
@@ -72,24 +72,24 @@ void for_each_feature_square(const WienerInput& input, Visit visit) {
   const Plane& plane = input.deblocked;
   const bool is_luma = input.luma.data == nullptr;
   const uint8_t* enabled = input.enabled;
-  for (int top = 0; top < plane.height; top += input.tile_height) {
-    for (int left = 0; left < plane.width; left += input.tile_width) {
+  for (int top = 0; top < plane.height; top += input.tree_height) {
+    for (int left = 0; left < plane.width; left += input.tree_width) {
       if (*enabled++ == 0) continue;
-      const Rect tile = {0, 0, std::min(input.tile_width, plane.width - left),
-                         std::min(input.tile_height, plane.height - top)};
+      const Rect tree = {0, 0, std::min(input.tree_width, plane.width - left),
+                         std::min(input.tree_height, plane.height - top)};
       const auto padded = [&](const Plane& from, int spare) {
-        const Rect area = {left - kMargin, top - kMargin, tile.width + 2 * kMargin, tile.height + 2 * kMargin};
+        const Rect area = {left - kMargin, top - kMargin, tree.width + 2 * kMargin, tree.height + 2 * kMargin};
         return fetch(from, area, {spares[spare].data(), kSide}).at(kMargin, kMargin);
       };
       const Window own = padded(plane, 0);
       const Window luma = is_luma ? own : padded(input.luma, 1);
-      for_each_square(tile, 4, [&](int x, int y) {
+      for_each_square(tree, 4, [&](int x, int y) {
         const Window square = own.at(x, y);
         const Lanes centre = Strip<4>{}.read(square);
         const Texture texture = is_luma ? classify(square, input.bit_depth) : Texture{};
         const auto& taps = kTurnedDiamonds[2 * texture.transposed + texture.mirrored];
         const int tight = input.clip / 4;
-        Features features;
+        WienerFeatures features;
         features[14] = Lanes{};
         for (int tap = 0; tap < 4; ++tap) {
           const auto [dx, dy] = taps[tap];
@@ -125,7 +125,7 @@ void gather_wiener_statistics(const WienerInput& input, const Plane& source, Wie
   constexpr int kProducts = (kWienerFeatures + 1) * (kWienerFeatures + 2) / 2;
   constexpr int kBatch = 4;  // squares whose products are summed as integers
   struct Pending {
-    std::array<Features, kBatch> squares;
+    std::array<WienerFeatures, kBatch> squares;
     std::array<Floats, kProducts> sums;
     int count;
   };
@@ -143,7 +143,7 @@ void gather_wiener_statistics(const WienerInput& input, const Plane& source, Wie
     }
     pending.count = 0;
   };
-  for_each_feature_square(input, [&](int x, int y, int kind, Features& features) {
+  for_each_feature_square(input, [&](int x, int y, int kind, WienerFeatures& features) {
     features[kWienerFeatures] = Strip<4>{x, y}.read(source) - Strip<4>{x, y}.read(input.deblocked);
     Pending& pending = classes[kind];
     pending.squares[pending.count++] = features;
@@ -160,7 +160,7 @@ void gather_wiener_statistics(const WienerInput& input, const Plane& source, Wie
 
 void apply_wiener(const WienerInput& input, const WienerFilters& filters, const Plane& out) {
   const int peak = (1 << input.bit_depth) - 1;
-  for_each_feature_square(input, [&](int x, int y, int kind, const Features& features) {
+  for_each_feature_square(input, [&](int x, int y, int kind, const WienerFeatures& features) {
     Sums low{};
     Sums high{};
     for (int i = 0; i < kWienerFeatures; i += 2) {

@@ -19,8 +19,8 @@ struct WienerInput {
   Plane luma;        // for a chroma plane: luma at its size. Empty for luma itself.
   int bit_depth;
   int clip;        // the largest difference that a feature sees; some see a quarter of it
-  int tile_width;  // a coding tree, in this plane's samples
-  int tile_height;
+  int tree_width;  // a coding tree, in this plane's samples
+  int tree_height;
   const uint8_t* enabled;  // for each tree
 };
 

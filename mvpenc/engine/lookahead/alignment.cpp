@@ -15,8 +15,6 @@ namespace {
 
 constexpr float kLeastPresence = 0.002F;  // of a frequency that the cell lacks, so that flat cells have a share too
 
-using CellSamples = std::array<Sample, size_t{kCellSize} * kCellSize>;
-
 class CellMatch {
  public:
   CellMatch(const Plane& current, const Plane& reference, const MatchOptions& options, int x, int y,
@@ -68,7 +66,7 @@ class CellMatch {
   std::array<Offset, 2> usual_;
   Offset best_;
   int lowest_ = INT_MAX;
-  ShortList<std::pair<Offset, int>, 8> tried_;  // those that took interpolation
+  BoundedList<std::pair<Offset, int>, 8> tried_;  // those that took interpolation
 };
 
 Offset whole(Offset offset) { return {(offset.x + 8) & -16, (offset.y + 8) & -16}; }

@@ -1,45 +1,21 @@
 // The coding tree, and everything that the stream says about one block.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
-#include <memory>
 
+#include "picture/bounded_list.hpp"
 #include "picture/motion.hpp"
 #include "picture/plane.hpp"
 
 namespace mvpenc {
 
-// A list of at most `Capacity` values, without allocation.
-template <class Value, int Capacity>
-class ShortList {
- public:
-  ShortList() {}  // NOLINT(modernize-use-equals-default): the values are left unmade, which a default would not do
-
-  void push(const Value& value) { std::construct_at(&values_[size_++], value); }
-  void truncate(int size) { size_ = std::min(size_, size); }
-  int size() const { return size_; }
-  bool full() const { return size_ == Capacity; }
-  bool contains(const Value& value) const { return std::find(begin(), end(), value) != end(); }
-  Value& operator[](int i) { return values_[i]; }
-  const Value& operator[](int i) const { return values_[i]; }
-  Value* begin() { return values_; }
-  Value* end() { return values_ + size_; }
-  const Value* begin() const { return values_; }
-  const Value* end() const { return values_ + size_; }
-
- private:
-  union {
-    Value values_[Capacity];  // NOLINT(modernize-avoid-c-arrays)
-  };
-  int size_ = 0;
-};
-
 // "Rows" puts the parts one above the other. Three parts are a quarter, a half and a quarter.
 enum class Split : uint8_t { kNone, kFour, kTwoRows, kTwoColumns, kThreeRows, kThreeColumns };
 
-inline ShortList<Rect, 4> parts_of(const Rect& rect, Split split) {
-  ShortList<Rect, 4> parts;
+inline BoundedList<Rect, 4> parts_of(const Rect& rect, Split split) {
+  BoundedList<Rect, 4> parts;
   const auto cut = [&](int x, int y, int width, int height) {  // in quarters of the rectangle
     parts.push(
         {rect.x + x * rect.width / 4, rect.y + y * rect.height / 4, width * rect.width / 4, height * rect.height / 4});
@@ -91,6 +67,9 @@ constexpr int kChromaModes = 5;
 enum class Patches : uint8_t { kNone, kMatched, kOverlapping, kClosest, kSecondClosest };
 constexpr int kPatchKinds = 4;
 
+// How a kLrma block weighs its candidates. kLowRank is the LRMA paper's way.
+enum class Weighting : uint8_t { kRegularised, kLowRank };
+
 constexpr int kMergeCandidates = 10;
 constexpr int kNudgeBases = 2;
 constexpr int kNudges = 24;  // 4 directions x 6 distances
@@ -120,9 +99,12 @@ struct Block {
   bool is_flat_wedge = false;  // two flat values either side of a line, instead of a direction
   std::array<int, 2> wedge_steps{};
 
-  int index = 0;    // of the merge candidate, or of the hint
-  int variant = 0;  // the nudge, the wedge's shape, or LRMA's weighting
-  int second_index = 0;
+  uint8_t candidate = 0;         // in the merge list
+  uint8_t second_candidate = 0;  // of a kWedge block
+  uint8_t wedge_shape = 0;       // of a kWedge block, or of a flat wedge
+  uint8_t hint = 0;              // of a kField block
+  uint8_t mmvd_offset = 0;       // 4 * distance + direction
+  Weighting weighting = Weighting::kRegularised;
   bool is_guided = false;  // a sent vector leads an LRMA mix
 
   bool affine = false;

@@ -47,6 +47,7 @@ struct Plane : Window {
 };
 
 using Planes = std::array<Plane, 3>;
+using CellSamples = std::array<Sample, size_t{kCellSize} * kCellSize>;
 
 // Room for one plane of the largest block. It starts out undefined, because clearing it would cost more than using it.
 struct BlockBuffer {

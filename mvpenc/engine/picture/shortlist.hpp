@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "picture/block.hpp"
+#include "picture/bounded_list.hpp"
 
 namespace mvpenc {
 
@@ -14,7 +14,7 @@ struct Priced {
 };
 
 template <class Value, int Capacity>
-class Shortlist : public ShortList<Priced<Value>, Capacity> {
+class Shortlist : public BoundedList<Priced<Value>, Capacity> {
  public:
   void offer(const Value& value, float cost) {
     if (this->full() && cost >= (this->end() - 1)->cost) return;

@@ -200,9 +200,9 @@ struct Node {
     return side >= 4 * kCellSize && picture.uses(Tool::kThreeWay);
   }
 
-  ShortList<Node, 4> children(const PictureParameters& picture, Split split) const {
+  BoundedList<Node, 4> children(const PictureParameters& picture, Split split) const {
     const bool is_free = split == Split::kFour || crosses_right(picture) || crosses_bottom(picture);
-    ShortList<Node, 4> nodes;
+    BoundedList<Node, 4> nodes;
     for (const Rect& part : parts_of(rect, split)) {
       if (part.x < picture.width && part.y < picture.height) nodes.push({part, is_free ? depth : depth + 1});
     }

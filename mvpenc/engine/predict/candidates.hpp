@@ -7,7 +7,7 @@
 
 namespace mvpenc {
 
-using MergeList = ShortList<Motion, kMergeCandidates>;
+using MergeList = BoundedList<Motion, kMergeCandidates>;
 
 // Always full. Refinement is left off.
 MergeList merge_candidates(const PictureState& state, const Rect& rect);

@@ -32,7 +32,7 @@ class FlatWedge {
   // Each side's value is predicted by the decoded samples that touch it.
   FlatWedge(const PictureState& state, const Block& block)
       : block_(block),
-        wedge_(block.variant, block.rect.width, block.rect.height),
+        wedge_(block.wedge_shape, block.rect.width, block.rect.height),
         peak_(state.peak()),
         step_(std::max(static_cast<int>(sixth_power(state.qp) >> 10), 4) << state.excess_bits()) {
     const Rect& rect = block.rect;

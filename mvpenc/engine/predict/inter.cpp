@@ -27,11 +27,11 @@ Lanes rows_of(Strip<Width> strip) {
 Motion motion_of_cell(const PictureState& state, const Block& block, int x, int y) {
   const Rect& rect = block.rect;
   if (block.mode == Mode::kField) {
-    const Motion hinted = state.hint_at(block.index, x, y);
+    const Motion hinted = state.hint_at(block.hint, x, y);
     return hinted.exists() ? refined(state, hinted, Refinement::kFlow) : block.motion;
   }
   if (block.mode == Mode::kWedge &&
-      Wedge(block.variant, rect.width, rect.height).side(x - rect.x + 4, y - rect.y + 4) > 0) {
+      Wedge(block.wedge_shape, rect.width, rect.height).side(x - rect.x + 4, y - rect.y + 4) > 0) {
     return block.second_motion;
   }
   return block.motion;
@@ -54,10 +54,10 @@ void InterPredictor::derive_motion(Block& block) {
     }
     motion = refined(state_, motion, Refinement::kFlow);
   } else if (block.mode == Mode::kNudge) {
-    motion = refined(state_, nudged(state_, rect_, merges()[block.index], block.variant), Refinement::kFlow);
+    motion = refined(state_, nudged(state_, rect_, merges()[block.candidate], block.mmvd_offset), Refinement::kFlow);
   } else {
-    motion = merged(block.mode == Mode::kField ? 0 : block.index);
-    if (block.mode == Mode::kWedge) block.second_motion = merged(block.second_index);
+    motion = merged(block.mode == Mode::kField ? 0 : block.candidate);
+    if (block.mode == Mode::kWedge) block.second_motion = merged(block.second_candidate);
   }
 }
 
@@ -82,9 +82,9 @@ TemplateMix& InterPredictor::fitted_mix(const Block& block) {
   TemplateMix& mix = mix_ ? *mix_ : mix_.emplace(state_, cache_, rect_);
   const bool is_new = !(chosen_ == block.motion);
   if (is_new) mix.choose_candidates(merges(), block.motion);
-  if (is_new || mixed_variant_ != block.variant) mix.weigh(static_cast<TemplateMix::Weighting>(block.variant));
+  if (is_new || weighting_ != block.weighting) mix.weigh(block.weighting);
   chosen_ = block.motion;
-  mixed_variant_ = block.variant;
+  weighting_ = block.weighting;
   return mix;
 }
 
@@ -100,7 +100,7 @@ void InterPredictor::copy_cells(const Motion& motion, int plane, Window out) {
 void InterPredictor::blend_wedge(const Block& block, int plane, Window out) {
   BlockBuffer second;
   copy_cells(block.second_motion, plane, second.window());
-  const Wedge wedge(block.variant, rect_.width, rect_.height);
+  const Wedge wedge(block.wedge_shape, rect_.width, rect_.height);
   const Rect size = state_.in_plane(plane, rect_);
   const int per_column = (wedge.side(1, 0) - wedge.side(0, 0)) * rect_.width / size.width;
   const int per_row = (wedge.side(0, 1) - wedge.side(0, 0)) * rect_.height / size.height;

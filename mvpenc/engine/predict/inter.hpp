@@ -35,8 +35,8 @@ class InterPredictor {
   Rect rect_;
   MergeList merges_;
   std::optional<TemplateMix> mix_;
-  Motion chosen_;  // what `mix_` has candidates for
-  int mixed_variant_ = -1;
+  Motion chosen_;                                  // what `mix_` has candidates for
+  Weighting weighting_ = Weighting::kRegularised;  // and how it has weighed them
 };
 
 }  // namespace mvpenc

@@ -14,11 +14,11 @@ namespace {
 constexpr std::array<int, 31> kSlopes = {0,  1,  2,  3,  4,  6,  8,  10, 12, 14,  16,  18,  20,  23,  26, 29,
                                          32, 35, 39, 45, 51, 57, 64, 73, 86, 102, 128, 171, 256, 341, 512};
 
-using Taps = std::array<std::array<int16_t, 4>, 32>;
+using PhaseTaps = std::array<std::array<int16_t, 4>, 32>;
 
 // Keys' cubic with a = -1/2, in 1/64.
-constexpr Taps kSharpTaps = [] {
-  Taps taps{};
+constexpr PhaseTaps kSharpTaps = [] {
+  PhaseTaps taps{};
   for (int phase = 0; phase < 32; ++phase) {
     const double t = phase / 32.0;
     const int before = nearest(-32 * t * (1 - t) * (1 - t));
@@ -31,8 +31,8 @@ constexpr Taps kSharpTaps = [] {
 }();
 
 // Linear interpolation of the border after a [1 2 1] filter.
-constexpr Taps kSoftTaps = [] {
-  Taps taps{};
+constexpr PhaseTaps kSoftTaps = [] {
+  PhaseTaps taps{};
   for (int phase = 0; phase < 32; ++phase) {
     const auto half = static_cast<int16_t>(phase / 2);
     taps[phase] = {static_cast<int16_t>(16 - half), static_cast<int16_t>(32 - half), static_cast<int16_t>(16 + half),
@@ -198,7 +198,7 @@ void IntraPredictor::predict_along(int steepness, bool turned, Window out) const
   const int inverse = slope == 0 ? 0 : (512 * 32 + std::abs(slope) / 2) / std::abs(slope);
   for (int i = 1; i <= -((height * slope) >> 5); ++i) main[-i] = side[std::min((i * inverse + 256) >> 9, height)];
 
-  const Taps& filter = soft ? kSoftTaps : kSharpTaps;
+  const PhaseTaps& filter = soft ? kSoftTaps : kSharpTaps;
   for (int y = 0; y < height; ++y) {
     const int position = (y + 1) * slope;
     const Sample* from = main + (position >> 5);

@@ -8,7 +8,7 @@
 namespace mvpenc {
 
 // The directions that are cheapest to name after planar, by what the neighbours use.
-struct ProbableDirections : ShortList<uint8_t, 7> {
+struct ProbableDirections : BoundedList<uint8_t, 7> {
   int evidence = 0;  // how many of the two neighbours have a direction
 };
 

@@ -53,7 +53,7 @@ MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
   Prediction& cell = predictions_.add();
   cell.chroma = nullptr;
   cell.cost = -1;
-  cell.correction = motion.refinement == Refinement::kSearchAndFlow ? tile_correction(entry, x, y) : Offset{};
+  cell.correction = motion.refinement == Refinement::kSearchAndFlow ? square_correction(entry, x, y) : Offset{};
   entry.known[(y - origin_y_) >> 3] |= 1U << ((x - origin_x_) >> 3);
   entry.cells[((y - origin_y_) >> 3) * kSide + ((x - origin_x_) >> 3)] = &cell;
   Sample* out = cell.luma.data();
@@ -74,16 +74,16 @@ MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
   return cell;
 }
 
-// The four cells of a tile share one search.
-Offset MotionCache::tile_correction(Entry& entry, int x, int y) {
-  const int tile_x = x & -kSearchTile;
-  const int tile_y = y & -kSearchTile;
-  for (int cell_y = std::max(tile_y, origin_y_); cell_y < tile_y + kSearchTile; cell_y += kCellSize) {
-    for (int cell_x = std::max(tile_x, origin_x_); cell_x < tile_x + kSearchTile; cell_x += kCellSize) {
+// The four cells of a square share one search.
+Offset MotionCache::square_correction(Entry& entry, int x, int y) {
+  const int square_x = x & -kSearchSquare;
+  const int square_y = y & -kSearchSquare;
+  for (int cell_y = std::max(square_y, origin_y_); cell_y < square_y + kSearchSquare; cell_y += kCellSize) {
+    for (int cell_x = std::max(square_x, origin_x_); cell_x < square_x + kSearchSquare; cell_x += kCellSize) {
       if (const Prediction* cell = known(entry, cell_x, cell_y)) return cell->correction;
     }
   }
-  return search_symmetric(picture_, entry.motion, tile_x, tile_y);
+  return search_symmetric(picture_, entry.motion, square_x, square_y);
 }
 
 Window MotionCache::chroma(Entry& entry, int plane, int x, int y) {

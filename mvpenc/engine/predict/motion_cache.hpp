@@ -34,7 +34,6 @@ class Arena {
 class MotionCache {
  public:
   static constexpr int kSide = kTreeSize / kCellSize + 1;  // one more cell above and to the left, for templates
-  using CellSamples = std::array<Sample, size_t{kCellSize} * kCellSize>;
 
   struct Prediction {
     alignas(32) CellSamples luma;
@@ -77,7 +76,7 @@ class MotionCache {
 
   Entry& part(Entry& entry, int slot);
   Prediction& predict_luma(Entry& entry, int x, int y);
-  Offset tile_correction(Entry& entry, int x, int y);
+  Offset square_correction(Entry& entry, int x, int y);
   Window chroma(Entry& entry, int plane, int x, int y);
   void predict_chroma(int reference, Offset offset, int plane, int x, int y, Sample* out) const;
   void add_preview(int plane, int x, int y, Sample* cell) const;

@@ -82,7 +82,7 @@ class Probe {
  private:
   Window here_;
   int excess_;
-  ShortList<ptrdiff_t, 49> places_;
+  BoundedList<ptrdiff_t, 49> places_;
 };
 
 template <int Count>

@@ -38,7 +38,7 @@ class PatchMix {
   const PictureState& state_;
   Rect rect_;
   bool searched_ = false;
-  ShortList<Match, kMatches> matches_;
+  BoundedList<Match, kMatches> matches_;
   int target_mean_ = 0;
   LrmaGram gram_;
 };

@@ -73,7 +73,7 @@ Motion refined(const PictureParameters& picture, Motion motion, Refinement refin
 
 Offset search_symmetric(const PictureParameters& picture, const Motion& motion, int x, int y) {
   constexpr int kReach = 2;
-  constexpr int kRows = kSearchTile + 2 * kReach;
+  constexpr int kRows = kSearchSquare + 2 * kReach;
   constexpr int kStride = 24;
   std::array<std::array<Sample, size_t{kStride} * kRows>, 2> areas;
   for (int slot = 0; slot < 2; ++slot) {
@@ -89,7 +89,7 @@ Offset search_symmetric(const PictureParameters& picture, const Motion& motion, 
   const auto cost_at = [&](int dx, int dy) {  // over every second row
     const Window first = {&areas[0][(kReach + dy) * kStride + kReach + dx], ptrdiff_t{2} * kStride};
     const Window second = {&areas[1][(kReach - dy) * kStride + kReach - dx], ptrdiff_t{2} * kStride};
-    return sad(first, second, kSearchTile, kSearchTile / 2);
+    return sad(first, second, kSearchSquare, kSearchSquare / 2);
   };
   std::array<std::array<int, 2 * kReach + 1>, 2 * kReach + 1> costs;
   const int unmoved = cost_at(0, 0);

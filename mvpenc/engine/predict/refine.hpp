@@ -5,12 +5,12 @@
 
 namespace mvpenc {
 
-constexpr int kSearchTile = 16;
+constexpr int kSearchSquare = 16;
 
 // Sets `refinement` where the motion has two references equally far before and after the picture, and else clears it.
 Motion refined(const PictureParameters& picture, Motion motion, Refinement refinement);
 
-// The shift, within two samples, that makes the two predictions of the 16x16 tile at (x, y) agree best when it is
+// The shift, within two samples, that makes the two predictions of the 16x16 square at (x, y) agree best when it is
 // added to the first vector and taken from the second.
 Offset search_symmetric(const PictureParameters& picture, const Motion& motion, int x, int y);
 

@@ -107,7 +107,7 @@ void TemplateMix::choose_candidates(const MergeList& merges, const Motion& motio
 void TemplateMix::add_block_products() {
   gram_.blocks = {};
   for_each_square(rect_, kCellSize, [&](int x, int y) {
-    std::array<MotionCache::CellSamples, kMixed> centred;
+    std::array<CellSamples, kMixed> centred;
     for (int i = 0; i < gram_.count; ++i) {
       const Sample* cell = cache_.luma(*candidates_[i].source, x, y).luma.data();
       for (int k = 0; k < 64; k += 16) store(&centred[i][k], load(cell + k) - splat(candidates_[i].mean));
@@ -121,7 +121,7 @@ void TemplateMix::add_block_products() {
 
 void TemplateMix::weigh(Weighting weighting) {
   LrmaWeights weights;
-  if (weighting == kLowRank) {
+  if (weighting == Weighting::kLowRank) {
     add_block_products();
     weights = low_rank_weights(gram_);
   } else {
@@ -157,7 +157,7 @@ void TemplateMix::predict(int plane, Window out) {
       const int16_t weight = plane == 0 ? candidate.luma_weight : candidate.chroma_weight;
       if (weight != 0) sum.add(cache_.samples(*candidate.source, plane, x, y), weight);
     }
-    MotionCache::CellSamples mixed;
+    CellSamples mixed;
     for (int i = 0; i < cell.height * kCellSize; i += 16) {
       const auto read = [&](Window samples) { return load(samples.data + i); };
       store(&mixed[i], clip(sum.at(read, plane == 0 ? offset_ : 0), 0, state_.peak()));

@@ -19,8 +19,6 @@ struct Template {
 
 class TemplateMix {
  public:
-  enum Weighting : uint8_t { kRegularised, kLowRank };
-
   TemplateMix(const PictureState& state, MotionCache& cache, const Rect& rect);
 
   // The block under `motion` and its parts, then those with the closest templates: around it, under the first merge
@@ -52,7 +50,7 @@ class TemplateMix {
   int size_;         // of a template
   Template target_;  // all templates are kept less their means
   int target_mean_;
-  ShortList<Candidate, kMaxTried> candidates_;
+  BoundedList<Candidate, kMaxTried> candidates_;
   std::array<Template, kMaxTried> templates_;
   LrmaGram gram_;
   int offset_ = 0;  // of luma

@@ -71,15 +71,6 @@ class InterSearch {
     return offer(block, judge_.rough_error(prediction.window()));
   }
 
-  Block derived(Mode mode, int index, int variant = 0, int second_index = 0) {
-    Block block = judge_.new_block(mode);
-    block.index = index;
-    block.variant = variant;
-    block.second_index = second_index;
-    predictor_.derive_motion(block);
-    return block;
-  }
-
   void try_best(int count) {
     for (int i = 0;
          i < std::min(count, ranked_.size()) && ranked_[i].cost <= ranked_[0].cost * judge_.effort.trial_margin; ++i) {
@@ -97,7 +88,7 @@ class InterSearch {
       // Refinement is costly, and seldom saves a candidate that is far off without it.
       if (merges_.size() > 0 && static_cast<float>(judge_.rough_error(list[index])) > kBeyondRefining * merges_[0].cost)
         continue;
-      block.index = index;
+      block.candidate = index;
       predictor_.derive_motion(block);
       merges_.offer(index, offer(block, judge_.rough_error(block.motion)));
     }
@@ -106,7 +97,9 @@ class InterSearch {
   void rank_fields() {
     if (!state_.uses(Tool::kField) || rect_.area() <= 64) return;
     for (int hint = 0; hint < state_.hint_count(); ++hint) {
-      const Block block = derived(Mode::kField, hint);
+      Block block = judge_.new_block(Mode::kField);
+      block.hint = hint;
+      predictor_.derive_motion(block);
       int error = 0;
       for_each_square(rect_, kCellSize, [&](int x, int y) {
         if (static_cast<float>(error) > ranked_[0].cost * 1.2F) return;
@@ -131,7 +124,10 @@ class InterSearch {
     for (int nudge = 0; nudge < 4; ++nudge) try_nudge(nudge);
     if (best.cost > static_cast<float>(judge_.rough_error(list[base]))) return;
     for (int nudge = best.value + 4; nudge < kNudges && nudge == best.value + 4; nudge += 4) try_nudge(nudge);
-    const Block block = derived(Mode::kNudge, base, best.value);
+    Block block = judge_.new_block(Mode::kNudge);
+    block.candidate = base;
+    block.mmvd_offset = best.value;
+    predictor_.derive_motion(block);
     offer(block, judge_.rough_error(block.motion));
   }
 
@@ -153,7 +149,7 @@ class InterSearch {
       std::array<float, kWedgeShapes> first;
       std::array<float, kWedgeShapes> second;
     };
-    ShortList<Sides, kWedgeCandidates> candidates;
+    BoundedList<Sides, kWedgeCandidates> candidates;
     for (int index = 0; index < kWedgeCandidates; ++index) {
       if (index > 1 && list[index] == list[index - 1]) break;
       const Bins errors = binned_errors(list[index]);
@@ -181,7 +177,12 @@ class InterSearch {
     }
     for (int i = 0; i < std::min(wedges.size(), judge_.effort.inter_trials); ++i) {
       const auto [shape, first, second] = wedges[i].value;
-      if (offer_predicted(derived(Mode::kWedge, first, shape, second)) > ranked_[0].cost * 1.08F) break;
+      Block block = judge_.new_block(Mode::kWedge);
+      block.wedge_shape = shape;
+      block.candidate = first;
+      block.second_candidate = second;
+      predictor_.derive_motion(block);
+      if (offer_predicted(block) > ranked_[0].cost * 1.08F) break;
     }
   }
 
@@ -218,10 +219,12 @@ class InterSearch {
     for (int i = 0;
          i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= ranked_[0].cost * kBeyondMixing;
          ++i) {
-      Block block = derived(Mode::kLrma, merges_[i].value, TemplateMix::kRegularised);
+      Block block = judge_.new_block(Mode::kLrma);
+      block.candidate = merges_[i].value;
+      predictor_.derive_motion(block);
       const float bar = ranked_[0].cost;
       if (offer_predicted(block) > bar * kMixingPays) continue;
-      block.variant = TemplateMix::kLowRank;
+      block.weighting = Weighting::kLowRank;
       offer_predicted(block);
     }
   }
@@ -230,7 +233,7 @@ class InterSearch {
   const PictureState& state_;
   Rect rect_;
   InterPredictor predictor_;
-  ShortList<Offer, 32> offers_;
+  BoundedList<Offer, 32> offers_;
   Shortlist<Offer*, 8> ranked_;
   Shortlist<int, 4> merges_;
 };

@@ -12,7 +12,6 @@ namespace {
 
 constexpr float kCoarseSlack = 1.15F;        // how much the finer directions may still gain
 constexpr float kDirectionBitWeight = 1.5F;  // against the bits of other modes
-constexpr float kLeastBitsToTile = 30;
 
 using Directions = Shortlist<int, 8>;
 
@@ -284,7 +283,7 @@ void try_flat_wedge(Judge& judge) {
   Trial& trial = judge.spare();
   Block& block = trial.block = judge.new_block(Mode::kIntra);
   block.is_flat_wedge = true;
-  block.variant = best_wedge_shape(judge);
+  block.wedge_shape = best_wedge_shape(judge);
   const FlatWedge wedge(judge.state, block);
   const Window source = judge.source(0);
   SideMeans means;

@@ -8,8 +8,7 @@ namespace mvpenc {
 namespace {
 
 constexpr float kChromaFlagBits = 2.5F;
-constexpr float kLeastBitsToCode = 10;  // of error, under which no level can pay
-constexpr float kLeastBitsToTile = 30;
+constexpr float kLeastBitsToCode = 10;      // of error, under which no level can pay
 constexpr float kLeastChromaShare = 0.85F;  // of the best trial's chroma cost that another will have too
 
 }  // namespace

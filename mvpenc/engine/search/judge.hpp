@@ -12,6 +12,7 @@
 namespace mvpenc {
 
 constexpr float kNoCost = std::numeric_limits<float>::max() / 4;
+constexpr float kLeastBitsToTile = 30;  // of cost, under which splitting a transform cannot pay
 
 // One way to code the block, worked out in full.
 struct Trial {

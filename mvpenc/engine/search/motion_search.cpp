@@ -80,7 +80,7 @@ Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) {
   const Rect& rect = judge_.rect;
   const Reference& from = judge_.state.references[reference];
   Priced<Offset> best = {{}, kNoCost};
-  ShortList<Offset, 64> tried;
+  BoundedList<Offset, 64> tried;
   BlockBuffer spare;
   const auto offer = [&](Offset offset) {
     offset = rounded(offset, 16);

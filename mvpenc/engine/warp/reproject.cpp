@@ -14,21 +14,21 @@ constexpr int kLanes = 8;
 #else
 constexpr int kLanes = 4;
 #endif
-using Floats = float __attribute__((vector_size(4 * kLanes)));
-using Integers = int32_t __attribute__((vector_size(4 * kLanes)));
+using FloatRun = float __attribute__((vector_size(4 * kLanes)));
+using IntegerRun = int32_t __attribute__((vector_size(4 * kLanes)));
 
 constexpr float kFarthestPosition = 1 << 22;  // in sixteenths; floats this large still hold halves
 constexpr float kLargestInverseDepth = 1e30F;
 
-inline Integers lane_numbers() {
-  Integers numbers{};
+inline IntegerRun lane_numbers() {
+  IntegerRun numbers{};
   for (int lane = 0; lane < kLanes; ++lane) numbers[lane] = lane;
   return numbers;
 }
 
 struct Projected {
-  Floats column, row, inverse_depth;
-  Floats scale;  // depth here over depth there: negative behind the other camera
+  FloatRun column, row, inverse_depth;
+  FloatRun scale;  // depth here over depth there: negative behind the other camera
 };
 
 // Projects `count` <= kLanes samples of a row, from column `x` on.
@@ -39,25 +39,25 @@ struct Projected {
     std::fill(std::copy_n(first, count, padded.begin()), padded.end(), kHole);
     first = padded.data();
   }
-  Floats inverse_depth;
+  FloatRun inverse_depth;
   __builtin_memcpy(&inverse_depth, first, sizeof inverse_depth);
-  const Floats columns = __builtin_convertvector(lane_numbers() + x, Floats);
+  const FloatRun columns = __builtin_convertvector(lane_numbers() + x, FloatRun);
   const auto apply = [&](const std::array<float, 4>& m) {
     return (m[0] * columns + (m[1] * static_cast<float>(y) + m[2])) + m[3] * inverse_depth;
   };
-  const Floats scale = 1.0F / apply(mapping[2]);
+  const FloatRun scale = 1.0F / apply(mapping[2]);
   return {apply(mapping[0]) * scale, apply(mapping[1]) * scale, inverse_depth * scale, scale};
 }
 
 // NaN becomes `low`.
-inline Floats clamp(Floats values, float low, float high) {
-  values = values > low ? values : Floats{} + low;
-  return values < high ? values : Floats{} + high;
+inline FloatRun clamp(FloatRun values, float low, float high) {
+  values = values > low ? values : FloatRun{} + low;
+  return values < high ? values : FloatRun{} + high;
 }
 
-inline Integers truncate(Floats values) { return __builtin_convertvector(values, Integers); }
+inline IntegerRun truncate(FloatRun values) { return __builtin_convertvector(values, IntegerRun); }
 
-inline void store(Integers values, int32_t* destination, int count) {
+inline void store(IntegerRun values, int32_t* destination, int count) {
   if (count == kLanes) {
     __builtin_memcpy(destination, &values, sizeof values);
   } else {
@@ -65,16 +65,16 @@ inline void store(Integers values, int32_t* destination, int count) {
   }
 }
 
-inline bool is_zero(Integers values) {
+inline bool is_zero(IntegerRun values) {
   uint64_t bits = 0;
   for (const uint64_t word : std::bit_cast<std::array<uint64_t, kLanes / 2>>(values)) bits |= word;
   return bits == 0;
 }
 
 // Keeps the larger of each value and what is at its index.
-inline void cover(std::span<float> picture, Integers indices, Floats values, int count) {
+inline void cover(std::span<float> picture, IntegerRun indices, FloatRun values, int count) {
   if (count == kLanes && is_zero(indices - lane_numbers() - indices[0])) {
-    Floats present{};
+    FloatRun present{};
     __builtin_memcpy(&present, &picture[indices[0]], sizeof present);
     present = values > present ? values : present;
     __builtin_memcpy(&picture[indices[0]], &present, sizeof present);
@@ -96,7 +96,7 @@ void splat(std::span<const float> source, int width, Mapping mapping, float reac
   // A border of one sample takes whatever lands outside.
   const int stride = width + 2;
   std::vector<float> bordered(static_cast<size_t>(stride) * (height + 2), kHole);
-  const auto index = [](Floats position, float offset, int size) {
+  const auto index = [](FloatRun position, float offset, int size) {
     return truncate(clamp(position + offset, 0.0F, static_cast<float>(size + 1)));
   };
   for (int y = 0; y < height; ++y) {
@@ -104,13 +104,14 @@ void splat(std::span<const float> source, int width, Mapping mapping, float reac
     for (int x = 0; x < width; x += kLanes) {
       const int count = std::min(kLanes, width - x);
       const Projected at = project(mapping, samples, x, y, count);
-      const Integers seen = (at.scale > 0.0F) & (at.inverse_depth >= 0.0F) & (at.inverse_depth < kLargestInverseDepth);
-      const Floats values = seen ? at.inverse_depth : Floats{} + kHole;
-      const Integers left = index(at.column, 2.0F - reach, width);
-      const Integers right = index(at.column, 1.0F + reach, width);
-      const Integers top = index(at.row, 2.0F - reach, height) * stride;
-      const Integers bottom = index(at.row, 1.0F + reach, height) * stride;
-      const auto cover_rows = [&](Integers rows) {
+      const IntegerRun seen =
+          (at.scale > 0.0F) & (at.inverse_depth >= 0.0F) & (at.inverse_depth < kLargestInverseDepth);
+      const FloatRun values = seen ? at.inverse_depth : FloatRun{} + kHole;
+      const IntegerRun left = index(at.column, 2.0F - reach, width);
+      const IntegerRun right = index(at.column, 1.0F + reach, width);
+      const IntegerRun top = index(at.row, 2.0F - reach, height) * stride;
+      const IntegerRun bottom = index(at.row, 1.0F + reach, height) * stride;
+      const auto cover_rows = [&](IntegerRun rows) {
         cover(bordered, rows + left, values, count);
         if (!is_zero(right - left)) cover(bordered, rows + right, values, count);
       };
@@ -125,10 +126,10 @@ void splat(std::span<const float> source, int width, Mapping mapping, float reac
 
 void locate(std::span<const float> inverse_depth, int width, Mapping mapping, std::span<int32_t> columns,
             std::span<int32_t> rows) {
-  const auto round = [](Floats position) {
-    const Floats raised = clamp(position * float{1 << kPositionBits}, -kFarthestPosition, kFarthestPosition) + 0.5F;
-    const Integers whole = truncate(raised);
-    return whole + (__builtin_convertvector(whole, Floats) > raised);  // a true comparison is -1
+  const auto round = [](FloatRun position) {
+    const FloatRun raised = clamp(position * float{1 << kPositionBits}, -kFarthestPosition, kFarthestPosition) + 0.5F;
+    const IntegerRun whole = truncate(raised);
+    return whole + (__builtin_convertvector(whole, FloatRun) > raised);  // a true comparison is -1
   };
   const int height = static_cast<int>(inverse_depth.size() / width);
   for (int y = 0; y < height; ++y) {
@@ -136,8 +137,8 @@ void locate(std::span<const float> inverse_depth, int width, Mapping mapping, st
     for (int x = 0; x < width; x += kLanes) {
       const int count = std::min(kLanes, width - x);
       const Projected at = project(mapping, &inverse_depth[start], x, y, count);
-      const Integers column = round(at.column);
-      const Integers row = round(at.row);
+      const IntegerRun column = round(at.column);
+      const IntegerRun row = round(at.row);
       store(column, &columns[start + x], count);
       store(row, &rows[start + x], count);
     }

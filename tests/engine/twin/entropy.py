@@ -24,7 +24,7 @@ class Number(NamedTuple):
     first_digit: list
 
 
-class Sampling:
+class ContextPlaces:
     """Where each context lies in the state: a model's first number, and each weight of a mixer."""
 
     def __init__(self):
@@ -82,7 +82,7 @@ class Sampling:
         }
 
 
-CONTEXTS = Sampling()
+CONTEXTS = ContextPlaces()
 
 
 class Reader:

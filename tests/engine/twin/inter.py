@@ -18,26 +18,26 @@ def predict_inter(compensator, block):
     if block.mode == "vector":
         own = refined(sent_motion(picture, block), FLOW)
     elif block.mode == "nudge":
-        own = refined(nudged(picture, rect, merges[block.index], block.variant), FLOW)
+        own = refined(nudged(picture, rect, merges[block.candidate], block.mmvd_offset), FLOW)
     else:
-        own = refined(merges[0 if block.mode == "field" else block.index], SEARCH)
+        own = refined(merges[0 if block.mode == "field" else block.candidate], SEARCH)
     if block.mode == "wedge":
-        return _wedge(compensator, block, own, refined(merges[block.second_index], SEARCH))
+        return _wedge(compensator, block, own, refined(merges[block.second_candidate], SEARCH))
 
     def motion_at(x, y):
-        hinted = block.mode == "field" and hint_at(picture, block.index, x, y)
+        hinted = block.mode == "field" and hint_at(picture, block.hint, x, y)
         return refined(hinted, FLOW) if hinted else own
 
     kept = {at: motion_at(*at)[0] for at in rect.squares(8)}
     if block.mode == "lrma" or block.guided:
-        picture.seen.add("guided" if block.guided else f"weighting {block.variant}")
+        picture.seen.add("guided" if block.guided else f"weighting {block.weighting}")
         return _mix(compensator, block, own, merges), kept
     return [compensator.field(motion_at, plane, rect) for plane in planes], kept
 
 
 def _wedge(compensator, block, first, second):
     picture, rect = compensator.picture, block.rect
-    origin, per_column, per_row = wedge_line(block.variant, rect.w, rect.h)
+    origin, per_column, per_row = wedge_line(block.wedge_shape, rect.w, rect.h)
     side = origin + per_column * np.arange(rect.w) + per_row * np.arange(rect.h)[:, None]
     fade = (3 if rect.area >= 1024 else 2) if picture.uses("SOFT_WEDGE") else 1
     picture.seen.add(f"wedge fade {fade}")
@@ -92,7 +92,7 @@ def _mix(compensator, block, own, merges):
     centred = blocks[0].reshape(len(chosen), -1) - means[:, None]
     products = templates @ templates.T, centred @ centred.T, templates @ target, target @ target
     gram = Gram(*(each.astype(float) for each in products))
-    if block.variant:
+    if block.weighting:
         real_weights = twin_low_rank_weights(gram)
     else:
         step = (power(picture.setup.qp) << picture.excess) / 406

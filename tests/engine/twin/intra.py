@@ -129,7 +129,7 @@ def wedge_line(shape, w, h):
 
 def _flat_wedge(picture, block):
     x, y, w, h = block.rect
-    origin, per_column, per_row = wedge_line(block.variant, w, h)
+    origin, per_column, per_row = wedge_line(block.wedge_shape, w, h)
     second = origin + per_column * np.arange(w) + per_row * np.arange(h)[:, None] > 0
     luma = picture.planes[0]
     border = [*zip(second[0], luma[y - 1, x : x + w], strict=True)] * (y > 0)

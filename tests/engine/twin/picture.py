@@ -70,9 +70,12 @@ class Block:
     patches: str | None = None
     blended: bool = False
     wedge_steps: tuple = ()  # of a flat wedge
-    index: int = 0
-    second_index: int = 0
-    variant: int = 0
+    candidate: int = 0
+    second_candidate: int = 0
+    wedge_shape: int = 0
+    hint: int = 0
+    mmvd_offset: int = 0
+    weighting: int = 0
     affine: bool = False
     precision: int = 0
     differences: list = field(default_factory=list)  # for each vector: reference, predictor, steps, warp

@@ -109,7 +109,7 @@ class Parser(Reader):
     def _intra(self, block):
         block.mode = "intra"
         if self.uses("FLAT_WEDGE") and not block.chroma and self.flag(CONTEXTS.flat_wedge, 0, block.rect):
-            block.variant = self.tree(CONTEXTS.wedge_shape) % 56
+            block.wedge_shape = self.tree(CONTEXTS.wedge_shape) % 56
             block.wedge_steps = tuple(self.number(CONTEXTS.wedge_step, side) for side in (0, 1))
         else:
             self._patches(block)
@@ -136,20 +136,20 @@ class Parser(Reader):
         rect, kind, hints = block.rect, block.has_residual, len(self.setup.hints)
         is_compact = max(rect.w, rect.h) <= 4 * min(rect.w, rect.h)
         if self.uses("LRMA") and (rect.x or rect.y) and self._is(block, "lrma", CONTEXTS.lrma[kind]):
-            block.index = self.unary(CONTEXTS.candidate[2], 9)
-            block.variant = self.bit(CONTEXTS.lrma_weighting)
+            block.candidate = self.unary(CONTEXTS.candidate[2], 9)
+            block.weighting = self.bit(CONTEXTS.lrma_weighting)
         elif self.uses("FIELD") and hints and rect.area > 64 and self._is(block, "field", CONTEXTS.field[kind]):
-            block.index = self.unary(CONTEXTS.hint, hints - 1)
+            block.hint = self.unary(CONTEXTS.hint, hints - 1)
         elif self.uses("WEDGE") and is_compact and self._is(block, "wedge", CONTEXTS.wedge[kind]):
-            block.variant = self.tree(CONTEXTS.wedge_shape) % 56
-            block.index = self.unary(CONTEXTS.candidate[3], 5)
+            block.wedge_shape = self.tree(CONTEXTS.wedge_shape) % 56
+            block.candidate = self.unary(CONTEXTS.candidate[3], 5)
             other = self.unary(CONTEXTS.candidate[4], 4)
-            block.second_index = other + (other >= block.index)
+            block.second_candidate = other + (other >= block.candidate)
         elif self.uses("NUDGE") and self._is(block, "nudge", CONTEXTS.nudge[kind]):
-            block.index = self.bit(CONTEXTS.nudge_base)
-            block.variant = 4 * self.unary(CONTEXTS.nudge_distance, 5) + self.tree(CONTEXTS.nudge_direction)
+            block.candidate = self.bit(CONTEXTS.nudge_base)
+            block.mmvd_offset = 4 * self.unary(CONTEXTS.nudge_distance, 5) + self.tree(CONTEXTS.nudge_direction)
         else:
-            block.index = self.unary(CONTEXTS.candidate[kind], 9)
+            block.candidate = self.unary(CONTEXTS.candidate[kind], 9)
 
     def _reference(self, rect, role, lowest):
         last = len(self.setup.references) - 1

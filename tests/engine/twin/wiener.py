@@ -38,7 +38,7 @@ def squares(plane, enabled):
     guide = None if plane.luma is None else np.pad(plane.luma.astype(int), MARGIN, "edge")
     height, width = plane.deblocked.shape
     for y, x in 4 * np.argwhere(np.ones((height // 4, width // 4))):
-        if not enabled[y // plane.tile_height * -(-width // plane.tile_width) + x // plane.tile_width]:
+        if not enabled[y // plane.tree_height * -(-width // plane.tree_width) + x // plane.tree_width]:
             continue
         kind, transposed, mirrored = _classify(own, x, y, plane.bit_depth) if guide is None else (0, False, False)
         taps = [(-i if mirrored else i, j) for i, j in (tap[::-1] if transposed else tap for tap in DIAMOND)]

@@ -1,4 +1,4 @@
-#include "exact/motion.hpp"
+#include "exact/block_motion.hpp"
 
 #include <cstdlib>
 
@@ -7,7 +7,7 @@ namespace {
 
 constexpr int kMaxReach = 255;
 // Slopes are taken to the sample this far up and to the left. A long lag gives a wide basin to descend into.
-constexpr int kLag = PaddedPlane<uint16_t>::kBorder;
+constexpr int kLag = BorderedPlane<uint16_t>::kBorder;
 constexpr int kVectorPrice = 24;  // in the units of BlockMatch::cost
 
 // Compares slopes, not values: the predictor removes any offset, and depth shifts as a whole when the camera moves.
@@ -18,7 +18,7 @@ struct BlockMatch {
   int width;
   int height;
 
-  [[nodiscard]] int cost(Offset vector) const {
+  [[nodiscard]] int cost(Shift vector) const {
     constexpr int16_t kOutlier = 8;
     const ptrdiff_t back = kLag * (stride + 1);
     int sum = 0;
@@ -39,17 +39,17 @@ struct BlockMatch {
 
 }  // namespace
 
-void MotionField::search(const PaddedPlane<uint16_t>& current, const PaddedPlane<uint16_t>& previous) {
+void BlockMotion::search(const BorderedPlane<uint16_t>& current, const BorderedPlane<uint16_t>& previous) {
   for (int row = 0; row < rows_; ++row) {
     for (int column = 0; column < columns_; ++column) {
       const int left = column * kBlock;
       const int top = row * kBlock;
       const BlockMatch block{current.at(left, top), previous.at(left, top), current.stride(),
                              std::min(kBlock, width_ - left), std::min(kBlock, height_ - top)};
-      const Offset expected = inside(expected_at(column, row), column, row);
-      Offset best;
+      const Shift expected = inside(expected_at(column, row), column, row);
+      Shift best;
       int least = block.cost(best);
-      const auto improves = [&](Offset vector) {
+      const auto improves = [&](Shift vector) {
         vector = inside(vector, column, row);
         if (least == 0 || vector == best || std::max(std::abs(vector.x), std::abs(vector.y)) > kMaxReach) return false;
         const int cost = block.cost(vector) + (vector == expected ? 1 : 2) * kVectorPrice;
@@ -62,7 +62,7 @@ void MotionField::search(const PaddedPlane<uint16_t>& current, const PaddedPlane
       improves(vectors_[index(column, row)]);
       improves(vectors_[index(column, std::max(row - 1, 0))]);
       for (const int step : {8, 4, 2, 1, 1}) {
-        const Offset centre = best;
+        const Shift centre = best;
         for (int y = -step; y <= step; y += step) {
           for (int x = -step; x <= step; x += step) improves({centre.x + x, centre.y + y});
         }

@@ -7,11 +7,11 @@
 namespace mvpenc::exact {
 
 template <typename T>
-class PaddedPlane {
+class BorderedPlane {
  public:
   static constexpr int kBorder = 3;
 
-  PaddedPlane(int width, int height)
+  BorderedPlane(int width, int height)
       : stride_(width + 2 * kBorder), samples_(static_cast<size_t>(stride_) * (height + 2 * kBorder)) {}
 
   [[nodiscard]] ptrdiff_t stride() const { return stride_; }

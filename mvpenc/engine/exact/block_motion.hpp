@@ -7,23 +7,23 @@
 #include <cstdlib>
 #include <vector>
 
+#include "exact/bordered_plane.hpp"
 #include "exact/models.hpp"
-#include "exact/padded_plane.hpp"
 
 namespace mvpenc::exact {
 
-struct Offset {
+struct Shift {
   int x = 0;
   int y = 0;
 
-  bool operator==(const Offset&) const = default;
+  bool operator==(const Shift&) const = default;
 };
 
-class MotionField {
+class BlockMotion {
  public:
   static constexpr int kBlock = 32;
 
-  MotionField(int width, int height)
+  BlockMotion(int width, int height)
       : width_(width),
         height_(height),
         columns_((width + kBlock - 1) / kBlock),
@@ -31,18 +31,18 @@ class MotionField {
         vectors_(static_cast<size_t>(columns_) * rows_) {}
 
   // The vector of the block that holds sample (x, y). It keeps the whole block inside the picture.
-  [[nodiscard]] Offset at(int x, int y) const { return vectors_[index(x / kBlock, y / kBlock)]; }
+  [[nodiscard]] Shift at(int x, int y) const { return vectors_[index(x / kBlock, y / kBlock)]; }
 
   // Encoder only. Starts from the neighbours' vectors and from those found for the previous picture.
-  void search(const PaddedPlane<uint16_t>& current, const PaddedPlane<uint16_t>& previous);
+  void search(const BorderedPlane<uint16_t>& current, const BorderedPlane<uint16_t>& previous);
 
   template <typename Coder>
   void code(Coder& coder) {
     for (int row = 0; row < rows_; ++row) {
       for (int column = 0; column < columns_; ++column) {
-        Offset& vector = vectors_[index(column, row)];
-        const Offset expected = expected_at(column, row);
-        if (still_[expected == Offset{}].code(coder, vector == Offset{})) {
+        Shift& vector = vectors_[index(column, row)];
+        const Shift expected = expected_at(column, row);
+        if (still_[expected == Shift{}].code(coder, vector == Shift{})) {
           vector = {};
           continue;
         }
@@ -56,12 +56,12 @@ class MotionField {
  private:
   [[nodiscard]] size_t index(int column, int row) const { return static_cast<size_t>(row) * columns_ + column; }
 
-  [[nodiscard]] Offset expected_at(int column, int row) const {
+  [[nodiscard]] Shift expected_at(int column, int row) const {
     if (column > 0) return vectors_[index(column - 1, row)];
-    return row > 0 ? vectors_[index(0, row - 1)] : Offset{};
+    return row > 0 ? vectors_[index(0, row - 1)] : Shift{};
   }
 
-  [[nodiscard]] Offset inside(Offset vector, int column, int row) const {
+  [[nodiscard]] Shift inside(Shift vector, int column, int row) const {
     return {std::clamp(vector.x, -column * kBlock, std::max(width_ - (column + 1) * kBlock, 0)),
             std::clamp(vector.y, -row * kBlock, std::max(height_ - (row + 1) * kBlock, 0))};
   }
@@ -76,7 +76,7 @@ class MotionField {
   int height_;
   int columns_;
   int rows_;
-  std::vector<Offset> vectors_;
+  std::vector<Shift> vectors_;
   std::array<Counter, 2> still_;
   std::array<NumberModel, 2> magnitudes_;
 };
