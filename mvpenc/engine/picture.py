@@ -29,7 +29,7 @@ MotionField: TypeAlias = "NDArray[np.int32]"
 Vectors: TypeAlias = "NDArray[np.int32]"  # (cell rows, cell columns, 2): x and y in 1/16 sample
 Contexts: TypeAlias = "NDArray[np.uint16]"  # the entropy coder's adaptive state
 
-ENGINE_MODES = ("intra", "vector", "merge", "nudge", "field", "wedge", "lrma")
+ENGINE_MODES = ("intra", "vector", "merge", "mmvd", "subblock_merge", "wedge", "lrma")
 BLOCK_FIELDS = np.dtype(
     [(name, np.int32) for name in ("x", "y", "width", "height", "mode", "has_residual", "qp")]
     + [("bits", np.float32)]
@@ -106,8 +106,8 @@ class Effort:
     inter_trials: int  # of the modes that SATD ranks best, how many are priced in full
     intra_trials: int
     searched_references: int  # how many get a search below whole samples
-    kernel_trials: int  # bit k: try transform kernel k
-    tiling_trials: int  # 0 to 3
+    type_trials: int  # bit k: try choice k of transform types
+    transform_split_trials: int  # 0 to 3
     lrma_trials: int  # how many merge candidates LRMA is tried around
     patch_trials: int  # how many mixes of an intra block's patches are priced in full
     bi_rounds: int  # of refining a pair of vectors
@@ -139,7 +139,7 @@ class Result(NamedTuple):
     contexts: Contexts
     predicted_luma: Plane
     # (rows, columns, 4) for each 4x4 of luma: QP, whether it is intra, a bit for each plane with levels, and log2 of
-    # its tile's area.
+    # its transform block's area.
     units: NDArray[np.uint8]
 
 

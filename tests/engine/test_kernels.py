@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import hadamard
 
 from tests.engine.twin.compensation import interpolate
-from tests.engine.twin.residual import KERNELS, forward_transform, inverse_transform
+from tests.engine.twin.residual import TRANSFORM_TYPES, forward_transform, inverse_transform
 
 SIDES = (4, 8, 16, 32, 64)
 
@@ -77,7 +77,7 @@ def transforms():
     """Only the DCT-II has 64 points."""
     for width, height, across, down in product(SIDES, SIDES, range(4), range(4)):
         if (width < 64 or across == 0) and (height < 64 or down == 0):
-            yield width, height, (across, down), (KERNELS[across], KERNELS[down])
+            yield width, height, (across, down), (TRANSFORM_TYPES[across], TRANSFORM_TYPES[down])
 
 
 @both_depths

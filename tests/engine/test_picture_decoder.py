@@ -27,12 +27,12 @@ SEEDS = range(40)
 PATHS = {
     *(f"mode {mode}" for mode in ENGINE_MODES),
     *(f"split {split}" for split in PARTS),
-    *(f"{kind} tiling {split}" for kind in ("intra", "inter") for split in PARTS if "three" not in split),
+    *(f"{kind} transform split {split}" for kind in ("intra", "inter") for split in PARTS if "three" not in split),
     *(f"direction {direction}" for direction in range(67)),
     *(f"chroma mode {mode}" for mode in range(5)),
     *(f"{kind} patches" for kind in KINDS),
     *("blended 0", "blended 1"),
-    *(f"kernel {choice}" for choice in range(6)),
+    *(f"type choice {choice}" for choice in range(6)),
     *(f"transform side {side}" for side in (4, 8, 16, 32, 64)),
     *(f"wedge fade {fade}" for fade in (1, 2, 3)),
     *(f"deblock {name}" for name in ("none", "weak", "ramp 3", "ramp 7")),
@@ -67,7 +67,7 @@ def random_contexts(random, is_wild, is_intra):
     favour([*CONTEXTS.split.by_neighbours, *CONTEXTS.split.by_area], random.choice([0.3, 0.6, 0.8]))
     favour([*CONTEXTS.planar, *CONTEXTS.probable, *CONTEXTS.intra.by_neighbours], 0.3)
     favour(CONTEXTS.other_direction, 0.5)
-    favour([*CONTEXTS.probable_index, *np.ravel(CONTEXTS.candidate), *np.ravel(CONTEXTS.kernel)], 0.75)
+    favour([*CONTEXTS.probable_index, *np.ravel(CONTEXTS.candidate), *np.ravel(CONTEXTS.type_choice)], 0.75)
     if is_intra:  # many small blocks, to reach every direction
         favour([*CONTEXTS.planar, *CONTEXTS.probable, *CONTEXTS.flat_wedge.by_neighbours], 0.15)
         favour([*CONTEXTS.patches.by_neighbours, *CONTEXTS.patches.by_area], 0.3)

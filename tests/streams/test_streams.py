@@ -58,7 +58,7 @@ class Witness(PacketReader):
         whole_picture_tools = {
             Tool.LEARNED_FILTER: any(coded.restored),
             Tool.WIENER: filters,
-            Tool.HINTS: ENGINE_MODES.index("field") in blocks["mode"],
+            Tool.HINTS: ENGINE_MODES.index("subblock_merge") in blocks["mode"],
             Tool.FAR_REFERENCES: any(index >= 2 and spec.links[index].kind == "time" for index in used),
             Tool.PREVIEW: any(spec.links[index].kind == "preview" for index in used),
             Tool.PAPER_RESIDUAL: any(spec.links[index].kind == "residual" for index in used),

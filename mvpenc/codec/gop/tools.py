@@ -10,13 +10,13 @@ class Tool(IntFlag):
     # The engine's, in the order of its own enum.
     LRMA = auto()
     TRELLIS = auto()
-    KERNELS = auto()
-    TILES = auto()
+    TRANSFORM_TYPES = auto()
+    TRANSFORM_SPLIT = auto()
     THREE_WAY = auto()
     CHROMA_FROM_LUMA = auto()
     AFFINE = auto()
-    NUDGE = auto()
-    FIELD = auto()
+    MMVD = auto()
+    SUBBLOCK_MERGE = auto()
     WEDGE = auto()
     SOFT_WEDGE = auto()
     REFINE = auto()
@@ -43,12 +43,19 @@ USUAL_TOOLS = Tool((1 << 23) - 1) & ~Tool.FLAT_WEDGE
 # These change what the encoder does, but not how a stream is read.
 ENCODER_TOOLS = ("temporal_filter", "importance", "block_qp")
 TOOL_NAMES = (*(name.lower() for name in Tool.__members__), *ENCODER_TOOLS)
+# Released names that scripts and config files may hold.
+TOOL_ALIASES = {"kernels": "transform_types", "tiles": "transform_split", "nudge": "mmvd", "field": "subblock_merge"}
+
+
+def plain_name(name: str) -> str:
+    """A tool's name, given that or its alias."""
+    return TOOL_ALIASES.get(name, name)
 
 
 def tools_named(names: Iterable[str]) -> Tool:
     """The stream tools among `names`."""
     tools = Tool(0)
-    for name in names:
+    for name in map(plain_name, names):
         if name not in TOOL_NAMES:
             raise InputError(f"there is no coding tool {name!r}. The tools are: {', '.join(TOOL_NAMES)}.")
         tools |= Tool.__members__.get(name.upper(), 0)

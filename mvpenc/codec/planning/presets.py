@@ -28,15 +28,15 @@ class Preset:
 
 _PRESETS = {
     "fast": Preset(
-        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES),
+        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES),
         split_depth=0,
         effort=Effort(
             merge_candidates=4,
             inter_trials=1,
             intra_trials=2,
             searched_references=2,
-            kernel_trials=0,
-            tiling_trials=0,
+            type_trials=0,
+            transform_split_trials=0,
             lrma_trials=1,
             patch_trials=1,
             bi_rounds=0,
@@ -49,15 +49,15 @@ _PRESETS = {
         learned_level=KEY,
     ),
     "medium": Preset(
-        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.NUDGE),
+        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.MMVD),
         split_depth=1,
         effort=Effort(
             merge_candidates=8,
             inter_trials=3,
             intra_trials=3,
             searched_references=2,
-            kernel_trials=0b10,
-            tiling_trials=1,
+            type_trials=0b10,
+            transform_split_trials=1,
             lrma_trials=3,
             patch_trials=3,
             bi_rounds=1,
@@ -77,8 +77,8 @@ _PRESETS = {
             inter_trials=4,
             intra_trials=3,
             searched_references=3,
-            kernel_trials=0b1110,
-            tiling_trials=2,
+            type_trials=0b1110,
+            transform_split_trials=2,
             lrma_trials=3,
             patch_trials=4,
             bi_rounds=1,
@@ -92,7 +92,7 @@ _PRESETS = {
     ),
 }
 
-_IDENTITY_KERNEL = 1 << 5
+_IDENTITY_TRANSFORM = 1 << 5
 _YIELD_PER_QP = 0.15
 _DEPTH_YIELD = 1  # depth has about half the bits of texture
 
@@ -110,7 +110,7 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
         preset = replace(preset, filter_reach=0)
         effort = replace(
             effort,
-            kernel_trials=effort.kernel_trials | _IDENTITY_KERNEL,
+            type_trials=effort.type_trials | _IDENTITY_TRANSFORM,
             rough_lambda=1.9,
             level_lambda=1.4,
             least_yield=effort.least_yield - _DEPTH_YIELD,

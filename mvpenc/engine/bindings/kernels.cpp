@@ -51,22 +51,22 @@ void interpolate_block(nb::handle reference, int x, int y, int bit_depth, nb::ha
           "no interpolator has this size");
 }
 
-// From `samples` to `coefficients`, or back. The kernels are numbered as in the enum.
+// From `samples` to `coefficients`, or back. The types are numbered as in the enum.
 void transform_block(nb::handle samples, nb::handle coefficients, int across, int down, int bit_depth, bool inverse) {
   require_working_depth(bit_depth);
   const Plane block = block_of(samples);
   require(std::has_single_bit(static_cast<unsigned>(block.width * block.height)), "sides must be powers of two");
-  require(std::min(across, down) >= 0 && std::max(across, down) <= static_cast<int>(Kernel::kIdentity),
-          "no such kernel");
+  require(std::min(across, down) >= 0 && std::max(across, down) <= static_cast<int>(TransformType::kIdentity),
+          "no such transform type");
   const TransformShape shape(block.width, block.height);
-  const KernelPair kernels = {static_cast<Kernel>(across), static_cast<Kernel>(down)};
+  const TransformTypes types = {static_cast<TransformType>(across), static_cast<TransformType>(down)};
   const Plane kept = plane_of(coefficients, shape.columns, shape.rows);
   Coefficients buffer{};
   if (inverse) {
     copy_block(kept, buffer.window(), shape.columns, shape.rows);
-    inverse_transform(buffer, shape.columns, shape.rows, shape, kernels, bit_depth, block);
+    inverse_transform(buffer, shape.columns, shape.rows, shape, types, bit_depth, block);
   } else {
-    forward_transform(block, shape, kernels, bit_depth, buffer);
+    forward_transform(block, shape, types, bit_depth, buffer);
     copy_block(buffer.window(), kept, shape.columns, shape.rows);
   }
 }

@@ -96,9 +96,9 @@ class Syntax {
     }
   }
 
-  int direction(const ProbableDirections& probable, bool tiled, int direction) {
+  int direction(const ProbableDirections& probable, bool splits_transform, int direction) {
     const auto found = static_cast<int>(std::find(probable.begin(), probable.end(), direction) - probable.begin());
-    if (coder_.flag(contexts_.planar[tiled ? 1 : 0], direction == kPlanar)) return kPlanar;
+    if (coder_.flag(contexts_.planar[splits_transform ? 1 : 0], direction == kPlanar)) return kPlanar;
     if (coder_.flag(contexts_.probable[probable.evidence], found < probable.size())) {
       return probable[code_unary(coder_, contexts_.probable_index, probable.size() - 1, found)];
     }
@@ -115,9 +115,9 @@ class Syntax {
   // Which transform blocks have levels.
   void coded_flags(Block& block, Residual& residual) {
     if (!block.has_residual) return;
-    if (!block.is_intra()) tiling(block);
+    if (!block.is_intra()) transform_split(block);
     const int kind = block.is_intra() ? 1 : 0;
-    const auto coded = [&](auto& flag, int context, const Rect& rect, TransformBlock& levels) {
+    const auto coded = [&](auto& flag, int context, const Rect& rect, Levels& levels) {
       const bool is_coded = code_flag(coder_, flag, context, rect, levels.is_coded());
       if (is_coded) levels.last = std::max(levels.last, 0);
       return is_coded;
@@ -126,26 +126,26 @@ class Syntax {
     for (int plane = 1; plane < state_.planes; ++plane) {
       any |= coded(contexts_.chroma_coded[kind], plane - 1 + any, block.rect, residual.of(plane, 0));
     }
-    const auto tiles = parts_of(block.rect, block.tiling);
-    for (int i = 0; i < tiles.size(); ++i) {
-      const Rect& tile = tiles[i];
+    const auto transforms = parts_of(block.rect, block.transform_split);
+    for (int i = 0; i < transforms.size(); ++i) {
+      const Rect& transform = transforms[i];
       int context = 0;
       if (i > 0) {
-        context = 6 + (any ? 2 + residual.of(0, i - 1).is_coded() : 0) + (i + 1 == tiles.size() ? 1 + any : 0);
+        context = 6 + (any ? 2 + residual.of(0, i - 1).is_coded() : 0) + (i + 1 == transforms.size() ? 1 + any : 0);
       } else if (block.is_intra()) {
-        context = 3 * any + (tile.x > 0 && state_.units.at(tile.x - 1, tile.y).has_levels) +
-                  (tile.y > 0 && state_.units.at(tile.x, tile.y - 1).has_levels);
+        context = 3 * any + (transform.x > 0 && state_.units.at(transform.x - 1, transform.y).has_levels) +
+                  (transform.y > 0 && state_.units.at(transform.x, transform.y - 1).has_levels);
       } else {
-        context = 2 * (tiles.size() / 2) + any;
+        context = 2 * (transforms.size() / 2) + any;
       }
-      any |= coded(contexts_.luma_coded[kind], context, tile, residual.of(0, i));
+      any |= coded(contexts_.luma_coded[kind], context, transform, residual.of(0, i));
     }
   }
 
-  void kernel(const Block& block, const Rect& tile, TransformBlock& levels) {
-    if (!state_.uses(Tool::kKernels) || !has_kernel_choice(tile)) return;
-    auto& contexts = contexts_.kernel[block.is_intra() ? 1 : 0][levels.last == 0 ? 0 : (levels.last < 10 ? 1 : 2)];
-    levels.kernel = code_unary(coder_, contexts, kKernelChoices - 1, levels.kernel);
+  void type_choice(const Block& block, const Rect& transform, Levels& levels) {
+    if (!state_.uses(Tool::kTransformTypes) || !has_type_choice(transform)) return;
+    auto& contexts = contexts_.type_choice[block.is_intra() ? 1 : 0][levels.last == 0 ? 0 : (levels.last < 10 ? 1 : 2)];
+    levels.type_choice = code_unary(coder_, contexts, kTypeChoices - 1, levels.type_choice);
   }
 
   // All but the signs, which need the prediction.
@@ -159,35 +159,36 @@ class Syntax {
     }
     block.qp = state_.last_qp;
     for (int plane = 0; plane < state_.planes; ++plane) {
-      const auto tiles = parts_of(state_.in_plane(plane, block.rect), plane == 0 ? block.tiling : Split::kNone);
-      for (int i = 0; i < tiles.size(); ++i) {
-        TransformBlock& levels = residual.of(plane, i);
+      const auto transforms =
+          parts_of(state_.in_plane(plane, block.rect), plane == 0 ? block.transform_split : Split::kNone);
+      for (int i = 0; i < transforms.size(); ++i) {
+        Levels& levels = residual.of(plane, i);
         if (!levels.is_coded()) continue;
-        code_levels(coder_, contexts_.levels[std::min(plane, 1)], {tiles[i].width, tiles[i].height}, block.is_intra(),
-                    state_.uses(Tool::kTrellis), levels);
-        if (plane == 0) kernel(block, tiles[i], levels);
+        code_levels(coder_, contexts_.levels[std::min(plane, 1)], {transforms[i].width, transforms[i].height},
+                    block.is_intra(), state_.uses(Tool::kTrellis), levels);
+        if (plane == 0) type_choice(block, transforms[i], levels);
       }
     }
   }
 
   // `records` may be null.
-  void signs(const Block& block, const Tile& tile, Window prediction, Residual& residual,
+  void signs(const Block& block, const TransformBlock& transform, Window prediction, Residual& residual,
              std::vector<SignRecord>* records) {
-    TransformBlock& levels = residual.of(tile.plane, tile.index);
+    Levels& levels = residual.of(transform.plane, transform.index);
     if (!levels.is_coded()) return;
     const auto give_sign = [](int16_t& level, bool is_negative) {
       level = static_cast<int16_t>(is_negative ? -std::abs(level) : std::abs(level));
     };
     if (!state_.uses(Tool::kSigns)) {
       for (int i = 0; i <= levels.last; ++i) {
-        if (levels.levels[i] != 0) give_sign(levels.levels[i], coder_.even(levels.levels[i] < 0));
+        if (levels.values[i] != 0) give_sign(levels.values[i], coder_.even(levels.values[i] < 0));
       }
       return;
     }
-    Mixer<1>& trust = contexts_.levels[std::min(tile.plane, 1)].sign_trust[block.is_intra() ? 1 : 0];
+    Mixer<1>& trust = contexts_.levels[std::min(transform.plane, 1)].sign_trust[block.is_intra() ? 1 : 0];
     SignNetwork::Features features;
-    for (SignEvidence evidence(state_, block, tile, prediction, residual); !evidence.is_done();) {
-      int16_t& level = levels.levels[evidence.scan_position()];
+    for (SignEvidence evidence(state_, block, transform, prediction, residual); !evidence.is_done();) {
+      int16_t& level = levels.values[evidence.scan_position()];
       const bool expects_negative = evidence.describe(features);
       const bool is_as_expected =
           coder_.weighed(trust, {sign_log_odds(*state_.sign_network, features)}, (level < 0) == expects_negative);
@@ -207,21 +208,22 @@ class Syntax {
     return is;
   }
 
-  void tiling(Block& block) {
+  void transform_split(Block& block) {
     const int kind = block.is_intra() ? 1 : 0;
-    const bool rows = allows_tiling(state_, block, Split::kTwoRows);
-    const bool columns = allows_tiling(state_, block, Split::kTwoColumns);
-    if ((!rows && !columns) || !code_flag(coder_, contexts_.tiled[kind], 0, block.rect, block.tiling != Split::kNone))
+    const bool rows = allows_transform_split(state_, block, Split::kTwoRows);
+    const bool columns = allows_transform_split(state_, block, Split::kTwoColumns);
+    if ((!rows && !columns) ||
+        !code_flag(coder_, contexts_.splits_transform[kind], 0, block.rect, block.transform_split != Split::kNone))
       return;
-    Bits<4>& contexts = contexts_.tiling[kind];
+    Bits<4>& contexts = contexts_.transform_split[kind];
     if (!rows || !columns) {
-      block.tiling = rows ? Split::kTwoRows : Split::kTwoColumns;
-    } else if (coder_.flag(contexts[3], block.tiling == Split::kFour)) {
-      block.tiling = Split::kFour;
+      block.transform_split = rows ? Split::kTwoRows : Split::kTwoColumns;
+    } else if (coder_.flag(contexts[3], block.transform_split == Split::kFour)) {
+      block.transform_split = Split::kFour;
     } else {
-      const bool upright =
-          coder_.flag(contexts[ordering(block.rect.width, block.rect.height)], block.tiling == Split::kTwoColumns);
-      block.tiling = upright ? Split::kTwoColumns : Split::kTwoRows;
+      const bool upright = coder_.flag(contexts[ordering(block.rect.width, block.rect.height)],
+                                       block.transform_split == Split::kTwoColumns);
+      block.transform_split = upright ? Split::kTwoColumns : Split::kTwoRows;
     }
   }
 
@@ -246,10 +248,10 @@ class Syntax {
       return;
     }
     const bool has_patches = patches(block);
-    if (!has_patches) tiling(block);
-    const auto tiles = parts_of(block.rect, block.tiling);
-    for (int i = 0; i < tiles.size() && (!has_patches || block.is_blended); ++i) {
-      const int coded = direction(probable_directions(state_, block, i), tiles.size() > 1, block.directions[i]);
+    if (!has_patches) transform_split(block);
+    const auto transforms = parts_of(block.rect, block.transform_split);
+    for (int i = 0; i < transforms.size() && (!has_patches || block.is_blended); ++i) {
+      const int coded = direction(probable_directions(state_, block, i), transforms.size() > 1, block.directions[i]);
       block.directions[i] = static_cast<uint8_t>(coded);
     }
     if (state_.planes > 1) chroma_mode(block);
@@ -261,8 +263,8 @@ class Syntax {
       block.candidate = code_unary(coder_, contexts_.candidate[2], kMergeCandidates - 1, block.candidate);
       const bool is_low_rank = coder_.flag(contexts_.lrma_weighting, block.weighting == Weighting::kLowRank);
       block.weighting = is_low_rank ? Weighting::kLowRank : Weighting::kRegularised;
-    } else if (state_.uses(Tool::kField) && state_.hint_count() > 0 && block.rect.area() > 64 &&
-               is_mode(contexts_.field[kind], block, Mode::kField)) {
+    } else if (state_.uses(Tool::kSubblockMerge) && state_.hint_count() > 0 && block.rect.area() > 64 &&
+               is_mode(contexts_.subblock_merge[kind], block, Mode::kSubblockMerge)) {
       block.hint = code_unary(coder_, contexts_.hint, state_.hint_count() - 1, block.hint);
     } else if (allows_wedge(state_, block.rect) && is_mode(contexts_.wedge[kind], block, Mode::kWedge)) {
       block.wedge_shape = code_by_tree(coder_, contexts_.wedge_shape, block.wedge_shape) % kWedgeShapes;
@@ -270,10 +272,10 @@ class Syntax {
       const int other = code_unary(coder_, contexts_.candidate[4], kWedgeCandidates - 2,
                                    block.second_candidate - (block.second_candidate > block.candidate ? 1 : 0));
       block.second_candidate = other + (other >= block.candidate ? 1 : 0);
-    } else if (state_.uses(Tool::kNudge) && is_mode(contexts_.nudge[kind], block, Mode::kNudge)) {
-      block.candidate = coder_.flag(contexts_.nudge_base, block.candidate != 0);
-      const int distance = code_unary(coder_, contexts_.nudge_distance, kNudges / 4 - 1, block.mmvd_offset / 4);
-      block.mmvd_offset = 4 * distance + code_by_tree(coder_, contexts_.nudge_direction, block.mmvd_offset % 4);
+    } else if (state_.uses(Tool::kMmvd) && is_mode(contexts_.mmvd[kind], block, Mode::kMmvd)) {
+      block.candidate = coder_.flag(contexts_.mmvd_base, block.candidate != 0);
+      const int distance = code_unary(coder_, contexts_.mmvd_distance, kMmvdOffsets / 4 - 1, block.mmvd_offset / 4);
+      block.mmvd_offset = 4 * distance + code_by_tree(coder_, contexts_.mmvd_direction, block.mmvd_offset % 4);
     } else {
       block.mode = Mode::kMerge;
       block.candidate = code_unary(coder_, contexts_.candidate[kind], kMergeCandidates - 1, block.candidate);

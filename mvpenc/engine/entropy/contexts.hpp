@@ -66,15 +66,15 @@ struct Contexts {
   MixedFlag<3> intra;
   MixedFlag<3> vector;
   std::array<MixedFlag<3>, 2> lrma;  // this and the next by whether the block is skipped
-  std::array<MixedFlag<3>, 2> field;
+  std::array<MixedFlag<3>, 2> subblock_merge;
   std::array<MixedFlag<3>, 2> wedge;
-  std::array<MixedFlag<3>, 2> nudge;
+  std::array<MixedFlag<3>, 2> mmvd;
   MixedFlag<6> guided;
   std::array<Bits<kMergeCandidates>, 5> candidate;  // skipped, merged, LRMA, and the two sides of a wedge
   Bits<kMaxHints> hint;
-  AdaptiveBit nudge_base;
-  Bits<6> nudge_distance;
-  Bits<4> nudge_direction;
+  AdaptiveBit mmvd_base;
+  Bits<6> mmvd_distance;
+  Bits<4> mmvd_direction;
   Bits<64> wedge_shape;
   AdaptiveBit lrma_weighting;
 
@@ -99,11 +99,11 @@ struct Contexts {
   Bits<kChromaModes> chroma_mode;
 
   MixedFlag<1> has_residual;
-  std::array<MixedFlag<1>, 2> tiled;
-  std::array<Bits<4>, 2> tiling;
+  std::array<MixedFlag<1>, 2> splits_transform;
+  std::array<Bits<4>, 2> transform_split;
   std::array<MixedFlag<3>, 2> chroma_coded;
   std::array<MixedFlag<12>, 2> luma_coded;
-  std::array<std::array<Bits<kKernelChoices>, 3>, 2> kernel;
+  std::array<std::array<Bits<kTypeChoices>, 3>, 2> type_choice;
   NumberContexts qp_difference;
   std::array<LevelContexts, 2> levels;  // luma, chroma
 };

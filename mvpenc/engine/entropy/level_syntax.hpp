@@ -75,31 +75,31 @@ int code_last_coordinate(Coder& coder, Bits<9>& contexts, int size, int value) {
 
 template <class Coder>
 void code_levels(Coder& coder, LevelContexts& contexts, const TransformShape& shape, bool intra, bool trellis,
-                 TransformBlock& block) {
-  const ScanPosition wanted = shape.scan[block.last];
+                 Levels& levels) {
+  const ScanPosition wanted = shape.scan[levels.last];
   const int kind = intra ? 1 : 0;
   const int last_x =
       code_last_coordinate(coder, contexts.last_x[kind][log2_of(shape.columns) - 2], shape.columns, wanted.x);
   const int last_y = code_last_coordinate(
       coder, contexts.last_y[kind][3 * (log2_of(shape.rows) - 2) + last_x_class(last_x)], shape.rows, wanted.y);
-  block.last = shape.scan_index[last_y * shape.columns + last_x];
+  levels.last = shape.scan_index[last_y * shape.columns + last_x];
 
   LevelMap map(last_x + last_y);
   const int sizes = size_class(shape);
   int state = 0;
   int nonzeros = 0;
-  for (int i = block.last; i >= 0; --i) {
+  for (int i = levels.last; i >= 0; --i) {
     const ScanPosition at = shape.scan[i];
-    const int given = decltype(coder.range_coder)::kDecodes ? 0 : block.levels[i];
+    const int given = decltype(coder.range_coder)::kDecodes ? 0 : levels.values[i];
     const int odd = trellis ? state & 1 : 0;
     const int band = frequency_band(at);
     const int near = map.near(at);
     const int far = map.far(at) + map.beside(at);
     bool nonzero = true;
-    if (i != block.last) {
+    if (i != levels.last) {
       const int axis = at.x == 0 ? 1 : (at.y == 0 ? 2 : 0);
       const int adjacent = 3 * std::min(map.beyond(at, 1, 0), 2) + std::min(map.beyond(at, 0, 1), 2);
-      const int density = std::min(log2_of(1 + 24 * nonzeros / (block.last - i + 2)), 5);
+      const int density = std::min(log2_of(1 + 24 * nonzeros / (levels.last - i + 2)), 5);
       nonzero =
           coder.mixed(contexts.nonzero_mixers[sizes],
                       {&contexts.nonzero[sizes][odd][band][near_class(near)],
@@ -110,7 +110,7 @@ void code_levels(Coder& coder, LevelContexts& contexts, const TransformShape& sh
     }
     int size = 0;
     if (nonzero) {
-      const int magnitudes = i == block.last ? kLastLevelClass : magnitude_class(near);
+      const int magnitudes = i == levels.last ? kLastLevelClass : magnitude_class(near);
       for (size = 1; size < kUnaryLevels; ++size) {
         const int stage = std::min(size, kLevelStages) - 1;
         const Models<3> models = {&contexts.larger[stage][odd][magnitudes],
@@ -124,7 +124,7 @@ void code_levels(Coder& coder, LevelContexts& contexts, const TransformShape& sh
       map.set(at, size);
       ++nonzeros;
     }
-    block.levels[i] = static_cast<int16_t>(given < 0 ? -size : size);
+    levels.values[i] = static_cast<int16_t>(given < 0 ? -size : size);
     state = next_trellis_state(state, size);
   }
 }

@@ -42,29 +42,31 @@ int sign_log_odds(const SignNetwork& network, const SignNetwork::Features& featu
   return std::clamp(total(output) >> 10, -kMaxLogOdds, kMaxLogOdds);
 }
 
-SignEvidence::SignEvidence(const PictureState& state, const Block& block, const Tile& tile, Window prediction,
-                           const Residual& residual)
-    : shape_(tile.rect.width, tile.rect.height) {
-  const TransformBlock& levels = residual.of(tile.plane, tile.index);
+SignEvidence::SignEvidence(const PictureState& state, const Block& block, const TransformBlock& transform,
+                           Window prediction, const Residual& residual)
+    : shape_(transform.rect.width, transform.rect.height) {
+  const Levels& levels = residual.of(transform.plane, transform.index);
   const bool trellis = state.uses(Tool::kTrellis);
-  const Quantiser quantiser = {state.plane_qp(tile.plane, block.qp), trellis};
+  const Quantiser quantiser = {state.plane_qp(transform.plane, block.qp), trellis};
   unit_ = static_cast<double>(quantiser.step(shape_)) / (trellis ? 1024 : 2048);
-  const KernelPair kernels = kernels_of(state, block, tile, levels.kernel);
+  const TransformTypes types = types_of(state, block, transform, levels.type_choice);
   for (int side = 0; side < 2; ++side)
-    measure_edge(side, tile, state.picture[tile.plane].at(tile.rect), prediction, kernels, state.bit_depth);
+    measure_edge(side, transform, state.picture[transform.plane].at(transform.rect), prediction, types,
+                 state.bit_depth);
   order_levels(levels, trellis);
-  if (tile.plane == 2) other_chroma_ = &residual.of(1, 0);
+  if (transform.plane == 2) other_chroma_ = &residual.of(1, 0);
 
-  const int direction = tile.plane == 0 ? block.directions[tile.index] : kPlanar;
-  const bool is_mixed = tile.plane == 0 ? block.patches != Patches::kNone : block.chroma_mode == ChromaMode::kFromLuma;
+  const int direction = transform.plane == 0 ? block.directions[transform.index] : kPlanar;
+  const bool is_mixed =
+      transform.plane == 0 ? block.patches != Patches::kNone : block.chroma_mode == ChromaMode::kFromLuma;
   const std::array<int, kConstants> constants = {32,
                                                  16 * (log2_of(shape_.width) - 2),
                                                  16 * (log2_of(shape_.height) - 2),
-                                                 32 * (kernels.across != Kernel::kDct2),
-                                                 32 * (kernels.down != Kernel::kDct2),
-                                                 32 * (kernels.across == Kernel::kIdentity),
+                                                 32 * (types.across != TransformType::kDct2),
+                                                 32 * (types.down != TransformType::kDct2),
+                                                 32 * (types.across == TransformType::kIdentity),
                                                  32 * block.is_intra(),
-                                                 32 * (tile.plane > 0),
+                                                 32 * (transform.plane > 0),
                                                  32 * is_mixed,
                                                  32 * (direction > kFlat),
                                                  direction > kFlat ? 2 * uprightness(direction) - 32 : 0,
@@ -73,15 +75,15 @@ SignEvidence::SignEvidence(const PictureState& state, const Block& block, const 
                  [](int value) { return static_cast<int16_t>(value); });
 }
 
-void SignEvidence::measure_edge(int side, const Tile& tile, Window decoded, Window prediction, KernelPair kernels,
-                                int bit_depth) {
+void SignEvidence::measure_edge(int side, const TransformBlock& transform, Window decoded, Window prediction,
+                                TransformTypes types, int bit_depth) {
   const bool is_left = side == 1;
   Edge& edge = edges_[side];
   const int length = is_left ? shape_.height : shape_.width;
   const int depth = is_left ? shape_.width : shape_.height;
   const int count = std::min(length, kMaxCoded);
-  edge.exists = (is_left ? tile.rect.x : tile.rect.y) > 0;
-  const auto [first, second] = first_samples(is_left ? kernels.across : kernels.down, depth);
+  edge.exists = (is_left ? transform.rect.x : transform.rect.y) > 0;
+  const auto [first, second] = first_samples(is_left ? types.across : types.down, depth);
   for (int k = 0; k < std::min(depth, kMaxCoded); ++k)
     edge.reach[k] = {first[k] / 512.0, (3 * first[k] - second[k]) / 1024.0};
 
@@ -95,7 +97,7 @@ void SignEvidence::measure_edge(int side, const Tile& tile, Window decoded, Wind
   }
   std::array<Sample, size_t{4} * kMaxCoded> frequencies;
   const Window spectra = {frequencies.data(), kMaxCoded};
-  transform_rows(differences, length, 4, is_left ? kernels.down : kernels.across, bit_depth, spectra);
+  transform_rows(differences, length, 4, is_left ? types.down : types.across, bit_depth, spectra);
   const double scale = 1 / unit_;
   int64_t energy = 0;
   for (int k = 0; k < count; ++k) {
@@ -106,11 +108,11 @@ void SignEvidence::measure_edge(int side, const Tile& tile, Window decoded, Wind
   edge.noise = static_cast<double>(energy) * scale * scale / (4 * count);
 }
 
-void SignEvidence::order_levels(const TransformBlock& levels, bool trellis) {
+void SignEvidence::order_levels(const Levels& levels, bool trellis) {
   int state = 0;
   int lowest_row = 0;
   for (int i = levels.last; i >= 0; --i) {
-    const int level = std::abs(levels.levels[i]);
+    const int level = std::abs(levels.values[i]);
     if (level != 0) {
       const int size = 2 * level - (trellis ? state & 1 : 0);
       const ScanPosition at = shape_.scan[i];
@@ -131,7 +133,7 @@ void SignEvidence::order_levels(const TransformBlock& levels, bool trellis) {
 
 double SignEvidence::other_chroma_level() const {
   const bool has_level = other_chroma_ != nullptr && scan_position() <= other_chroma_->last;
-  return has_level ? other_chroma_->levels[scan_position()] : 0;
+  return has_level ? other_chroma_->values[scan_position()] : 0;
 }
 
 bool SignEvidence::describe(SignNetwork::Features& features) const {
@@ -165,7 +167,7 @@ bool SignEvidence::describe(SignNetwork::Features& features) const {
   }
   for (const Offset step : {Offset{1, 0}, Offset{0, 1}, Offset{2, 0}, Offset{0, 2}})
     *signs++ = signed_log((settled(x + step.x, y + step.y) + settled(x - step.x, y - step.y)) / 4.0);
-  // A lone edge in a tile gives signs in a regular pattern, which three corners of a square continue.
+  // A lone edge in a transform block gives signs in a regular pattern, which three corners of a square continue.
   for (const int step : {1, -1}) {
     const double corners = 1.0 * settled(x - 1, y) * settled(x, y - step) * settled(x - 1, y - step) +
                            1.0 * settled(x + 1, y) * settled(x, y + step) * settled(x + 1, y + step);

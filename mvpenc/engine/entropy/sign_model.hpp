@@ -1,5 +1,6 @@
-// The odds of each level's sign. A residual seldom leaves a seam at its tile's upper and left edges, so the step
-// between the prediction and the decoded samples there tells of the signs. A small fitted network weighs the evidence.
+// The odds of each level's sign. A residual seldom leaves a seam at its transform block's upper and left edges, so the
+// step between the prediction and the decoded samples there tells of the signs. A small fitted network weighs the
+// evidence.
 #pragma once
 
 #include <array>
@@ -17,10 +18,11 @@ struct SignRecord {
 // In 1/256: the log odds that the sign is the expected one.
 int sign_log_odds(const SignNetwork& network, const SignNetwork::Features& features);
 
-// Goes through a tile's signs, from the largest level to the smallest. No sign is looked at before `settle` gives it.
+// Goes through a transform block's signs, from the largest level to the smallest. No sign is looked at before `settle`
+// gives it.
 class SignEvidence {
  public:
-  SignEvidence(const PictureState& state, const Block& block, const Tile& tile, Window prediction,
+  SignEvidence(const PictureState& state, const Block& block, const TransformBlock& transform, Window prediction,
                const Residual& residual);
 
   bool is_done() const { return next_ == order_.size(); }
@@ -57,8 +59,9 @@ class SignEvidence {
     double other = 0;
   };
 
-  void measure_edge(int side, const Tile& tile, Window decoded, Window prediction, KernelPair kernels, int bit_depth);
-  void order_levels(const TransformBlock& levels, bool trellis);
+  void measure_edge(int side, const TransformBlock& transform, Window decoded, Window prediction, TransformTypes types,
+                    int bit_depth);
+  void order_levels(const Levels& levels, bool trellis);
   int size_of_next() const { return order_[next_] >> 10; }
   double other_chroma_level() const;
   int settled(int x, int y) const { return settled_[(y + 2) * kStride + x + 2]; }
@@ -70,7 +73,7 @@ class SignEvidence {
   BoundedList<int, kMaxCoded * kMaxCoded> order_;  // size * 1024 + scan position
   int next_ = 0;
   std::array<int16_t, size_t{kStride} * kStride> settled_;
-  const TransformBlock* other_chroma_ = nullptr;
+  const Levels* other_chroma_ = nullptr;
   Likeness likeness_;
 };
 

@@ -110,21 +110,22 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
   const Unit& unit = state.units.at(x, y);
   const bool on_cell = (upright ? x : y) % kCellSize == 0;
   const bool on_block = on_cell && (cell.edges & edge) != 0;
-  const bool on_tile = plane == 0 ? (unit.edges & edge) != 0 : on_block;
-  if (!on_tile && !(on_cell && cell.mode == Mode::kField)) return;
+  const bool on_transform = plane == 0 ? (unit.edges & edge) != 0 : on_block;
+  if (!on_transform && !(on_cell && cell.mode == Mode::kSubblockMerge)) return;
 
   const Cell& other = state.cells.at(before_x, before_y);
   const Unit& other_unit = state.units.at(before_x, before_y);
   const bool intra = cell.mode == Mode::kIntra || other.mode == Mode::kIntra;
   const bool coded = plane == 0 ? unit.has_levels || other_unit.has_levels
                                 : ((cell.coded_planes | other.coded_planes) >> plane & 1) != 0;
-  if (!intra && !(on_tile && coded) && !moves_apart(cell.motion, other.motion, x, y)) return;
+  if (!intra && !(on_transform && coded) && !moves_apart(cell.motion, other.motion, x, y)) return;
 
   int size = upright ? std::min(unit.width, other_unit.width) : std::min(unit.height, other_unit.height);
   if (plane > 0)
     size = upright ? std::min(cell.width, other.width) >> state.chroma_shift_x
                    : std::min(cell.height, other.height) >> state.chroma_shift_y;
-  if (cell.mode == Mode::kField || other.mode == Mode::kField) size = std::min(size, plane == 0 ? 8 : 4);
+  if (cell.mode == Mode::kSubblockMerge || other.mode == Mode::kSubblockMerge)
+    size = std::min(size, plane == 0 ? 8 : 4);
   const int qp = state.plane_qp(plane, (cell.qp + other.qp + 1) / 2);
   const Window here = state.picture[plane].at(state.in_plane(plane, {x, y}));
   const int excess = state.excess_bits();
@@ -148,7 +149,7 @@ void deblock(PictureState& state) {
       for (int y = upright ? 0 : step_y; y < state.height; y += step_y) {
         for (int x = upright ? step_x : 0; x < state.width; x += step_x) {
           const bool is_edge = (state.units.at(x, y).edges & (upright ? 1 : 2)) != 0;
-          if (is_edge || state.cells.at(x, y).mode == Mode::kField) filter_edge(state, plane, x, y, upright);
+          if (is_edge || state.cells.at(x, y).mode == Mode::kSubblockMerge) filter_edge(state, plane, x, y, upright);
         }
       }
     }

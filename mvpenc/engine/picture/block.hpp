@@ -45,12 +45,12 @@ inline BoundedList<Rect, 4> parts_of(const Rect& rect, Split split) {
 
 enum class Mode : uint8_t {
   kIntra,
-  kVector,  // block matching with a sent vector
-  kMerge,   // block matching with a neighbour's or a hint's motion
-  kNudge,   // a merge candidate, moved a little
-  kField,   // each cell takes its own motion from a hint
-  kWedge,   // two merge candidates, either side of a line
-  kLrma,    // a mix of the blocks whose templates match best
+  kVector,         // block matching with a sent vector
+  kMerge,          // block matching with a neighbour's or a hint's motion
+  kMmvd,           // merge with a vector difference: a merge candidate, moved a little
+  kSubblockMerge,  // each cell takes its own motion from a hint
+  kWedge,          // two merge candidates, either side of a line
+  kLrma,           // a mix of the blocks whose templates match best
 };
 
 constexpr int kPlanar = 0;
@@ -71,11 +71,11 @@ constexpr int kPatchKinds = 4;
 enum class Weighting : uint8_t { kRegularised, kLowRank };
 
 constexpr int kMergeCandidates = 10;
-constexpr int kNudgeBases = 2;
-constexpr int kNudges = 24;  // 4 directions x 6 distances
+constexpr int kMmvdBases = 2;
+constexpr int kMmvdOffsets = 24;  // 4 directions x 6 distances
 constexpr int kWedgeCandidates = 6;
 constexpr int kWedgeShapes = 56;
-constexpr int kKernelChoices = 6;
+constexpr int kTypeChoices = 6;
 constexpr std::array<int, 3> kVectorSteps = {4, 16, 64};  // by precision, in 1/16 sample
 
 // How a sent vector differs from its predictor.
@@ -89,7 +89,7 @@ struct Block {
   Rect rect;
   Mode mode = Mode::kIntra;
   bool has_residual = true;
-  Split tiling = Split::kNone;  // of the luma transforms; each intra tile has its own direction
+  Split transform_split = Split::kNone;  // of luma; in an intra block, each part has its own direction
   int qp = 0;
 
   std::array<uint8_t, 4> directions{};
@@ -102,7 +102,7 @@ struct Block {
   uint8_t candidate = 0;         // in the merge list
   uint8_t second_candidate = 0;  // of a kWedge block
   uint8_t wedge_shape = 0;       // of a kWedge block, or of a flat wedge
-  uint8_t hint = 0;              // of a kField block
+  uint8_t hint = 0;              // of a kSubblockMerge block
   uint8_t mmvd_offset = 0;       // 4 * distance + direction
   Weighting weighting = Weighting::kRegularised;
   bool is_guided = false;  // a sent vector leads an LRMA mix
@@ -121,37 +121,38 @@ struct Block {
 
 constexpr int kMaxCoded = 32;  // a transform keeps at most this many frequencies each way
 
-struct TransformBlock {
+// The quantised coefficients of one transform block.
+struct Levels {
   int last = -1;                                              // scan position of the last level that is not zero, or -1
-  int kernel = 0;                                             // luma only
-  std::array<int16_t, size_t{kMaxCoded} * kMaxCoded> levels;  // in scan order, up to `last`
+  int type_choice = 0;                                        // luma only
+  std::array<int16_t, size_t{kMaxCoded} * kMaxCoded> values;  // in scan order, up to `last`
 
   bool is_coded() const { return last >= 0; }
 
   // A copy that leaves out the unused levels.
-  void assign(const TransformBlock& other) {
+  void assign(const Levels& other) {
     last = other.last;
-    kernel = other.kernel;
-    std::copy_n(other.levels.begin(), last + 1, levels.begin());
+    type_choice = other.type_choice;
+    std::copy_n(other.values.begin(), last + 1, values.begin());
   }
 };
 
-// A block's luma tiles, then its two chroma planes.
+// The levels of a block's luma transforms, then of its two chroma planes.
 struct Residual {
-  std::array<TransformBlock, 6> blocks;
+  std::array<Levels, 6> transforms;
 
-  TransformBlock& of(int plane, int tile) { return blocks[plane == 0 ? tile : 3 + plane]; }
-  const TransformBlock& of(int plane, int tile) const { return blocks[plane == 0 ? tile : 3 + plane]; }
+  Levels& of(int plane, int index) { return transforms[plane == 0 ? index : 3 + plane]; }
+  const Levels& of(int plane, int index) const { return transforms[plane == 0 ? index : 3 + plane]; }
 
   void clear() {
-    for (TransformBlock& block : blocks) {
-      block.last = -1;
-      block.kernel = 0;
+    for (Levels& levels : transforms) {
+      levels.last = -1;
+      levels.type_choice = 0;
     }
   }
 
   bool is_coded() const {
-    return std::any_of(blocks.begin(), blocks.end(), [](const TransformBlock& block) { return block.is_coded(); });
+    return std::any_of(transforms.begin(), transforms.end(), [](const Levels& levels) { return levels.is_coded(); });
   }
 };
 

@@ -51,9 +51,10 @@ std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, con
       syntax.whole_block(block, residual);
       for (int plane = 0; plane < state.planes; ++plane) {
         const Rect area = state.in_plane(plane, block.rect);
-        for_each_tile(state, block, plane, [&](const Tile& tile) {
-          const Window prediction = predictions[plane].window().at(tile.rect.x - area.x, tile.rect.y - area.y);
-          syntax.signs(block, tile, prediction, residual, input.sign_records);
+        for_each_transform(state, block, plane, [&](const TransformBlock& transform) {
+          const Window prediction =
+              predictions[plane].window().at(transform.rect.x - area.x, transform.rect.y - area.y);
+          syntax.signs(block, transform, prediction, residual, input.sign_records);
         });
       }
       record_block(state, block, residual);
@@ -76,8 +77,8 @@ void decode_picture(PictureState& state, Contexts& contexts, std::span<const uin
     block.rect = rect;
     residual.clear();
     syntax.whole_block(block, residual);
-    reconstruct_block(state, cache, block, residual, [&](const Tile& tile, Window prediction) {
-      syntax.signs(block, tile, prediction, residual, nullptr);
+    reconstruct_block(state, cache, block, residual, [&](const TransformBlock& transform, Window prediction) {
+      syntax.signs(block, transform, prediction, residual, nullptr);
     });
     record_block(state, block, residual);
     if (records == nullptr) return;

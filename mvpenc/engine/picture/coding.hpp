@@ -25,7 +25,7 @@ struct UnitRecord {
   uint8_t qp;
   bool is_intra;
   uint8_t coded_planes;  // bit p: plane p has levels
-  uint8_t log2_area;     // of the luma tile
+  uint8_t log2_area;     // of the luma transform block
 };
 
 inline MotionRecord record_of(const Motion& motion, int x, int y) {

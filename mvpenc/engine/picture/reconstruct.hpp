@@ -10,21 +10,23 @@
 
 namespace mvpenc {
 
-// One transform block of a block.
-struct Tile {
+// The area of one transform.
+struct TransformBlock {
   int plane;
   int index;
   Rect rect;  // in the plane's own samples
 };
 
 template <class Visit>
-void for_each_tile(const PictureParameters& picture, const Block& block, int plane, Visit visit) {
-  const auto rects = parts_of(picture.in_plane(plane, block.rect), plane == 0 ? block.tiling : Split::kNone);
-  for (int i = 0; i < rects.size(); ++i) visit(Tile{plane, i, rects[i]});
+void for_each_transform(const PictureParameters& picture, const Block& block, int plane, Visit visit) {
+  const auto rects = parts_of(picture.in_plane(plane, block.rect), plane == 0 ? block.transform_split : Split::kNone);
+  for (int i = 0; i < rects.size(); ++i) visit(TransformBlock{plane, i, rects[i]});
 }
 
-inline KernelPair kernels_of(const PictureParameters& picture, const Block& block, const Tile& tile, int choice) {
-  return tile.plane == 0 && picture.uses(Tool::kKernels) ? kernels_of(block, tile.rect, choice) : KernelPair{};
+inline TransformTypes types_of(const PictureParameters& picture, const Block& block, const TransformBlock& transform,
+                               int choice) {
+  return transform.plane == 0 && picture.uses(Tool::kTransformTypes) ? types_of(block, transform.rect, choice)
+                                                                     : TransformTypes{};
 }
 
 inline void predict_from_patches(const PictureState& state, const Block& block, Window out) {
@@ -36,16 +38,17 @@ inline void predict_from_patches(const PictureState& state, const Block& block, 
 }
 
 // Writes prediction + residual into the picture.
-inline void reconstruct_tile(PictureState& state, const Block& block, const Tile& tile, const TransformBlock& levels,
-                             Window prediction) {
-  add_residual(levels, {tile.rect.width, tile.rect.height}, kernels_of(state, block, tile, levels.kernel),
-               {state.plane_qp(tile.plane, block.qp), state.uses(Tool::kTrellis)}, state.bit_depth, prediction,
-               state.picture[tile.plane].at(tile.rect));
-  if (tile.plane == 0 && block.is_intra()) state.mark_decoded(tile.rect, true);
+inline void reconstruct_transform(PictureState& state, const Block& block, const TransformBlock& transform,
+                                  const Levels& levels, Window prediction) {
+  add_residual(levels, {transform.rect.width, transform.rect.height},
+               types_of(state, block, transform, levels.type_choice),
+               {state.plane_qp(transform.plane, block.qp), state.uses(Tool::kTrellis)}, state.bit_depth, prediction,
+               state.picture[transform.plane].at(transform.rect));
+  if (transform.plane == 0 && block.is_intra()) state.mark_decoded(transform.rect, true);
 }
 
-// `prepare(tile, prediction)` runs between a tile's prediction and its residual: the encoder quantises there, and
-// the decoder reads the signs.
+// `prepare(transform, prediction)` runs between a transform block's prediction and its residual: the encoder quantises
+// there, and the decoder reads the signs.
 template <class Prepare>
 void reconstruct_block(PictureState& state, MotionCache& cache, Block& block, const Residual& residual,
                        Prepare prepare) {
@@ -53,28 +56,29 @@ void reconstruct_block(PictureState& state, MotionCache& cache, Block& block, co
   if (!block.is_intra()) inter.derive_motion(block);
   for (int plane = 0; plane < state.planes; ++plane) {
     if (!block.is_intra()) inter.predict(block, plane, state.picture[plane].at(state.in_plane(plane, block.rect)));
-    for_each_tile(state, block, plane, [&](const Tile& tile) {
-      const Window here = state.picture[plane].at(tile.rect);
+    for_each_transform(state, block, plane, [&](const TransformBlock& transform) {
+      const Window here = state.picture[plane].at(transform.rect);
       if (block.is_flat_wedge) {
         FlatWedge(state, block).predict(here);
       } else if (block.patches != Patches::kNone && plane == 0) {
         predict_from_patches(state, block, here);
       } else if (block.is_intra() && plane == 0) {
-        IntraPredictor(state, 0, tile.rect).predict(block.directions[tile.index], here);
+        IntraPredictor(state, 0, transform.rect).predict(block.directions[transform.index], here);
       } else if (block.is_intra()) {
         predict_chroma(state, block, plane, here);
       }
-      if (plane == 0) copy_block(here, state.predicted_luma.at(tile.rect), tile.rect.width, tile.rect.height);
-      prepare(tile, here);
-      reconstruct_tile(state, block, tile, residual.of(plane, tile.index), here);
+      if (plane == 0)
+        copy_block(here, state.predicted_luma.at(transform.rect), transform.rect.width, transform.rect.height);
+      prepare(transform, here);
+      reconstruct_transform(state, block, transform, residual.of(plane, transform.index), here);
     });
   }
 }
 
 // A mix of patches has no direction of its own, so it hands on its neighbours'.
-inline uint8_t direction_left_by(const PictureState& state, const Block& block, int tile) {
-  if (block.patches == Patches::kNone || block.is_blended) return block.is_intra() ? block.directions[tile] : kPlanar;
-  const uint8_t likeliest = probable_directions(state, block, tile)[0];
+inline uint8_t direction_left_by(const PictureState& state, const Block& block, int index) {
+  if (block.patches == Patches::kNone || block.is_blended) return block.is_intra() ? block.directions[index] : kPlanar;
+  const uint8_t likeliest = probable_directions(state, block, index)[0];
   return likeliest > kFlat ? likeliest : kPlanar;
 }
 
@@ -99,14 +103,14 @@ inline void record_block(PictureState& state, const Block& block, const Residual
     cell.edges = edges_at(rect, x, y);
     state.cells.at(x, y) = cell;
   });
-  for_each_tile(state, block, 0, [&](const Tile& tile) {
+  for_each_transform(state, block, 0, [&](const TransformBlock& transform) {
     Unit unit = {.decoded = true,
-                 .direction = direction_left_by(state, block, tile.index),
-                 .has_levels = residual.of(0, tile.index).is_coded(),
-                 .width = static_cast<uint8_t>(tile.rect.width),
-                 .height = static_cast<uint8_t>(tile.rect.height)};
-    for_each_square(tile.rect, kUnitSize, [&](int x, int y) {
-      unit.edges = edges_at(tile.rect, x, y);
+                 .direction = direction_left_by(state, block, transform.index),
+                 .has_levels = residual.of(0, transform.index).is_coded(),
+                 .width = static_cast<uint8_t>(transform.rect.width),
+                 .height = static_cast<uint8_t>(transform.rect.height)};
+    for_each_square(transform.rect, kUnitSize, [&](int x, int y) {
+      unit.edges = edges_at(transform.rect, x, y);
       state.units.at(x, y) = unit;
     });
   });

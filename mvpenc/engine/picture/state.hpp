@@ -17,13 +17,13 @@ constexpr int kMaxQp = 69;
 enum class Tool : uint8_t {
   kLrma,
   kTrellis,
-  kKernels,
-  kTiles,
+  kTransformTypes,
+  kTransformSplit,
   kThreeWay,
   kChromaFromLuma,
   kAffine,
-  kNudge,
-  kField,
+  kMmvd,
+  kSubblockMerge,
   kWedge,
   kSoftWedge,
   kRefine,
@@ -111,7 +111,7 @@ struct Cell {
   uint8_t coded_planes = 0;  // bit p: chroma plane p has levels
 };
 
-// The same for 4x4 luma samples, about their tile.
+// The same for 4x4 luma samples, about their transform block.
 struct Unit {
   bool decoded = false;
   uint8_t direction = kPlanar;
@@ -210,14 +210,15 @@ struct Node {
   }
 };
 
-// Intra blocks are tiled only to get below the smallest block size.
-inline bool allows_tiling(const PictureParameters& picture, const Block& block, Split tiling) {
-  if (tiling == Split::kNone) return true;
-  if (!picture.uses(Tool::kTiles)) return false;
+// Intra blocks split their transform only to get below the smallest block size.
+inline bool allows_transform_split(const PictureParameters& picture, const Block& block, Split transform_split) {
+  if (transform_split == Split::kNone) return true;
+  if (!picture.uses(Tool::kTransformSplit)) return false;
   if (!block.is_intra()) return true;
   const bool thin_rows = block.rect.height == kCellSize;
   const bool thin_columns = block.rect.width == kCellSize;
-  return tiling == Split::kFour ? thin_rows && thin_columns : (tiling == Split::kTwoRows ? thin_rows : thin_columns);
+  return transform_split == Split::kFour ? thin_rows && thin_columns
+                                         : (transform_split == Split::kTwoRows ? thin_rows : thin_columns);
 }
 
 }  // namespace mvpenc

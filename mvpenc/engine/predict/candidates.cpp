@@ -141,17 +141,18 @@ Vector apply_difference(const Block& block, const Vector& predictor, const Vecto
   return Vector::through(centre, rect.centre_x(), rect.centre_y(), gradient);
 }
 
-// The vector with the farthest reference moves by the whole nudge, and the other in proportion, or not at all if it
+// The vector with the farthest reference moves by the whole offset, and the other in proportion, or not at all if it
 // points into another view.
-Motion nudged(const PictureParameters& picture, const Rect& rect, Motion motion, int nudge) {
+Motion with_mmvd_offset(const PictureParameters& picture, const Rect& rect, Motion motion, int offset) {
   constexpr std::array<Offset, 4> kDirections = {{{1, 0}, {-1, 0}, {0, 1}, {0, -1}}};
-  const int length = 4 << (nudge / 4);
+  const int length = 4 << (offset / 4);
   const auto distance = [&](int slot) { return picture.references[motion.references[slot]].distance; };
   const int farthest = motion.is_bi() && std::abs(distance(1)) > std::abs(distance(0)) ? 1 : 0;
   for (int slot = 0; slot < motion.count(); ++slot) {
     int share = slot == farthest ? length : 0;
     if (distance(farthest) != 0) share = length * distance(slot) / distance(farthest);
-    motion.vectors[slot] = motion.vectors[slot].moved(kDirections[nudge % 4] * share, rect.centre_x(), rect.centre_y());
+    motion.vectors[slot] =
+        motion.vectors[slot].moved(kDirections[offset % 4] * share, rect.centre_x(), rect.centre_y());
   }
   return motion;
 }

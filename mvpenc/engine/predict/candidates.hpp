@@ -21,6 +21,6 @@ inline int warp_step(const Rect& rect) { return 1024 / std::max(rect.width, rect
 
 Vector apply_difference(const Block& block, const Vector& predictor, const VectorDifference& difference);
 
-Motion nudged(const PictureParameters& picture, const Rect& rect, Motion motion, int nudge);
+Motion with_mmvd_offset(const PictureParameters& picture, const Rect& rect, Motion motion, int offset);
 
 }  // namespace mvpenc

@@ -26,7 +26,7 @@ Lanes rows_of(Strip<Width> strip) {
 
 Motion motion_of_cell(const PictureState& state, const Block& block, int x, int y) {
   const Rect& rect = block.rect;
-  if (block.mode == Mode::kField) {
+  if (block.mode == Mode::kSubblockMerge) {
     const Motion hinted = state.hint_at(block.hint, x, y);
     return hinted.exists() ? refined(state, hinted, Refinement::kFlow) : block.motion;
   }
@@ -53,10 +53,11 @@ void InterPredictor::derive_motion(Block& block) {
       motion.vectors[slot] = apply_difference(block, predictors[difference.predictor], difference);
     }
     motion = refined(state_, motion, Refinement::kFlow);
-  } else if (block.mode == Mode::kNudge) {
-    motion = refined(state_, nudged(state_, rect_, merges()[block.candidate], block.mmvd_offset), Refinement::kFlow);
+  } else if (block.mode == Mode::kMmvd) {
+    motion = refined(state_, with_mmvd_offset(state_, rect_, merges()[block.candidate], block.mmvd_offset),
+                     Refinement::kFlow);
   } else {
-    motion = merged(block.mode == Mode::kField ? 0 : block.candidate);
+    motion = merged(block.mode == Mode::kSubblockMerge ? 0 : block.candidate);
     if (block.mode == Mode::kWedge) block.second_motion = merged(block.second_candidate);
   }
 }
@@ -66,7 +67,7 @@ void InterPredictor::predict(const Block& block, int plane, Window out) {
     fitted_mix(block).predict(plane, out);
     return;
   }
-  if (block.mode == Mode::kField) {
+  if (block.mode == Mode::kSubblockMerge) {
     for_each_square(rect_, kCellSize, [&](int x, int y) {
       const Rect cell = state_.in_plane(plane, {x - rect_.x, y - rect_.y, kCellSize, kCellSize});
       copy_block(cache_.samples(cache_.find(motion_of_cell(state_, block, x, y)), plane, x, y), out.at(cell),

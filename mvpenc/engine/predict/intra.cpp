@@ -48,14 +48,15 @@ int turned_by(int direction, int steps) { return 2 + (direction - 2 + steps + 64
 
 }  // namespace
 
-ProbableDirections probable_directions(const PictureState& state, const Block& block, int tile) {
-  const auto tiles = parts_of(block.rect, block.tiling);
-  const Rect& rect = tiles[tile];
+ProbableDirections probable_directions(const PictureState& state, const Block& block, int index) {
+  const auto transforms = parts_of(block.rect, block.transform_split);
+  const Rect& rect = transforms[index];
   const auto direction_at = [&](int x, int y) -> int {
     if (x < 0 || y < 0) return kPlanar;
     if (x < block.rect.x || y < block.rect.y) return state.units.at(x, y).direction;
-    return block
-        .directions[block.tiling == Split::kFour ? (x >= block.rect.centre_x()) + 2 * (y >= block.rect.centre_y()) : 0];
+    return block.directions[block.transform_split == Split::kFour
+                                ? (x >= block.rect.centre_x()) + 2 * (y >= block.rect.centre_y())
+                                : 0];
   };
   const int left = direction_at(rect.x - 1, rect.bottom() - 1);
   const int above = direction_at(rect.right() - 1, rect.y - 1);

@@ -13,7 +13,7 @@ struct ProbableDirections : BoundedList<uint8_t, 7> {
 };
 
 // Directions are 0 (planar), 1 (flat), and 2 to 66 from the bottom left, clockwise to the top right.
-ProbableDirections probable_directions(const PictureState& state, const Block& block, int tile);
+ProbableDirections probable_directions(const PictureState& state, const Block& block, int index);
 
 // 66 predicts along the same line as 2, and can only be named while it is probable.
 inline bool can_be_named(const ProbableDirections& probable, int direction) {

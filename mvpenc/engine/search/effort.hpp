@@ -14,8 +14,8 @@ struct Effort {
   int inter_trials;
   int intra_trials;
   int searched_references;
-  int kernel_trials;
-  int tiling_trials;
+  int type_trials;
+  int transform_split_trials;
   int lrma_trials;
   int patch_trials;
   int bi_rounds;

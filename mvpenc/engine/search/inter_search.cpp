@@ -23,7 +23,7 @@ class InterSearch {
 
   float run(FoundVectors& found, Findings& findings) {
     rank_merges();
-    rank_fields();
+    rank_subblock_merges();
     try_best(1);
     const Trial& best = judge_.best();
     const auto area = static_cast<float>(rect_.area());
@@ -33,7 +33,7 @@ class InterSearch {
       const auto repeats = [&](Mode mode) { return !findings.searched || findings.best.mode == mode; };
       const float merged = ranked_[0].cost;
 
-      if (repeats(Mode::kNudge)) rank_nudges();
+      if (repeats(Mode::kMmvd)) rank_mmvd();
       rank_vectors(found, findings);
       if (repeats(Mode::kWedge) && ranked_[0].cost >= merged * kVectorSuffices) rank_wedges();
       rank_guided();
@@ -94,10 +94,10 @@ class InterSearch {
     }
   }
 
-  void rank_fields() {
-    if (!state_.uses(Tool::kField) || rect_.area() <= 64) return;
+  void rank_subblock_merges() {
+    if (!state_.uses(Tool::kSubblockMerge) || rect_.area() <= 64) return;
     for (int hint = 0; hint < state_.hint_count(); ++hint) {
-      Block block = judge_.new_block(Mode::kField);
+      Block block = judge_.new_block(Mode::kSubblockMerge);
       block.hint = hint;
       predictor_.derive_motion(block);
       int error = 0;
@@ -111,20 +111,21 @@ class InterSearch {
   }
 
   // Goes outwards in the best direction for as long as that helps.
-  void rank_nudges() {
-    if (!state_.uses(Tool::kNudge)) return;
+  void rank_mmvd() {
+    if (!state_.uses(Tool::kMmvd)) return;
     const MergeList& list = predictor_.merges();
     const int base = judge_.rough_error(list[1]) < judge_.rough_error(list[0]) ? 1 : 0;
     Priced<int> best = {0, kNoCost};
-    const auto try_nudge = [&](int nudge) {
-      const auto error = static_cast<float>(judge_.rough_error(nudged(state_, rect_, list[base], nudge)));
-      const float cost = error + judge_.rough_lambda * static_cast<float>(nudge >> 2);
-      if (cost < best.cost) best = {nudge, cost};
+    const auto try_offset = [&](int offset) {
+      const auto error = static_cast<float>(judge_.rough_error(with_mmvd_offset(state_, rect_, list[base], offset)));
+      const float cost = error + judge_.rough_lambda * static_cast<float>(offset >> 2);
+      if (cost < best.cost) best = {offset, cost};
     };
-    for (int nudge = 0; nudge < 4; ++nudge) try_nudge(nudge);
+    for (int offset = 0; offset < 4; ++offset) try_offset(offset);
     if (best.cost > static_cast<float>(judge_.rough_error(list[base]))) return;
-    for (int nudge = best.value + 4; nudge < kNudges && nudge == best.value + 4; nudge += 4) try_nudge(nudge);
-    Block block = judge_.new_block(Mode::kNudge);
+    for (int offset = best.value + 4; offset < kMmvdOffsets && offset == best.value + 4; offset += 4)
+      try_offset(offset);
+    Block block = judge_.new_block(Mode::kMmvd);
     block.candidate = base;
     block.mmvd_offset = best.value;
     predictor_.derive_motion(block);

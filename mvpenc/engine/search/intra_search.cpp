@@ -15,15 +15,15 @@ constexpr float kDirectionBitWeight = 1.5F;  // against the bits of other modes
 
 using Directions = Shortlist<int, 8>;
 
-// Ranks the directions of one tile by SATD, coarse to fine.
+// Ranks the directions of one transform block by SATD, coarse to fine.
 class DirectionRanking {
  public:
-  DirectionRanking(Judge& judge, const Block& block, const Tile& tile)
+  DirectionRanking(Judge& judge, const Block& block, const TransformBlock& transform)
       : judge_(judge),
-        rect_(tile.rect),
-        tiled_(block.tiling != Split::kNone),
-        predictor_(judge.state, 0, tile.rect),
-        probable_(probable_directions(judge.state, block, tile.index)) {
+        rect_(transform.rect),
+        splits_transform_(block.transform_split != Split::kNone),
+        predictor_(judge.state, 0, transform.rect),
+        probable_(probable_directions(judge.state, block, transform.index)) {
     transpose(judge.input.source[0].at(rect_), turned_source_.window(), rect_.width, rect_.height);
   }
 
@@ -31,7 +31,7 @@ class DirectionRanking {
   const Directions& ranked() const { return ranked_; }
 
   float bits(int direction) {
-    return judge_.bits([&](auto& syntax) { syntax.direction(probable_, tiled_, direction); });
+    return judge_.bits([&](auto& syntax) { syntax.direction(probable_, splits_transform_, direction); });
   }
 
   void offer(int direction) {
@@ -69,7 +69,7 @@ class DirectionRanking {
  private:
   Judge& judge_;
   Rect rect_;
-  bool tiled_;
+  bool splits_transform_;
   IntraPredictor predictor_;
   ProbableDirections probable_;
   BlockBuffer turned_source_;
@@ -77,23 +77,25 @@ class DirectionRanking {
   Directions ranked_;
 };
 
-// The cost of a tile's samples and levels, leaving out levels that do not pay for their flag.
-float price_tile(Judge& judge, const Block& block, const Tile& tile, Window prediction, TransformBlock& levels) {
-  const float error =
-      squared_error(judge.input.source[tile.plane].at(tile.rect), prediction, tile.rect.width, tile.rect.height);
-  float gain = judge.quantise_tile(block, tile, prediction, 0, levels);
-  if (gain >= (tile.plane == 0 ? 0 : -judge.lambda)) {
+// The cost of a transform block's samples and levels, leaving out levels that do not pay for their flag.
+float price_transform(Judge& judge, const Block& block, const TransformBlock& transform, Window prediction,
+                      Levels& levels) {
+  const float error = squared_error(judge.input.source[transform.plane].at(transform.rect), prediction,
+                                    transform.rect.width, transform.rect.height);
+  float gain = judge.quantise_transform(block, transform, prediction, 0, levels);
+  if (gain >= (transform.plane == 0 ? 0 : -judge.lambda)) {
     gain = 0;
     levels.last = -1;
   }
-  return judge.plane_weight(tile.plane) * error + gain;
+  return judge.plane_weight(transform.plane) * error + gain;
 }
 
-// Chooses a luma tile's direction and reconstructs it. Returns its cost without the direction's bits.
-float choose_tile(Judge& judge, Trial& trial, const Tile& tile, float rough_limit, const Block* known) {
+// Chooses a luma transform block's direction and reconstructs it. Returns its cost without the direction's bits.
+float choose_direction(Judge& judge, Trial& trial, const TransformBlock& transform, float rough_limit,
+                       const Block* known) {
   Block& block = trial.block;
-  DirectionRanking ranking(judge, block, tile);
-  if (known != nullptr) ranking.offer(known->directions[tile.index]);
+  DirectionRanking ranking(judge, block, transform);
+  if (known != nullptr) ranking.offer(known->directions[transform.index]);
   ranking.offer_probable(2);
   if (known == nullptr) {
     ranking.offer_every(8);
@@ -104,29 +106,30 @@ float choose_tile(Judge& judge, Trial& trial, const Tile& tile, float rough_limi
     if (ranking.ranked()[0].cost > rough_limit) return kNoCost;
   }
   const Directions& ranked = ranking.ranked();
-  const Window kept = trial.prediction[0].window().at(tile.rect.x - block.rect.x, tile.rect.y - block.rect.y);
-  TransformBlock& levels = trial.residual.of(0, tile.index);
+  const Window kept = trial.prediction[0].window().at(transform.rect.x - block.rect.x, transform.rect.y - block.rect.y);
+  Levels& levels = trial.residual.of(0, transform.index);
   float best = kNoCost;
   float best_samples = 0;
   for (int i = 0; i < std::min(ranked.size(), known != nullptr ? 2 : judge.effort.intra_trials); ++i) {
     if (ranked[i].cost > ranked[0].cost * judge.effort.trial_margin) break;
     BlockBuffer prediction;
-    TransformBlock tried;
+    Levels tried;
     ranking.predictor().predict(ranked[i].value, prediction.window());
-    const float samples = price_tile(judge, block, tile, prediction.window(), tried);
+    const float samples = price_transform(judge, block, transform, prediction.window(), tried);
     const float cost = samples + judge.lambda * ranking.bits(ranked[i].value);
     if (cost >= best) continue;
     best = cost;
     best_samples = samples;
-    block.directions[tile.index] = static_cast<uint8_t>(ranked[i].value);
+    block.directions[transform.index] = static_cast<uint8_t>(ranked[i].value);
     levels.assign(tried);
-    copy_block(prediction.window(), kept, tile.rect.width, tile.rect.height);
+    copy_block(prediction.window(), kept, transform.rect.width, transform.rect.height);
   }
   if (levels.is_coded() && best < judge.best().cost * 1.1F) {
-    const float error = squared_error(judge.input.source[0].at(tile.rect), kept, tile.rect.width, tile.rect.height);
-    best_samples = error + judge.try_kernels(block, tile, kept, best_samples - error, levels);
+    const float error =
+        squared_error(judge.input.source[0].at(transform.rect), kept, transform.rect.width, transform.rect.height);
+    best_samples = error + judge.try_types(block, transform, kept, best_samples - error, levels);
   }
-  reconstruct_tile(judge.state, block, tile, levels, kept);
+  reconstruct_transform(judge.state, block, transform, levels, kept);
   return best_samples;
 }
 
@@ -154,10 +157,11 @@ float choose_chroma(Judge& judge, Trial& trial) {
        i < std::min(judge.effort.intra_trials, 2) && ranked[i].cost <= ranked[0].cost * judge.effort.trial_margin;
        ++i) {
     const int mode = ranked[i].value;
-    std::array<TransformBlock, 2> levels;
+    std::array<Levels, 2> levels;
     float samples = 0;
     for (int plane = 1; plane < 3; ++plane)
-      samples += price_tile(judge, block, {plane, 0, area}, predictions[mode][plane - 1].window(), levels[plane - 1]);
+      samples +=
+          price_transform(judge, block, {plane, 0, area}, predictions[mode][plane - 1].window(), levels[plane - 1]);
     const float cost = samples + judge.lambda * mode_bits[mode];
     if (cost >= best) continue;
     best = cost;
@@ -172,15 +176,15 @@ float choose_chroma(Judge& judge, Trial& trial) {
 }
 
 // Returns whether it became the best.
-bool try_tiling(Judge& judge, Split tiling, float rough_limit, const Block* known) {
+bool try_transform_split(Judge& judge, Split transform_split, float rough_limit, const Block* known) {
   Trial& trial = judge.spare();
   trial.block = judge.new_block(Mode::kIntra);
-  trial.block.tiling = tiling;
-  if (!allows_tiling(judge.state, trial.block, tiling)) return false;
+  trial.block.transform_split = transform_split;
+  if (!allows_transform_split(judge.state, trial.block, transform_split)) return false;
   trial.residual.clear();
   float cost = 0;
-  for_each_tile(judge.state, trial.block, 0, [&](const Tile& tile) {
-    if (cost < judge.best().cost) cost += choose_tile(judge, trial, tile, rough_limit, known);
+  for_each_transform(judge.state, trial.block, 0, [&](const TransformBlock& transform) {
+    if (cost < judge.best().cost) cost += choose_direction(judge, trial, transform, rough_limit, known);
   });
   if (cost < judge.best().cost && judge.state.planes > 1) cost += choose_chroma(judge, trial);
   judge.state.mark_decoded(judge.rect, false);
@@ -191,21 +195,21 @@ bool try_tiling(Judge& judge, Split tiling, float rough_limit, const Block* know
   return wins;
 }
 
-// Prices the spare trial, whose block is one tile with its luma predicted.
+// Prices the spare trial, whose block is one transform block with its luma predicted.
 void price_predicted(Judge& judge) {
   Trial& trial = judge.spare();
   const Block& block = trial.block;
-  const Tile tile = {0, 0, block.rect};
+  const TransformBlock transform = {0, 0, block.rect};
   const Window prediction = trial.prediction[0].window();
   trial.residual.clear();
-  TransformBlock& levels = trial.residual.of(0, 0);
-  float cost = price_tile(judge, block, tile, prediction, levels);
+  Levels& levels = trial.residual.of(0, 0);
+  float cost = price_transform(judge, block, transform, prediction, levels);
   if (cost > judge.best().cost * 1.05F) return;
-  const float error = squared_error(judge.source(0), prediction, tile.rect.width, tile.rect.height);
-  cost = error + judge.try_kernels(block, tile, prediction, cost - error, levels);
+  const float error = squared_error(judge.source(0), prediction, transform.rect.width, transform.rect.height);
+  cost = error + judge.try_types(block, transform, prediction, cost - error, levels);
   if (cost >= judge.best().cost) return;
   if (judge.state.planes > 1) {
-    reconstruct_tile(judge.state, block, tile, levels, prediction);
+    reconstruct_transform(judge.state, block, transform, levels, prediction);
     cost += choose_chroma(judge, trial);
     judge.state.mark_decoded(judge.rect, false);
   }
@@ -295,7 +299,7 @@ void try_flat_wedge(Judge& judge) {
   }
   wedge.predict(trial.prediction[0].window());
   trial.residual.clear();
-  trial.cost = price_tile(judge, block, {0, 0, block.rect}, trial.prediction[0].window(), trial.residual.of(0, 0));
+  trial.cost = price_transform(judge, block, {0, 0, block.rect}, trial.prediction[0].window(), trial.residual.of(0, 0));
   trial.cost += judge.lambda * judge.header_bits(block, trial.residual);
   judge.keep_spare_if_better();
 }
@@ -305,19 +309,20 @@ void try_flat_wedge(Judge& judge) {
 void search_intra(Judge& judge, float rough_limit, const Block* known) {
   try_flat_wedge(judge);
   if (known != nullptr) {
-    try_tiling(judge, known->tiling, kNoCost, known);
+    try_transform_split(judge, known->transform_split, kNoCost, known);
     if (known->patches != Patches::kNone) try_patches(judge, kNoCost);
     return;
   }
-  const bool wins = try_tiling(judge, Split::kNone, rough_limit, nullptr);
+  const bool wins = try_transform_split(judge, Split::kNone, rough_limit, nullptr);
   try_patches(judge, rough_limit);
-  if (!wins || judge.effort.tiling_trials == 0) return;
+  if (!wins || judge.effort.transform_split_trials == 0) return;
   const Rect& rect = judge.rect;
-  if (!judge.best().residual.of(0, 0).is_coded() || judge.best().cost < kLeastBitsToTile * judge.lambda) return;
-  if (rect.area() > (judge.effort.tiling_trials > 2 ? 128 : 64)) return;
-  const bool rows = try_tiling(judge, Split::kTwoRows, kNoCost, nullptr);
-  const bool columns = try_tiling(judge, Split::kTwoColumns, kNoCost, nullptr);
-  if (rows || columns) try_tiling(judge, Split::kFour, kNoCost, nullptr);
+  if (!judge.best().residual.of(0, 0).is_coded() || judge.best().cost < kLeastBitsToSplitTransform * judge.lambda)
+    return;
+  if (rect.area() > (judge.effort.transform_split_trials > 2 ? 128 : 64)) return;
+  const bool rows = try_transform_split(judge, Split::kTwoRows, kNoCost, nullptr);
+  const bool columns = try_transform_split(judge, Split::kTwoColumns, kNoCost, nullptr);
+  if (rows || columns) try_transform_split(judge, Split::kFour, kNoCost, nullptr);
 }
 
 }  // namespace mvpenc

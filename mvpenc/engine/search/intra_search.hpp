@@ -1,4 +1,4 @@
-// The encoder's choice of intra directions, tiling and chroma mode.
+// The encoder's choice of intra directions, transform split and chroma mode.
 #pragma once
 
 #include "search/judge.hpp"

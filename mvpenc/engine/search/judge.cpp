@@ -64,32 +64,35 @@ int Judge::rough_error(Window prediction) const {
   return satd(source(0), prediction, rect.width, rect.height, state.excess_bits());
 }
 
-float Judge::quantise_tile(const Block& block, const Tile& tile, Window prediction, int kernel, TransformBlock& out) {
-  const Window original = input.source[tile.plane].at(tile.rect);
+float Judge::quantise_transform(const Block& block, const TransformBlock& transform, Window prediction, int type_choice,
+                                Levels& out) {
+  const Window original = input.source[transform.plane].at(transform.rect);
   BlockBuffer difference;
-  for_each_strip(tile.rect.width, tile.rect.height,
+  for_each_strip(transform.rect.width, transform.rect.height,
                  [&](auto strip) { strip.write(difference.window(), strip.read(original) - strip.read(prediction)); });
-  const TransformShape shape(tile.rect.width, tile.rect.height);
+  const TransformShape shape(transform.rect.width, transform.rect.height);
   Coefficients coefficients;
-  forward_transform(difference.window(), shape, kernels_of(state, block, tile, kernel), state.bit_depth, coefficients);
-  const float weight = plane_weight(tile.plane);
-  const Quantiser quantiser = {state.plane_qp(tile.plane, block.qp), state.uses(Tool::kTrellis)};
+  forward_transform(difference.window(), shape, types_of(state, block, transform, type_choice), state.bit_depth,
+                    coefficients);
+  const float weight = plane_weight(transform.plane);
+  const Quantiser quantiser = {state.plane_qp(transform.plane, block.qp), state.uses(Tool::kTrellis)};
   float gain =
       weight * quantise(coefficients,
                         {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * effort.level_lambda},
-                        level_costs_[std::min(tile.plane, 1)], out);
-  out.kernel = kernel;
-  if (tile.plane == 0 && out.is_coded())
-    gain += lambda * bits([&](auto& syntax) { syntax.kernel(block, tile.rect, out); });
+                        level_costs_[std::min(transform.plane, 1)], out);
+  out.type_choice = type_choice;
+  if (transform.plane == 0 && out.is_coded())
+    gain += lambda * bits([&](auto& syntax) { syntax.type_choice(block, transform.rect, out); });
   return gain;
 }
 
-float Judge::try_kernels(const Block& block, const Tile& tile, Window prediction, float gain, TransformBlock& levels) {
-  if (!state.uses(Tool::kKernels) || !has_kernel_choice(tile.rect) || !levels.is_coded()) return gain;
-  TransformBlock other;
-  for (int kernel = 1; kernel < kKernelChoices; ++kernel) {
-    if ((effort.kernel_trials >> kernel & 1) == 0) continue;
-    const float other_gain = quantise_tile(block, tile, prediction, kernel, other);
+float Judge::try_types(const Block& block, const TransformBlock& transform, Window prediction, float gain,
+                       Levels& levels) {
+  if (!state.uses(Tool::kTransformTypes) || !has_type_choice(transform.rect) || !levels.is_coded()) return gain;
+  Levels other;
+  for (int type_choice = 1; type_choice < kTypeChoices; ++type_choice) {
+    if ((effort.type_trials >> type_choice & 1) == 0) continue;
+    const float other_gain = quantise_transform(block, transform, prediction, type_choice, other);
     if (other.is_coded() && other_gain < gain) {
       gain = other_gain;
       levels.assign(other);
@@ -131,7 +134,7 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) {
         plane_weight(plane) * squared_error(source(plane), prediction, area.width, area.height);
     error += trial.prediction_errors[plane];
     if (trial.prediction_errors[plane] > kLeastBitsToCode * lambda) {
-      trial.gains[plane] = quantise_tile(block, {plane, 0, area}, prediction, 0, trial.residual.of(plane, 0));
+      trial.gains[plane] = quantise_transform(block, {plane, 0, area}, prediction, 0, trial.residual.of(plane, 0));
     }
     // Chroma and the mode's bits seldom make up for luma that is worse.
     if (plane == 0 && best().cost < kNoCost) {
@@ -156,37 +159,38 @@ void Judge::refine_inter() {
   Trial& winner = best();
   Trial& trial = spare();
   const Window prediction = winner.prediction[0].window();
-  const auto consider = [&](Split tiling, auto quantise_luma) {
+  const auto consider = [&](Split transform_split, auto quantise_luma) {
     trial.block = winner.block;
-    trial.block.tiling = tiling;
+    trial.block.transform_split = transform_split;
     trial.prediction_errors = winner.prediction_errors;
     trial.gains = winner.gains;
     trial.residual.clear();
     for (int plane = 1; plane < state.planes; ++plane) trial.residual.of(plane, 0).assign(winner.residual.of(plane, 0));
     trial.gains[0] = 0;
-    for_each_tile(state, trial.block, 0, [&](const Tile& tile) {
-      trial.gains[0] += quantise_luma(tile, prediction.at(tile.rect.x - rect.x, tile.rect.y - rect.y),
-                                      trial.residual.of(0, tile.index));
+    for_each_transform(state, trial.block, 0, [&](const TransformBlock& transform) {
+      trial.gains[0] += quantise_luma(transform, prediction.at(transform.rect.x - rect.x, transform.rect.y - rect.y),
+                                      trial.residual.of(0, transform.index));
     });
     const float cost = settle_inter(trial);
     if (cost >= winner.cost) return;
     winner.block = trial.block;
     winner.gains = trial.gains;
     winner.cost = cost;
-    for (size_t i = 0; i < trial.residual.blocks.size(); ++i)
-      winner.residual.blocks[i].assign(trial.residual.blocks[i]);
+    for (size_t i = 0; i < trial.residual.transforms.size(); ++i)
+      winner.residual.transforms[i].assign(trial.residual.transforms[i]);
   };
-  if (winner.residual.of(0, 0).is_coded() && effort.kernel_trials != 0) {
-    consider(Split::kNone, [&](const Tile& tile, Window here, TransformBlock& levels) {
+  if (winner.residual.of(0, 0).is_coded() && effort.type_trials != 0) {
+    consider(Split::kNone, [&](const TransformBlock& transform, Window here, Levels& levels) {
       levels.assign(winner.residual.of(0, 0));
-      return try_kernels(trial.block, tile, here, winner.gains[0], levels);
+      return try_types(trial.block, transform, here, winner.gains[0], levels);
     });
   }
-  if (!state.uses(Tool::kTiles) || effort.tiling_trials == 0 || winner.prediction_errors[0] < kLeastBitsToTile * lambda)
+  if (!state.uses(Tool::kTransformSplit) || effort.transform_split_trials == 0 ||
+      winner.prediction_errors[0] < kLeastBitsToSplitTransform * lambda)
     return;
-  if (!winner.block.has_residual && effort.tiling_trials < 3) return;
+  if (!winner.block.has_residual && effort.transform_split_trials < 3) return;
 
-  // Tiles pay most where the error is uneven, so the most uneven tilings go first.
+  // A split pays most where the error is uneven, so the most uneven splits go first.
   std::array<float, 4> quarters{};
   const auto parts = parts_of({0, 0, rect.width, rect.height}, Split::kFour);
   for (int i = 0; i < 4; ++i)
@@ -195,9 +199,9 @@ void Judge::refine_inter() {
   const float columns = std::abs(quarters[0] + quarters[2] - quarters[1] - quarters[3]);
   const std::array<Split, 3> order = {rows > columns ? Split::kTwoRows : Split::kTwoColumns, Split::kFour,
                                       rows > columns ? Split::kTwoColumns : Split::kTwoRows};
-  for (int i = 0; i < std::min(effort.tiling_trials, 3); ++i) {
-    consider(order[i], [&](const Tile& tile, Window here, TransformBlock& levels) {
-      const float gain = quantise_tile(trial.block, tile, here, 0, levels);
+  for (int i = 0; i < std::min(effort.transform_split_trials, 3); ++i) {
+    consider(order[i], [&](const TransformBlock& transform, Window here, Levels& levels) {
+      const float gain = quantise_transform(trial.block, transform, here, 0, levels);
       if (gain < -lambda) return gain;
       levels.last = -1;
       return 0.0F;
@@ -209,9 +213,10 @@ void Judge::apply_best() {
   Trial& winner = best();
   for (int plane = 0; plane < state.planes; ++plane) {
     const Rect area = state.in_plane(plane, rect);
-    for_each_tile(state, winner.block, plane, [&](const Tile& tile) {
-      const Window prediction = winner.prediction[plane].window().at(tile.rect.x - area.x, tile.rect.y - area.y);
-      reconstruct_tile(state, winner.block, tile, winner.residual.of(plane, tile.index), prediction);
+    for_each_transform(state, winner.block, plane, [&](const TransformBlock& transform) {
+      const Window prediction =
+          winner.prediction[plane].window().at(transform.rect.x - area.x, transform.rect.y - area.y);
+      reconstruct_transform(state, winner.block, transform, winner.residual.of(plane, transform.index), prediction);
     });
   }
   record_block(state, winner.block, winner.residual);

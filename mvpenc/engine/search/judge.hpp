@@ -12,7 +12,7 @@
 namespace mvpenc {
 
 constexpr float kNoCost = std::numeric_limits<float>::max() / 4;
-constexpr float kLeastBitsToTile = 30;  // of cost, under which splitting a transform cannot pay
+constexpr float kLeastBitsToSplitTransform = 30;  // of cost, under which splitting a transform cannot pay
 
 // One way to code the block, worked out in full.
 struct Trial {
@@ -63,20 +63,21 @@ class Judge {
   int rough_error(MotionCache::Entry& entry, const Rect& area);
   int rough_error(Window prediction) const;
 
-  // Quantises a tile with the given kernel, and returns the weighted gain.
-  float quantise_tile(const Block& block, const Tile& tile, Window prediction, int kernel, TransformBlock& out);
+  // Quantises a transform block with the given transform type, and returns the weighted gain.
+  float quantise_transform(const Block& block, const TransformBlock& transform, Window prediction, int type_choice,
+                           Levels& out);
 
-  // Replaces `levels`, whose gain is given, where one of the other kernels gains more. Returns the new gain.
-  float try_kernels(const Block& block, const Tile& tile, Window prediction, float gain, TransformBlock& levels);
+  // Replaces `levels`, whose gain is given, where one of the other transform types gains more. Returns the new gain.
+  float try_types(const Block& block, const TransformBlock& transform, Window prediction, float gain, Levels& levels);
 
   Trial& best() { return trials_[best_]; }
   Trial& spare() { return trials_[1 - best_]; }
   void keep_spare_if_better() { best_ = spare().cost < best().cost ? 1 - best_ : best_; }
 
-  // Prices an inter block with and without a residual, in one luma tile.
+  // Prices an inter block with and without a residual, in one luma transform block.
   void try_inter(InterPredictor& predictor, const Block& block);
 
-  // Tries the best inter block with other tilings and kernels.
+  // Tries the best inter block with other transform splits and transform types.
   void refine_inter();
 
   // Reconstructs the best trial into the picture.

@@ -58,8 +58,9 @@ float TreeSearch::search_block(const Rect& rect) {
   findings.best = best.block;
   Step& step = steps_.back();
   step.block = best.block;
-  for (size_t i = 0; i < step.kernels.size(); ++i) {
-    step.kernels[i] = static_cast<int8_t>(best.residual.blocks[i].is_coded() ? best.residual.blocks[i].kernel : -1);
+  for (size_t i = 0; i < step.type_choices.size(); ++i) {
+    step.type_choices[i] =
+        static_cast<int8_t>(best.residual.transforms[i].is_coded() ? best.residual.transforms[i].type_choice : -1);
   }
   return best.cost * judge_.importance;
 }
@@ -127,17 +128,18 @@ Block TreeSearch::realise(const Step& step, Residual& residual, std::array<Block
   judge_.start_block(block.rect);
 
   residual.clear();
-  reconstruct_block(state_, judge_.cache, block, residual, [&](const Tile& tile, Window prediction) {
-    const int kernel = step.kernels[tile.plane == 0 ? tile.index : 3 + tile.plane];
-    if (kernel < 0) return;
-    judge_.quantise_tile(block, tile, prediction, kernel, residual.of(tile.plane, tile.index));
-    const Rect area = state_.in_plane(tile.plane, block.rect);
-    copy_block(prediction, predictions[tile.plane].window().at(tile.rect.x - area.x, tile.rect.y - area.y),
-               tile.rect.width, tile.rect.height);
+  reconstruct_block(state_, judge_.cache, block, residual, [&](const TransformBlock& transform, Window prediction) {
+    const int type_choice = step.type_choices[transform.plane == 0 ? transform.index : 3 + transform.plane];
+    if (type_choice < 0) return;
+    judge_.quantise_transform(block, transform, prediction, type_choice, residual.of(transform.plane, transform.index));
+    const Rect area = state_.in_plane(transform.plane, block.rect);
+    copy_block(prediction,
+               predictions[transform.plane].window().at(transform.rect.x - area.x, transform.rect.y - area.y),
+               transform.rect.width, transform.rect.height);
   });
   if (!block.is_intra() && !residual.is_coded()) {
     block.has_residual = false;
-    block.tiling = Split::kNone;
+    block.transform_split = Split::kNone;
   }
   return block;
 }

@@ -12,7 +12,7 @@ namespace mvpenc {
 struct Step {
   Split split = Split::kNone;
   Block block;
-  std::array<int8_t, 6> kernels{};  // of each transform block, or -1 where it has no levels
+  std::array<int8_t, 6> type_choices{};  // of each transform block, or -1 where it has no levels
 };
 
 class TreeSearch {
@@ -23,7 +23,8 @@ class TreeSearch {
   // Leaves the tree's area marked as not decoded.
   const std::vector<Step>& plan(const Node& root);
 
-  // Quantises and reconstructs a chosen block for good, by the decoder's path. Keeps the coded tiles' predictions.
+  // Quantises and reconstructs a chosen block for good, by the decoder's path. Keeps the coded transform blocks'
+  // predictions.
   Block realise(const Step& step, Residual& residual, std::array<BlockBuffer, 3>& predictions);
 
  private:

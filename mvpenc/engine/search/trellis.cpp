@@ -107,14 +107,14 @@ class Viterbi {
     for (int x = std::max(first_x - 1, 0); x <= last_x + 1; ++x) after[x] = follow(after[x], origin, 0);
   }
 
-  float finish(const Coefficients& coefficients, TransformBlock& out) const {
+  float finish(const Coefficients& coefficients, Levels& out) const {
     int state = 0;
     for (int i = 1; i < kTrellisStates; ++i) state = cost_[i] < cost_[state] ? i : state;
     const float cost = cost_[state];
     if (cost >= 0) return 0;
     for (int i = 0; state != kNoState; ++i) {
       const int choice = choices_[i][state];
-      out.levels[i] = static_cast<int16_t>(coefficients.at(input_.shape.scan[i]) < 0 ? -(choice >> 4) : choice >> 4);
+      out.values[i] = static_cast<int16_t>(coefficients.at(input_.shape.scan[i]) < 0 ? -(choice >> 4) : choice >> 4);
       out.last = i;
       state = (choice & 15) - 1;
     }
@@ -246,8 +246,7 @@ void LevelCosts::update(const LevelContexts& contexts) {
   }
 }
 
-float quantise(const Coefficients& coefficients, const QuantiserInput& input, const LevelCosts& costs,
-               TransformBlock& out) {
+float quantise(const Coefficients& coefficients, const QuantiserInput& input, const LevelCosts& costs, Levels& out) {
   out.last = -1;
   const TransformShape& shape = input.shape;
   const float step = static_cast<float>(input.quantiser.step(shape)) / 1024;

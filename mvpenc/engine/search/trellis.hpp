@@ -29,7 +29,6 @@ struct QuantiserInput {
 };
 
 // Returns the change in squared error + lambda * bits that the levels bring: below zero, or zero with no levels.
-float quantise(const Coefficients& coefficients, const QuantiserInput& input, const LevelCosts& costs,
-               TransformBlock& out);
+float quantise(const Coefficients& coefficients, const QuantiserInput& input, const LevelCosts& costs, Levels& out);
 
 }  // namespace mvpenc

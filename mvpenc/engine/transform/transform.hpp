@@ -12,11 +12,11 @@
 
 namespace mvpenc {
 
-enum class Kernel : uint8_t { kDct2, kDst7, kDct8, kIdentity };
+enum class TransformType : uint8_t { kDct2, kDst7, kDct8, kIdentity };
 
-struct KernelPair {
-  Kernel across = Kernel::kDct2;
-  Kernel down = Kernel::kDct2;
+struct TransformTypes {
+  TransformType across = TransformType::kDct2;
+  TransformType down = TransformType::kDct2;
 };
 
 struct ScanPosition {
@@ -45,22 +45,22 @@ struct Coefficients {
   int at(ScanPosition position) const { return values[position.y * kMaxCoded + position.x]; }
 };
 
-// What a luma tile's `kernel` choice means. Choice 0 follows where the residual is likely to be largest.
-KernelPair kernels_of(const Block& block, const Rect& tile, int choice);
-inline bool has_kernel_choice(const Rect& tile) { return std::max(tile.width, tile.height) <= kMaxCoded; }
+// What a luma transform block's `type_choice` means. Choice 0 follows where the residual is likely to be largest.
+TransformTypes types_of(const Block& block, const Rect& transform, int choice);
+inline bool has_type_choice(const Rect& transform) { return std::max(transform.width, transform.height) <= kMaxCoded; }
 
 // Every basis function's first sample, and every one's second, in 1/512.
-std::array<const int16_t*, 2> first_samples(Kernel kernel, int size);
+std::array<const int16_t*, 2> first_samples(TransformType type, int size);
 
 // The first half of the forward transform. `height` is a multiple of 4.
-void transform_rows(Window samples, int width, int height, Kernel kernel, int bit_depth, Window out);
+void transform_rows(Window samples, int width, int height, TransformType type, int bit_depth, Window out);
 
-void forward_transform(Window residual, const TransformShape& shape, KernelPair kernels, int bit_depth,
+void forward_transform(Window residual, const TransformShape& shape, TransformTypes types, int bit_depth,
                        Coefficients& out);
 
 // Only the first `columns` x `rows` coefficients, both multiples of 4, are read.
 void inverse_transform(const Coefficients& coefficients, int columns, int rows, const TransformShape& shape,
-                       KernelPair kernels, int bit_depth, Window residual);
+                       TransformTypes types, int bit_depth, Window residual);
 
 // 1024 * 2^(exponent / 6), for an exponent of -6 or more.
 inline int64_t sixth_power(int exponent) {
@@ -90,7 +90,7 @@ struct Quantiser {
 };
 
 // Writes prediction + residual, clipped to the range of a sample. The two windows may be the same.
-void add_residual(const TransformBlock& block, const TransformShape& shape, KernelPair kernels, Quantiser quantiser,
+void add_residual(const Levels& levels, const TransformShape& shape, TransformTypes types, Quantiser quantiser,
                   int bit_depth, Window prediction, Window out);
 
 }  // namespace mvpenc

@@ -57,14 +57,17 @@ def _strength(picture, plane, point, axis):
     """The reach, flatness and limit of the edge before a luma position along an axis, if it is filtered."""
     points = (point[0] - (axis == 0), point[1] - (axis == 1)), point
     blocks = [picture.block_at(*at) for at in points]
-    tiles = [each.chroma[plane - 1] for each in blocks] if plane else [picture.tile_at(*at) for at in points]
-    between_tiles, modes = tiles[0] is not tiles[1], [block.mode for block in blocks]
-    if not between_tiles and not (modes[1] == "field" and point[axis] % 8 == 0):
+    transforms = [each.chroma[plane - 1] for each in blocks] if plane else [picture.transform_at(*at) for at in points]
+    between_transforms, modes = transforms[0] is not transforms[1], [block.mode for block in blocks]
+    if not between_transforms and not (modes[1] == "subblock_merge" and point[axis] % 8 == 0):
         return None
-    has_levels = between_tiles and any(tile.coded for tile in tiles)
+    has_levels = between_transforms and any(transform.coded for transform in transforms)
     if not ("intra" in modes or has_levels or _moves_apart(*(picture.motion_at(*at) for at in points), point)):
         return None
-    size = min(*(tile.rect[2 + axis] for tile in tiles), (4 if plane else 8) if "field" in modes else 64)
+    size = min(
+        *(transform.rect[2 + axis] for transform in transforms),
+        (4 if plane else 8) if "subblock_merge" in modes else 64,
+    )
     qp = picture.plane_qp(plane, shifted(blocks[0].qp + blocks[1].qp, 1))
     limit = power(qp + 2 * ("intra" in modes)) << picture.excess >> 12
     return 7 if size >= 32 else 3 if size >= 8 else 1, 4 * max(2 * qp - 38, qp - 10) << picture.excess, limit

@@ -36,15 +36,15 @@ def _reconstruct(parser, compensator, block):
         picture.motions.update({(x >> 3, y >> 3): motion for (x, y), motion in motions.items()})
         for plane, prediction in enumerate(predictions):
             picture.planes[plane][picture.in_plane(plane, block.rect).slices] = prediction
-    for tile in block.luma + block.chroma:
-        samples = picture.planes[tile.plane][tile.rect.slices]
-        prediction = predict_intra(picture, block, tile) if block.mode == "intra" else samples
-        if tile.plane == 0:
-            picture.predicted_luma[tile.rect.slices] = prediction
-        if tile.coded:
-            read_signs(parser, block, tile, prediction)
-        samples[:] = (prediction + residual_of(picture, block, tile)).clip(0, picture.peak)
-        tile.decoded = True
+    for transform in block.luma + block.chroma:
+        samples = picture.planes[transform.plane][transform.rect.slices]
+        prediction = predict_intra(picture, block, transform) if block.mode == "intra" else samples
+        if transform.plane == 0:
+            picture.predicted_luma[transform.rect.slices] = prediction
+        if transform.coded:
+            read_signs(parser, block, transform, prediction)
+        samples[:] = (prediction + residual_of(picture, block, transform)).clip(0, picture.peak)
+        transform.decoded = True
     if block.patches and not block.blended:
         first = probable_directions(picture, block.rect)[0][0]
         block.luma[0].direction = first if first > 1 else 0
@@ -62,8 +62,8 @@ def _motion_field(picture):
 
 def _units(picture):
     units = np.zeros((picture.shape.height // 4, picture.shape.width // 4, 4), int)
-    for (column, row), tile in picture.tiles.items():
+    for (column, row), transform in picture.transforms.items():
         block = picture.block_at(4 * column, 4 * row)
-        coded = sum(each.coded << each.plane for each in (tile, *block.chroma))
-        units[row, column] = block.qp, block.mode == "intra", coded, log2(tile.rect.area)
+        coded = sum(each.coded << each.plane for each in (transform, *block.chroma))
+        units[row, column] = block.qp, block.mode == "intra", coded, log2(transform.rect.area)
     return units

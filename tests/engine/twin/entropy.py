@@ -32,9 +32,9 @@ class ContextPlaces:
         bits, flag, number = self._bits, self._flag, self._number
         self.split, self.split_four, self.split_columns, self.split_three = flag(18), flag(3), bits(9), bits(4)
         self.skip, self.intra, self.vector = flag(9), flag(3), flag(3)
-        self.lrma, self.field, self.wedge, self.nudge = ([flag(3), flag(3)] for _ in range(4))
+        self.lrma, self.subblock_merge, self.wedge, self.mmvd = ([flag(3), flag(3)] for _ in range(4))
         self.guided, self.candidate, self.hint = flag(6), bits(5, 10), bits(4)
-        self.nudge_base, self.nudge_distance, self.nudge_direction = bits(), bits(6), bits(4)
+        self.mmvd_base, self.mmvd_distance, self.mmvd_direction = bits(), bits(6), bits(4)
         self.wedge_shape, self.lrma_weighting = bits(64), bits()
         self.bi, self.affine, self.reference, self.precision = flag(3), flag(3), bits(3, 2, 8), bits(2, 2)
         self.predictor, self.difference, self.warp = bits(2), [number() for _ in range(4)], [number(), number()]
@@ -42,9 +42,9 @@ class ContextPlaces:
         self.patches, self.patch_kind, self.blended = flag(3), bits(4), bits(4)
         self.planar, self.probable, self.probable_index = bits(2), bits(3), bits(8)
         self.other_direction, self.chroma_mode = bits(16), bits(5)
-        self.has_residual, self.tiled, self.tiling = flag(1), [flag(1), flag(1)], bits(2, 4)
+        self.has_residual, self.splits_transform, self.transform_split = flag(1), [flag(1), flag(1)], bits(2, 4)
         self.chroma_coded, self.luma_coded = [flag(3), flag(3)], [flag(12), flag(12)]
-        self.kernel, self.qp_difference = bits(2, 3, 6), number()
+        self.type_choice, self.qp_difference = bits(2, 3, 6), number()
         self.levels = [self._levels(), self._levels()]
 
     def _bits(self, *sizes):

@@ -7,7 +7,7 @@ from tests.engine.twin.arithmetic import clamp, nearest, power, rounded, shifted
 from tests.engine.twin.compensation import FLOW, PLAIN, SEARCH
 from tests.engine.twin.intra import wedge_line
 from tests.engine.twin.lrma_weights import twin_low_rank_weights, twin_regularised_weights
-from tests.engine.twin.motion import hint_at, merge_candidates, nudged, predictors, sent_motion
+from tests.engine.twin.motion import hint_at, merge_candidates, predictors, sent_motion, with_mmvd_offset
 from tests.engine.twin.picture import Rect
 
 
@@ -17,15 +17,15 @@ def predict_inter(compensator, block):
     planes, merges = range(picture.shape.planes), merge_candidates(picture, rect)
     if block.mode == "vector":
         own = refined(sent_motion(picture, block), FLOW)
-    elif block.mode == "nudge":
-        own = refined(nudged(picture, rect, merges[block.candidate], block.mmvd_offset), FLOW)
+    elif block.mode == "mmvd":
+        own = refined(with_mmvd_offset(picture, rect, merges[block.candidate], block.mmvd_offset), FLOW)
     else:
-        own = refined(merges[0 if block.mode == "field" else block.candidate], SEARCH)
+        own = refined(merges[0 if block.mode == "subblock_merge" else block.candidate], SEARCH)
     if block.mode == "wedge":
         return _wedge(compensator, block, own, refined(merges[block.second_candidate], SEARCH))
 
     def motion_at(x, y):
-        hinted = block.mode == "field" and hint_at(picture, block.hint, x, y)
+        hinted = block.mode == "subblock_merge" and hint_at(picture, block.hint, x, y)
         return refined(hinted, FLOW) if hinted else own
 
     kept = {at: motion_at(*at)[0] for at in rect.squares(8)}

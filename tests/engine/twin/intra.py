@@ -21,8 +21,8 @@ SOFT = np.array([(16 - phase // 2, 32 - phase // 2, 16 + phase // 2, phase // 2)
 
 def probable_directions(picture, rect):
     x, y, w, h = rect
-    tiles = [picture.tile_at(*at) for at in ((x - 1, y + h - 1), (x + w - 1, y - 1), (x - 1, y), (x, y - 1))]
-    around = [tile.direction if tile else 0 for tile in tiles]
+    transforms = [picture.transform_at(*at) for at in ((x - 1, y + h - 1), (x + w - 1, y - 1), (x - 1, y), (x, y - 1))]
+    around = [transform.direction if transform else 0 for transform in transforms]
     angles = list(dict.fromkeys(direction for direction in around if direction > 1))
     turned = [2 + (angle - 2 + sign * steps) % 64 for steps in (1, 2) for angle in angles for sign in (-1, 1)]
     return list(dict.fromkeys([*angles, 1, *turned, 50, 18, 46, 54, 34, 66]))[:7], (around[0] > 1) + (around[1] > 1)
@@ -143,17 +143,23 @@ def _flat_wedge(picture, block):
     return np.where(second, values[1], values[0])
 
 
-def predict_intra(picture, block, tile):
+def predict_intra(picture, block, transform):
     if block.wedge_steps:
         picture.seen.add("flat wedge")
         return _flat_wedge(picture, block)
-    if tile.plane == 0 and block.patches:
+    if transform.plane == 0 and block.patches:
         mix = predict_from_patches(picture, block)
         picture.seen.add(f"blended {block.blended}")
-        return shifted(mix + predict_direction(picture, 0, tile.rect, tile.direction), 1) if block.blended else mix
-    if tile.plane == 0:
-        return predict_direction(picture, 0, tile.rect, tile.direction)
+        return (
+            shifted(mix + predict_direction(picture, 0, transform.rect, transform.direction), 1)
+            if block.blended
+            else mix
+        )
+    if transform.plane == 0:
+        return predict_direction(picture, 0, transform.rect, transform.direction)
     picture.seen.add(f"chroma mode {block.chroma_mode}")
     if block.chroma_mode == 1 and picture.uses("CHROMA_FROM_LUMA"):
-        return _from_luma(picture, tile.plane, tile.rect)
-    return predict_direction(picture, tile.plane, tile.rect, (block.luma[0].direction, 1, 0, 18, 50)[block.chroma_mode])
+        return _from_luma(picture, transform.plane, transform.rect)
+    return predict_direction(
+        picture, transform.plane, transform.rect, (block.luma[0].direction, 1, 0, 18, 50)[block.chroma_mode]
+    )

@@ -128,8 +128,8 @@ def sent_motion(picture, block):
     return motion
 
 
-def nudged(picture, rect, motion, nudge):
-    length, (dx, dy) = 4 << nudge // 4, ((1, 0), (-1, 0), (0, 1), (0, -1))[nudge % 4]
+def with_mmvd_offset(picture, rect, motion, offset):
+    length, (dx, dy) = 4 << offset // 4, ((1, 0), (-1, 0), (0, 1), (0, -1))[offset % 4]
     distances = [picture.references[vector.reference].distance for vector in motion]
     farthest = max(distances, key=abs)
     shares = [quotient(length * distance, farthest) for distance in distances] if farthest else (length, 0)

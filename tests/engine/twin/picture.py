@@ -46,13 +46,13 @@ class Rect(NamedTuple):
 
 
 @dataclass
-class Tile:
+class TransformBlock:
     plane: int
     rect: Rect  # in the plane's samples
     direction: int = 0
     coded: bool = False
     levels: list = field(default_factory=list)  # (x, y, level), from the last to the first
-    kernel: int = 0
+    type_choice: int = 0
     decoded: bool = False
 
 
@@ -64,7 +64,7 @@ class Block:
     has_residual: bool = True
     guided: bool = False
     qp: int = 0
-    luma: list = field(default_factory=list)  # tiles
+    luma: list = field(default_factory=list)  # transform blocks
     chroma: list = field(default_factory=list)
     chroma_mode: int = 0
     patches: str | None = None
@@ -87,7 +87,7 @@ class Picture:
         self.peak, self.excess = setup.shape.peak, setup.shape.bit_depth - 10
         self.planes = [np.zeros(plane.shape, int) for plane in setup.shape.empty()]
         self.predicted_luma = np.zeros_like(self.planes[0])
-        self.blocks, self.motions, self.tiles = {}, {}, {}
+        self.blocks, self.motions, self.transforms = {}, {}, {}
         self.seen = set()  # names of the paths that decoding took
 
     def uses(self, tool):
@@ -103,16 +103,16 @@ class Picture:
     def block_at(self, x, y):
         return self.blocks.get((x >> 3, y >> 3))
 
-    def tile_at(self, x, y):
-        return self.tiles.get((x >> 2, y >> 2))
+    def transform_at(self, x, y):
+        return self.transforms.get((x >> 2, y >> 2))
 
     def is_decoded(self, x, y):
-        tile = self.tile_at(x, y)
-        return bool(tile and tile.decoded)
+        transform = self.transform_at(x, y)
+        return bool(transform and transform.decoded)
 
     def motion_at(self, x, y):
         """Empty unless an inter block has been decoded there."""
         return self.motions.get((x >> 3, y >> 3), ())
 
-    def place(self, tile):
-        self.tiles.update({(x >> 2, y >> 2): tile for x, y in tile.rect.squares(4)})
+    def place(self, transform):
+        self.transforms.update({(x >> 2, y >> 2): transform for x, y in transform.rect.squares(4)})

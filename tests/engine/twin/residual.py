@@ -8,7 +8,7 @@ import numpy as np
 from tests.engine.twin.arithmetic import log2, nearest, power, shifted
 from tests.engine.twin.entropy import CONTEXTS
 
-KERNELS = ("dct2", "dst7", "dct8", "identity")
+TRANSFORM_TYPES = ("dct2", "dst7", "dct8", "identity")
 CHOICES = {1: ("dst7", "dst7"), 2: ("dct8", "dst7"), 3: ("dst7", "dct8"), 4: ("dct8", "dct8"), 5: ("identity",) * 2}
 GROUP_STARTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 NEAR = ((1, 0), (2, 0), (0, 1), (1, 1), (0, 2))
@@ -33,13 +33,13 @@ def _coordinate(reader, models, size):
     return GROUP_STARTS[group] + reader.digits(max(group // 2 - 1, 0))
 
 
-def read_levels(reader, tile, intra, trellis):
-    models = CONTEXTS.levels[tile.plane > 0]
-    columns, rows = min(tile.rect.w, 32), min(tile.rect.h, 32)
+def read_levels(reader, transform, intra, trellis):
+    models = CONTEXTS.levels[transform.plane > 0]
+    columns, rows = min(transform.rect.w, 32), min(transform.rect.h, 32)
     last_x = _coordinate(reader, models["last_x"][intra][log2(columns) - 2], columns)
     last_y = _coordinate(reader, models["last_y"][intra][3 * (log2(rows) - 2) + (last_x > 0) + (last_x > 2)], rows)
     positions = scan(columns, rows)
-    size_class = min((log2(tile.rect.area) - 4) // 2, 2)
+    size_class = min((log2(transform.rect.area) - 4) // 2, 2)
     levels, sizes, state = [], {}, 0
     for done, (x, y) in enumerate(positions[positions.index((last_x, last_y)) :: -1]):
         odd, band = state & trellis, bisect_right((1, 3, 6, 11), x + y)
@@ -70,7 +70,7 @@ def read_levels(reader, tile, intra, trellis):
 
 
 @cache
-def basis(kernel, size):
+def basis(transform_type, size):
     """(frequency, sample)"""
     k, n = np.ogrid[: min(size, 32), :size]
     gain, angle = np.sqrt(4 * size / (2 * size + 1)), np.pi * (2 * k + 1) / (2 * size + 1)
@@ -80,60 +80,60 @@ def basis(kernel, size):
         "dct8": gain * (-1) ** k * np.sin(angle * (size - n)),
         "identity": np.sqrt(size) * (k == n),
     }
-    return np.vectorize(nearest)(512 * values[kernel])
+    return np.vectorize(nearest)(512 * values[transform_type])
 
 
 def _product(a, b, bits):
     return shifted(a @ b, bits).clip(-32768, 32767)
 
 
-def inverse_transform(coefficients, width, height, kernels, bit_depth):
-    half = _product(basis(kernels[1], height).T, coefficients, 9)
-    return _product(half, basis(kernels[0], width), 24 - bit_depth)
+def inverse_transform(coefficients, width, height, types, bit_depth):
+    half = _product(basis(types[1], height).T, coefficients, 9)
+    return _product(half, basis(types[0], width), 24 - bit_depth)
 
 
-def transform_rows(samples, kernel, bit_depth):
+def transform_rows(samples, transform_type, bit_depth):
     width = samples.shape[1]
-    return _product(samples, basis(kernel, width).T, log2(width) + bit_depth - 6)
+    return _product(samples, basis(transform_type, width).T, log2(width) + bit_depth - 6)
 
 
-def forward_transform(residual, kernels, bit_depth):
+def forward_transform(residual, types, bit_depth):
     """The encoder's, which the format leaves free."""
     height = len(residual)
-    return _product(basis(kernels[1], height), transform_rows(residual, kernels[0], bit_depth), 9 + log2(height))
+    return _product(basis(types[1], height), transform_rows(residual, types[0], bit_depth), 9 + log2(height))
 
 
-def _likely_kernel(block, side, block_side, is_first):
+def _likely_type(block, side, block_side, is_first):
     if block.mode == "intra":
         return "dst7" if side <= 16 else "dct2"
     return "dct2" if side == block_side else "dct8" if is_first else "dst7"
 
 
-def kernels_of(picture, block, tile):
+def types_of(picture, block, transform):
     plain = ("dct2", "dct2")
-    if tile.plane or not picture.uses("KERNELS"):
+    if transform.plane or not picture.uses("TRANSFORM_TYPES"):
         return plain
-    picture.seen.add(f"kernel {tile.kernel}")
+    picture.seen.add(f"type choice {transform.type_choice}")
     likely = (
-        _likely_kernel(block, tile.rect.w, block.rect.w, tile.rect.x == block.rect.x),
-        _likely_kernel(block, tile.rect.h, block.rect.h, tile.rect.y == block.rect.y),
+        _likely_type(block, transform.rect.w, block.rect.w, transform.rect.x == block.rect.x),
+        _likely_type(block, transform.rect.h, block.rect.h, transform.rect.y == block.rect.y),
     )
-    return plain if tile.kernel == 1 and likely != plain else CHOICES.get(tile.kernel, likely)
+    return plain if transform.type_choice == 1 and likely != plain else CHOICES.get(transform.type_choice, likely)
 
 
-def residual_of(picture, block, tile):
-    if not tile.coded:
+def residual_of(picture, block, transform):
+    if not transform.coded:
         return 0
-    rect, trellis, state = tile.rect, picture.uses("TRELLIS"), 0
-    step = power(picture.plane_qp(tile.plane, block.qp) + (33 if trellis else 38) - 3 * log2(rect.area))
+    rect, trellis, state = transform.rect, picture.uses("TRELLIS"), 0
+    step = power(picture.plane_qp(transform.plane, block.qp) + (33 if trellis else 38) - 3 * log2(rect.area))
     coefficients = np.zeros((min(rect.h, 32), min(rect.w, 32)), int)
-    for x, y, level in tile.levels:
+    for x, y, level in transform.levels:
         steps = 2 * abs(level) - (state & 1) if trellis else abs(level)
         coefficients[y, x] = np.sign(level) * min(shifted(steps * step, 10), 32767)
         state = next_state(state, level)
     picture.seen.add(f"transform side {max(rect.w, rect.h)}")
-    if max(abs(level) for *_, level in tile.levels) > 15:
+    if max(abs(level) for *_, level in transform.levels) > 15:
         picture.seen.add("escaped level")
     if abs(coefficients).max() == 32767:
         picture.seen.add("saturated coefficient")
-    return inverse_transform(coefficients, rect.w, rect.h, kernels_of(picture, block, tile), picture.shape.bit_depth)
+    return inverse_transform(coefficients, rect.w, rect.h, types_of(picture, block, transform), picture.shape.bit_depth)

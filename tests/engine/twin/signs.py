@@ -1,4 +1,4 @@
-"""docs/format/signs.md: the signs of a tile's levels."""
+"""docs/format/signs.md: the signs of a transform block's levels."""
 
 from functools import cache
 
@@ -7,7 +7,7 @@ import numpy as np
 from mvpenc.codec.picture import signs as table
 from tests.engine.twin.arithmetic import clamp, log2, power, shifted
 from tests.engine.twin.entropy import CONTEXTS
-from tests.engine.twin.residual import basis, kernels_of, next_state, transform_rows
+from tests.engine.twin.residual import basis, next_state, transform_rows, types_of
 
 
 @cache
@@ -27,17 +27,17 @@ def slg(value):
 class Edge:
     """The upper edge. For the left one, all is given transposed."""
 
-    def __init__(self, decoded, prediction, kernels, unit, bit_depth):
+    def __init__(self, decoded, prediction, types, unit, bit_depth):
         self.exists = len(decoded) == 2
         height, width = prediction.shape
         lines = np.zeros((3, width), int)
         if self.exists:
             lines[:] = decoded[1] - prediction[0], decoded[1] - decoded[0], prediction[1] - prediction[0]
-        spectra = transform_rows(lines, kernels[0], bit_depth)
+        spectra = transform_rows(lines, types[0], bit_depth)
         scale, count = 1 / unit, spectra.shape[1]
         self.gap, self.outer, self.inner = (spectra * scale).tolist()
         self.noise = int((((2, 1, 1) @ spectra) ** 2).sum()) * scale * scale / (4 * count)
-        self.reach = [(a / 512, (3 * a - b) / 1024) for a, b in basis(kernels[1], height)[:, :2].tolist()]
+        self.reach = [(a / 512, (3 * a - b) / 1024) for a, b in basis(types[1], height)[:, :2].tolist()]
         self.known, self.open = ([[0.0, 0.0] for _ in range(count)] for _ in range(2))
 
     def own(self, depth, size):
@@ -57,11 +57,11 @@ class Edge:
         return [lg(rest[1]), lg(4 * slopes), lg(4 * self.noise)], list(map(slg, signed))
 
 
-def _constants(block, tile, kernels, qp):
-    angle = tile.direction if tile.direction > 1 else 0
-    is_mixed = block.chroma_mode == 1 if tile.plane else block.patches is not None
-    flags = kernels[0] != "dct2", kernels[1] != "dct2", kernels[0] == "identity", block.mode == "intra", tile.plane > 0
-    sides = (16 * (log2(side) - 2) for side in tile.rect[2:])
+def _constants(block, transform, types, qp):
+    angle = transform.direction if transform.direction > 1 else 0
+    is_mixed = block.chroma_mode == 1 if transform.plane else block.patches is not None
+    flags = types[0] != "dct2", types[1] != "dct2", types[0] == "identity", block.mode == "intra", transform.plane > 0
+    sides = (16 * (log2(side) - 2) for side in transform.rect[2:])
     upright = 2 * min(abs(angle - 18), 82 - angle) - 32 if angle else 0
     return [32, *sides, *(32 * flag for flag in (*flags, is_mixed, angle > 0)), upright, 2 * qp - 60]
 
@@ -75,25 +75,25 @@ def _neighbours(settled, x, y):
     return list(map(slg, pairs + corners))
 
 
-def read_signs(reader, block, tile, prediction):
+def read_signs(reader, block, transform, prediction):
     picture = reader.picture
     if picture.uses("SIGNS"):
-        negative = _modelled_signs(reader, block, tile, prediction)
+        negative = _modelled_signs(reader, block, transform, prediction)
     else:
-        negative = {(x, y) for x, y, level in reversed(tile.levels) if level and reader.decide()}
-    tile.levels = [(x, y, -level if (x, y) in negative else level) for x, y, level in tile.levels]
+        negative = {(x, y) for x, y, level in reversed(transform.levels) if level and reader.decide()}
+    transform.levels = [(x, y, -level if (x, y) in negative else level) for x, y, level in transform.levels]
 
 
-def _modelled_signs(reader, block, tile, prediction):
-    picture, (left, top, w, h) = reader.picture, tile.rect
-    trellis, qp = picture.uses("TRELLIS"), picture.plane_qp(tile.plane, block.qp)
-    kernels = kernels_of(picture, block, tile)
+def _modelled_signs(reader, block, transform, prediction):
+    picture, (left, top, w, h) = reader.picture, transform.rect
+    trellis, qp = picture.uses("TRELLIS"), picture.plane_qp(transform.plane, block.qp)
+    types = types_of(picture, block, transform)
     unit = power(qp + (33 if trellis else 38) - 3 * log2(w * h)) / (1024 if trellis else 2048)
-    samples, bit_depth = picture.planes[tile.plane], picture.shape.bit_depth
-    upper = Edge(samples[max(top - 2, 0) : top, left : left + w], prediction, kernels, unit, bit_depth)
-    beside = Edge(samples[top : top + h, max(left - 2, 0) : left].T, prediction.T, kernels[::-1], unit, bit_depth)
+    samples, bit_depth = picture.planes[transform.plane], picture.shape.bit_depth
+    upper = Edge(samples[max(top - 2, 0) : top, left : left + w], prediction, types, unit, bit_depth)
+    beside = Edge(samples[top : top + h, max(left - 2, 0) : left].T, prediction.T, types[::-1], unit, bit_depth)
     sizes, state = {}, 0
-    for x, y, level in tile.levels:
+    for x, y, level in transform.levels:
         if level:
             sizes[x, y] = 2 * level - (state & trellis)
             for edge, k, depth in (upper, x, y), (beside, y, x):
@@ -101,10 +101,10 @@ def _modelled_signs(reader, block, tile, prediction):
                     edge.open[k][line] += own * own
         state = next_state(state, level)
 
-    constants, settled = _constants(block, tile, kernels, qp), {}
-    others = {(x, y): level for x, y, level in block.chroma[0].levels} if tile.plane == 2 else {}
+    constants, settled = _constants(block, transform, types, qp), {}
+    others = {(x, y): level for x, y, level in block.chroma[0].levels} if transform.plane == 2 else {}
     product = own_energy = other_energy = 0.0
-    trust = CONTEXTS.levels[tile.plane > 0]["sign_trust"][block.mode == "intra"]
+    trust = CONTEXTS.levels[transform.plane > 0]["sign_trust"][block.mode == "intra"]
     for (x, y), size in sorted(sizes.items(), key=lambda item: (-item[1], sum(item[0]), item[0])):
         (plain_0, signed_0), (plain_1, signed_1) = upper.features(x, y, size), beside.features(y, x, size)
         other = others.get((x, y), 0)

@@ -4,7 +4,7 @@ from tests.engine.twin.arithmetic import clamp, log2
 from tests.engine.twin.entropy import CONTEXTS, Reader
 from tests.engine.twin.intra import probable_directions
 from tests.engine.twin.patches import KINDS
-from tests.engine.twin.picture import Block, Tile
+from tests.engine.twin.picture import Block, TransformBlock
 from tests.engine.twin.residual import read_levels
 
 
@@ -64,7 +64,7 @@ class Parser(Reader):
     def block(self, rect):
         block = Block(rect)
         block.chroma = [
-            Tile(plane, self.picture.in_plane(plane, rect)) for plane in range(1, self.picture.shape.planes)
+            TransformBlock(plane, self.picture.in_plane(plane, rect)) for plane in range(1, self.picture.shape.planes)
         ]
         if self.setup.references:
             skipped = self.count(rect, lambda other: other.skipped)
@@ -78,7 +78,7 @@ class Parser(Reader):
                 self._vectors(block)
             else:
                 self._derived_motion(block)
-            self._tiling(block)
+            self._transform_split(block)
         if block.has_residual:
             self._coded_flags(block)
             self._levels(block)
@@ -90,21 +90,21 @@ class Parser(Reader):
             block.mode = mode
         return block.mode == mode
 
-    def _tiling(self, block):
+    def _transform_split(self, block):
         rect, intra, split = block.rect, block.mode == "intra", "none"
-        allowed = self.uses("TILES") and block.has_residual and not block.wedge_steps and not block.patches
+        allowed = self.uses("TRANSFORM_SPLIT") and block.has_residual and not block.wedge_steps and not block.patches
         rows, columns = (allowed and (not intra or side == 8) for side in (rect.h, rect.w))
-        if (rows or columns) and self.flag(CONTEXTS.tiled[intra], 0, rect):
-            if rows and columns and self.bit(CONTEXTS.tiling[intra][3]):
+        if (rows or columns) and self.flag(CONTEXTS.splits_transform[intra], 0, rect):
+            if rows and columns and self.bit(CONTEXTS.transform_split[intra][3]):
                 split = "four"
             else:
                 if rows and columns:
-                    columns = self.bit(CONTEXTS.tiling[intra][order(rect.w, rect.h)])
+                    columns = self.bit(CONTEXTS.transform_split[intra][order(rect.w, rect.h)])
                 split = "two columns" if columns else "two rows"
-        self.picture.seen.add(f"{'intra' if intra else 'inter'} tiling {split}")
-        block.luma = [Tile(0, part) for part in rect.parts(split)]
-        for tile in block.luma:
-            self.picture.place(tile)
+        self.picture.seen.add(f"{'intra' if intra else 'inter'} transform split {split}")
+        block.luma = [TransformBlock(0, part) for part in rect.parts(split)]
+        for transform in block.luma:
+            self.picture.place(transform)
 
     def _intra(self, block):
         block.mode = "intra"
@@ -113,15 +113,15 @@ class Parser(Reader):
             block.wedge_steps = tuple(self.number(CONTEXTS.wedge_step, side) for side in (0, 1))
         else:
             self._patches(block)
-        self._tiling(block)
-        for tile in () if block.wedge_steps or (block.patches and not block.blended) else block.luma:
-            probable, evidence = probable_directions(self.picture, tile.rect)
+        self._transform_split(block)
+        for transform in () if block.wedge_steps or (block.patches and not block.blended) else block.luma:
+            probable, evidence = probable_directions(self.picture, transform.rect)
             if self.bit(CONTEXTS.planar[len(block.luma) > 1]):
-                tile.direction = 0
+                transform.direction = 0
             elif self.bit(CONTEXTS.probable[evidence]):
-                tile.direction = probable[self.unary(CONTEXTS.probable_index, 6)]
+                transform.direction = probable[self.unary(CONTEXTS.probable_index, 6)]
             else:
-                tile.direction = 2 + 4 * self.tree(CONTEXTS.other_direction) + self.digits(2)
+                transform.direction = 2 + 4 * self.tree(CONTEXTS.other_direction) + self.digits(2)
         if block.chroma:
             block.chroma_mode = self.unary(CONTEXTS.chroma_mode, 4)
 
@@ -138,16 +138,21 @@ class Parser(Reader):
         if self.uses("LRMA") and (rect.x or rect.y) and self._is(block, "lrma", CONTEXTS.lrma[kind]):
             block.candidate = self.unary(CONTEXTS.candidate[2], 9)
             block.weighting = self.bit(CONTEXTS.lrma_weighting)
-        elif self.uses("FIELD") and hints and rect.area > 64 and self._is(block, "field", CONTEXTS.field[kind]):
+        elif (
+            self.uses("SUBBLOCK_MERGE")
+            and hints
+            and rect.area > 64
+            and self._is(block, "subblock_merge", CONTEXTS.subblock_merge[kind])
+        ):
             block.hint = self.unary(CONTEXTS.hint, hints - 1)
         elif self.uses("WEDGE") and is_compact and self._is(block, "wedge", CONTEXTS.wedge[kind]):
             block.wedge_shape = self.tree(CONTEXTS.wedge_shape) % 56
             block.candidate = self.unary(CONTEXTS.candidate[3], 5)
             other = self.unary(CONTEXTS.candidate[4], 4)
             block.second_candidate = other + (other >= block.candidate)
-        elif self.uses("NUDGE") and self._is(block, "nudge", CONTEXTS.nudge[kind]):
-            block.candidate = self.bit(CONTEXTS.nudge_base)
-            block.mmvd_offset = 4 * self.unary(CONTEXTS.nudge_distance, 5) + self.tree(CONTEXTS.nudge_direction)
+        elif self.uses("MMVD") and self._is(block, "mmvd", CONTEXTS.mmvd[kind]):
+            block.candidate = self.bit(CONTEXTS.mmvd_base)
+            block.mmvd_offset = 4 * self.unary(CONTEXTS.mmvd_distance, 5) + self.tree(CONTEXTS.mmvd_direction)
         else:
             block.candidate = self.unary(CONTEXTS.candidate[kind], 9)
 
@@ -182,30 +187,30 @@ class Parser(Reader):
 
     def _coded_flags(self, block):
         intra, count, any_coded = block.mode == "intra", len(block.luma), 0
-        for tile in block.chroma:
-            tile.coded = self.flag(CONTEXTS.chroma_coded[intra], tile.plane - 1 + any_coded, block.rect)
-            any_coded |= tile.coded
-        for i, tile in enumerate(block.luma):
+        for transform in block.chroma:
+            transform.coded = self.flag(CONTEXTS.chroma_coded[intra], transform.plane - 1 + any_coded, block.rect)
+            any_coded |= transform.coded
+        for i, transform in enumerate(block.luma):
             if i > 0:
                 context = 6 + any_coded * (2 + block.luma[i - 1].coded) + (i == count - 1) * (1 + any_coded)
             elif intra:
-                x, y = tile.rect[:2]
-                beside = self.picture.tile_at(x - 1, y), self.picture.tile_at(x, y - 1)
+                x, y = transform.rect[:2]
+                beside = self.picture.transform_at(x - 1, y), self.picture.transform_at(x, y - 1)
                 context = 3 * any_coded + sum(other.coded for other in beside if other)
             else:
                 context = 2 * (count // 2) + any_coded
-            tile.coded = self.flag(CONTEXTS.luma_coded[intra], context, tile.rect)
-            any_coded |= tile.coded
+            transform.coded = self.flag(CONTEXTS.luma_coded[intra], context, transform.rect)
+            any_coded |= transform.coded
 
     def _levels(self, block):
         rect, intra, size = block.rect, block.mode == "intra", self.setup.qp_group_log2
-        coded = [tile for tile in block.luma + block.chroma if tile.coded]
+        coded = [transform for transform in block.luma + block.chroma if transform.coded]
         group = [corner >> size for corner in (rect.x, rect.y, rect.x + rect.w - 1, rect.y + rect.h - 1)]
         if coded and size and group != self.qp_group:
             self.qp, self.qp_group = clamp(self.qp + self.number(CONTEXTS.qp_difference, 0), 0, 69), group
             self.picture.seen.add("block qp")
-        for tile in coded:
-            tile.levels = read_levels(self, tile, intra, self.uses("TRELLIS"))
-            if tile.plane == 0 and self.uses("KERNELS") and max(tile.rect.w, tile.rect.h) <= 32:
-                last = len(tile.levels) - 1
-                tile.kernel = self.unary(CONTEXTS.kernel[intra][(last > 0) + (last >= 10)], 5)
+        for transform in coded:
+            transform.levels = read_levels(self, transform, intra, self.uses("TRELLIS"))
+            if transform.plane == 0 and self.uses("TRANSFORM_TYPES") and max(transform.rect.w, transform.rect.h) <= 32:
+                last = len(transform.levels) - 1
+                transform.type_choice = self.unary(CONTEXTS.type_choice[intra][(last > 0) + (last >= 10)], 5)
