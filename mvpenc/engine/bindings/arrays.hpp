@@ -58,4 +58,10 @@ Value attribute(nanobind::handle object, const char* name) {
   return nanobind::cast<Value>(object.attr(name));
 }
 
+inline int attribute_within(nanobind::handle object, const char* name, int low, int high) {
+  const int value = attribute<int>(object, name);
+  require(value >= low && value <= high, name);
+  return value;
+}
+
 }  // namespace mvpenc

@@ -7,7 +7,8 @@ void bind_exact(nanobind::module_& module);
 void bind_kernels(nanobind::module_& module);
 void bind_lrma_weights(nanobind::module_& module);
 void bind_lookahead(nanobind::module_& module);
-void bind_picture(nanobind::module_& module);
+void bind_decoder(nanobind::module_& module);
+void bind_encoder(nanobind::module_& module);
 void bind_filters(nanobind::module_& module);
 void bind_warp(nanobind::module_& module);
 
@@ -30,7 +31,8 @@ MVPENC_DEFINE_MODULE(MVPENC_MODULE, module) {
   mvpenc::bind_kernels(module);
   mvpenc::bind_lrma_weights(module);
   mvpenc::bind_lookahead(module);
-  mvpenc::bind_picture(module);
+  mvpenc::bind_decoder(module);
+  mvpenc::bind_encoder(module);
   mvpenc::bind_filters(module);
   mvpenc::bind_warp(module);
 }

@@ -1,4 +1,4 @@
-// The three back ends that the syntax runs over (writing, reading and counting), and the codes built on them.
+// The back end that writes or reads the syntax, and the codes that are built on any back end.
 #pragma once
 
 #include <algorithm>
@@ -56,39 +56,6 @@ struct SymbolCoder {
   // For statistics only.
   double bits_so_far() const {
     return 8.0 * static_cast<double>(range_coder.bytes_shifted()) - std::log2(range_coder.range());
-  }
-};
-
-inline const auto kBitCosts = [] {
-  std::array<float, 1024> costs{};
-  for (size_t i = 0; i < costs.size(); ++i)
-    costs[i] = static_cast<float>(-std::log2((static_cast<double>(i) + 0.5) / 1024));
-  return costs;
-}();
-
-inline float bit_cost(uint32_t probability, bool bit) {
-  return kBitCosts[(bit ? probability : 65535 - probability) >> 6];
-}
-
-// Adds up what writing would cost, and learns nothing.
-struct BitCounter {
-  bool mixes;
-  float bits = 0;
-
-  bool even(bool bit) {
-    bits += 1;
-    return bit;
-  }
-
-  bool flag(const AdaptiveBit& model, bool bit) {
-    bits += bit_cost(model.probability(), bit);
-    return bit;
-  }
-
-  template <size_t Count>
-  bool mixed(const Mixer<Count>& mixer, const Models<Count>& models, bool bit) {
-    bits += bit_cost(mixes ? mixer.mix(log_odds_of(models)) : models[0]->probability(), bit);
-    return bit;
   }
 };
 

@@ -1,4 +1,4 @@
-// The per-sample half of the Wiener loop filter. Python designs the filters from the statistics gathered here.
+// The per-sample half of the Wiener loop filter. Python reads and designs the filters.
 //
 // A filtered sample is the sample plus a weighted sum of features, each a clipped difference from its neighbours.
 #pragma once
@@ -24,12 +24,7 @@ struct WienerInput {
   const uint8_t* enabled;  // for each tree
 };
 
-// For each class, the products of the features with each other and, last, with the error.
-using WienerStatistics =
-    std::array<std::array<std::array<double, kWienerFeatures + 1>, kWienerFeatures + 1>, kWienerClasses>;
 using WienerFilters = std::array<std::array<int16_t, kWienerFeatures>, kWienerClasses>;  // in 1/128
-
-void gather_wiener_statistics(const WienerInput& input, const Plane& source, WienerStatistics& out);
 
 // Writes only the enabled trees.
 void apply_wiener(const WienerInput& input, const WienerFilters& filters, const Plane& out);

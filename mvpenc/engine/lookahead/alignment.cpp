@@ -6,7 +6,7 @@
 #include <cstdlib>
 
 #include "picture/block.hpp"
-#include "picture/padded_plane.hpp"
+#include "search/padded_plane.hpp"
 #include "simd/distortion.hpp"
 #include "simd/interpolate.hpp"
 

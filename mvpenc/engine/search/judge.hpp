@@ -6,6 +6,7 @@
 
 #include "entropy/block_syntax.hpp"
 #include "picture/reconstruct.hpp"
+#include "search/bit_counter.hpp"
 #include "search/effort.hpp"
 #include "search/trellis.hpp"
 

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "entropy/level_syntax.hpp"
+#include "search/bit_counter.hpp"
 #include "simd/lanes.hpp"
 
 namespace mvpenc {

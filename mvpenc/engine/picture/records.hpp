@@ -1,12 +1,9 @@
-// A whole picture to bytes, and back. The result is not yet deblocked.
+// What a coded picture tells Python about its blocks. The layouts are those of mvpenc/engine/picture.py.
 #pragma once
 
 #include <cstdint>
-#include <span>
-#include <vector>
 
-#include "entropy/contexts.hpp"
-#include "search/effort.hpp"
+#include "picture/state.hpp"
 
 namespace mvpenc {
 
@@ -31,11 +28,5 @@ struct UnitRecord {
 inline MotionRecord record_of(const Motion& motion, int x, int y) {
   return {{motion.references[0], motion.references[1]}, {motion.vectors[0].at(x, y), motion.vectors[1].at(x, y)}};
 }
-
-std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, const SearchInput& input);
-
-// Any bytes decode to some picture. `records` may be null.
-void decode_picture(PictureState& state, Contexts& contexts, std::span<const uint8_t> bytes,
-                    std::vector<BlockRecord>* records);
 
 }  // namespace mvpenc

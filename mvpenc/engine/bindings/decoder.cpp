@@ -1,0 +1,36 @@
+// The picture decoder. Arguments are the tuples of mvpenc/engine/picture.py.
+#include "picture/decoder.hpp"
+
+#include "bindings/setups.hpp"
+
+namespace nb = nanobind;
+
+namespace mvpenc {
+namespace {
+
+// Returns the blocks' records, if they are wanted.
+nb::bytes decode(nb::handle setup, const nb::bytes& payload, nb::handle result, bool wants_blocks) {
+  Outputs outputs(parameters_of(setup), result);
+  const std::span bytes(static_cast<const uint8_t*>(payload.data()), payload.size());
+  std::vector<BlockRecord> records;
+  {
+    const nb::gil_scoped_release released;
+    decode_picture(outputs.state, outputs.contexts, bytes, wants_blocks ? &records : nullptr);
+    outputs.finish();
+  }
+  return nb::bytes(records.data(), records.size() * sizeof(BlockRecord));
+}
+
+nb::bytes blank_contexts() {
+  const Contexts blank{};
+  return nb::bytes(&blank, sizeof blank);
+}
+
+}  // namespace
+
+void bind_decoder(nb::module_& module) {
+  module.def("decode_picture", &decode);
+  module.def("blank_contexts", &blank_contexts);
+}
+
+}  // namespace mvpenc
