@@ -143,6 +143,11 @@ class Result(NamedTuple):
     units: NDArray[np.uint8]
 
 
+def sixth_power(exponent: int) -> int:
+    """1024 * 2 ** (exponent / 6), rounded as the quantiser's steps are."""
+    return int(engine.native.sixth_power(exponent))
+
+
 def blank_contexts() -> Contexts:
     """Every probability at one half, with nothing learnt."""
     return np.frombuffer(engine.native.blank_contexts(), np.uint16)

@@ -15,7 +15,7 @@ import numpy as np
 
 from mvpenc.codec.picture.loop_filter import at_chroma_size
 from mvpenc.engine.convolution import CHANNELS, MOST_ACTIVE, run_layers
-from mvpenc.engine.picture import MAX_QP, Plane, Planes, Result, Shape
+from mvpenc.engine.picture import MAX_QP, Plane, Planes, Result, Shape, sixth_power
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -27,8 +27,7 @@ PATHS = tuple(Path(__file__).parents[1] / "tables" / f"{name}_filter.bin" for na
 NETWORK_BITS = 12  # samples of any depth are scaled to this
 
 _BAND = 64  # rows of positions that are filtered at once
-_MANTISSAS = (1024, 1149, 1290, 1448, 1625, 1825)  # 1024 * 2 ** (i / 6)
-_QUARTER_STEPS = np.array([_MANTISSAS[(qp + 8) % 6] << (qp + 8) // 6 >> 10 for qp in range(MAX_QP + 1)], np.int16)
+_QUARTER_STEPS = np.array([sixth_power(qp + 8) >> 10 for qp in range(MAX_QP + 1)], np.int16)
 
 
 class NetworkInput(NamedTuple):

@@ -2,6 +2,7 @@
 #include "bindings/setups.hpp"
 #include "filter/convolution.hpp"
 #include "filter/wiener.hpp"
+#include "transform/transform.hpp"
 
 namespace nb = nanobind;
 
@@ -25,10 +26,16 @@ void convolve_layer(nb::handle in, nb::handle weights, bool is_last, int width, 
   convolve(values, taps, is_last, width, height, results);
 }
 
+int64_t checked_sixth_power(int exponent) {
+  require(exponent >= -6 && exponent <= kMaxSixthPower, "the exponent is out of range");
+  return sixth_power(exponent);
+}
+
 }  // namespace
 
 void bind_filters(nb::module_& module) {
   module.def("convolve", &convolve_layer);
+  module.def("sixth_power", &checked_sixth_power);
   module.def("wiener_apply", &apply);
 }
 

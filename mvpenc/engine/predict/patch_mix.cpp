@@ -1,10 +1,9 @@
 #include "predict/patch_mix.hpp"
 
 #include <cstdlib>
-#include <span>
 
 #include "picture/shortlist.hpp"
-#include "simd/distortion.hpp"
+#include "predict/template_gram.hpp"
 #include "simd/weighted_sum.hpp"
 #include "transform/transform.hpp"
 
@@ -30,27 +29,7 @@ struct Band {
     for (int x = -kThickness; x < rect.width; x += 4, next += 16) store(next, Strip<4>{x, -kThickness}.read(patch));
     for (int y = 0; y < rect.height; y += 4, next += 16) store(next, Strip<4>{-kThickness, y}.read(patch));
   }
-
-  int remove_mean(int size) {
-    Sums sum{};
-    for (int i = 0; i < size; i += 16) sum += add_pairs(load(&samples[i]));
-    const int mean = (total(sum) + size / 2) / size;
-    for (int i = 0; i < size; i += 16) store(&samples[i], load(&samples[i]) - splat(mean));
-    return mean;
-  }
 };
-
-void fill_gram(const Band& target, std::span<const Band> columns, int size, LrmaGram& gram) {
-  const auto product = [&](const Band& a, const Band& b) {
-    return static_cast<double>(inner_product(a.samples.data(), b.samples.data(), size));
-  };
-  gram.count = static_cast<int>(columns.size());
-  gram.target = product(target, target);
-  for (int i = 0; i < gram.count; ++i) {
-    gram.cross[i] = product(columns[i], target);
-    for (int j = 0; j <= i; ++j) gram.templates[i][j] = gram.templates[j][i] = product(columns[i], columns[j]);
-  }
-}
 
 // Some samples of the three lines next to the block: few enough for their differences to sum within 16 bits.
 class Probe {
@@ -116,15 +95,16 @@ void PatchMix::search() {
   const int size = template_size(rect_);
   Band target;
   target.read(here, rect_);
-  target_mean_ = target.remove_mean(size);
+  target_mean_ = remove_mean(target.samples.data(), size);
   std::array<Band, kMatches> columns;
   for (const Priced<Offset>& each : closest_patches<kMatches>(state_, rect_)) {
     const Window patch = here.at(each.value.x, each.value.y);
     Band& column = columns[matches_.size()];
     column.read(patch, rect_);
-    matches_.push({patch, column.remove_mean(size)});
+    matches_.push({patch, remove_mean(column.samples.data(), size)});
   }
-  fill_gram(target, std::span(columns).first(matches_.size()), size, gram_);
+  const auto template_of = [&](int i) { return columns[i].samples.data(); };
+  fill_gram(target.samples.data(), template_of, matches_.size(), size, gram_);
   searched_ = true;
 }
 
@@ -161,7 +141,8 @@ void PatchMix::extrapolate(Window out) const {
   std::array<Band, kOverlaps.size()> columns;
   for (size_t i = 0; i < kOverlaps.size(); ++i) columns[i].read(area.at(kOverlaps[i].x, kOverlaps[i].y), rect_);
   LrmaGram gram;
-  fill_gram(target, columns, template_size(rect_), gram);
+  const auto template_of = [&](int i) { return columns[i].samples.data(); };
+  fill_gram(target.samples.data(), template_of, kOverlaps.size(), template_size(rect_), gram);
   const double step = sample_step(state_.qp, state_.bit_depth);
   const LrmaWeights weights = regularised_weights(gram, 0.01, template_size(rect_) * 0.001 * step * step);
   std::array<int, kOverlaps.size()> whole = {kWeightUnit};

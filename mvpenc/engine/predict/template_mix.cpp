@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "predict/template_gram.hpp"
 #include "simd/distortion.hpp"
 #include "simd/weighted_sum.hpp"
 #include "transform/transform.hpp"
@@ -27,9 +28,7 @@ TemplateMix::TemplateMix(const PictureState& state, MotionCache& cache, const Re
 template <class Source>
 int TemplateMix::gather(Source source, Template& out) const {
   Sample* next = out.samples.data();
-  Sums sum{};
   const auto add = [&](Lanes first, Lanes second) {
-    sum += add_pairs(first + second);
     store(next, first);
     store(next + 16, second);
     next += Template::kPerCell;
@@ -42,9 +41,7 @@ int TemplateMix::gather(Source source, Template& out) const {
     const Window cell = source(rect_.x - kCellSize, y);
     add(Strip<4>{4, 0}.read(cell), Strip<4>{4, 4}.read(cell));
   }
-  const int mean = (total(sum) + size_ / 2) / size_;
-  for (int i = 0; i < size_; i += 16) store(&out.samples[i], load(&out.samples[i]) - splat(mean));
-  return mean;
+  return remove_mean(out.samples.data(), size_);
 }
 
 // A candidate's mismatch is eq. 1, in which a difference of brightness counts for an eighth.
@@ -90,17 +87,8 @@ void TemplateMix::choose_candidates(const MergeList& merges, const Motion& motio
   });
   candidates_.truncate(kMixed);
 
-  const auto product = [&](const Template& a, const Template& b) {
-    return static_cast<double>(inner_product(a.samples.data(), b.samples.data(), size_));
-  };
-  gram_.count = candidates_.size();
-  gram_.target = product(target_, target_);
-  for (int i = 0; i < gram_.count; ++i) {
-    const Template& own = templates_[candidates_[i].slot];
-    gram_.cross[i] = product(own, target_);
-    for (int j = 0; j <= i; ++j)
-      gram_.templates[i][j] = gram_.templates[j][i] = product(own, templates_[candidates_[j].slot]);
-  }
+  const auto template_of = [&](int i) { return templates_[candidates_[i].slot].samples.data(); };
+  fill_gram(target_.samples.data(), template_of, candidates_.size(), size_, gram_);
 }
 
 // B'B, with each block less its template's mean.

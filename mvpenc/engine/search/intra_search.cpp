@@ -90,6 +90,23 @@ float price_transform(Judge& judge, const Block& block, const TransformBlock& tr
   return judge.plane_weight(transform.plane) * error + gain;
 }
 
+// Given luma levels and their cost from `price_transform`, tries the other transform types. Returns the new cost.
+float price_best_types(Judge& judge, const Block& block, const TransformBlock& transform, Window prediction, float cost,
+                       Levels& levels) {
+  const Rect& rect = transform.rect;
+  const float error = squared_error(judge.input.source[0].at(rect), prediction, rect.width, rect.height);
+  return error + judge.try_types(block, transform, prediction, cost - error, levels);
+}
+
+// Adds the header's bits to the cost of the spare trial's samples and levels. Returns whether it became the best.
+bool settle_spare(Judge& judge, float cost) {
+  Trial& trial = judge.spare();
+  trial.cost = cost + judge.lambda * judge.header_bits(trial.block, trial.residual);
+  const bool wins = trial.cost < judge.best().cost;
+  judge.keep_spare_if_better();
+  return wins;
+}
+
 // Chooses a luma transform block's direction and reconstructs it. Returns its cost without the direction's bits.
 float choose_direction(Judge& judge, Trial& trial, const TransformBlock& transform, float rough_limit,
                        const Block* known) {
@@ -124,11 +141,8 @@ float choose_direction(Judge& judge, Trial& trial, const TransformBlock& transfo
     levels.assign(tried);
     copy_block(prediction.window(), kept, transform.rect.width, transform.rect.height);
   }
-  if (levels.is_coded() && best < judge.best().cost * 1.1F) {
-    const float error =
-        squared_error(judge.input.source[0].at(transform.rect), kept, transform.rect.width, transform.rect.height);
-    best_samples = error + judge.try_types(block, transform, kept, best_samples - error, levels);
-  }
+  if (levels.is_coded() && best < judge.best().cost * 1.1F)
+    best_samples = price_best_types(judge, block, transform, kept, best_samples, levels);
   reconstruct_transform(judge.state, block, transform, levels, kept);
   return best_samples;
 }
@@ -188,11 +202,7 @@ bool try_transform_split(Judge& judge, Split transform_split, float rough_limit,
   });
   if (cost < judge.best().cost && judge.state.planes > 1) cost += choose_chroma(judge, trial);
   judge.state.mark_decoded(judge.rect, false);
-  if (cost >= judge.best().cost) return false;
-  trial.cost = cost + judge.lambda * judge.header_bits(trial.block, trial.residual);
-  const bool wins = trial.cost < judge.best().cost;
-  judge.keep_spare_if_better();
-  return wins;
+  return cost < judge.best().cost && settle_spare(judge, cost);
 }
 
 // Prices the spare trial, whose block is one transform block with its luma predicted.
@@ -205,16 +215,14 @@ void price_predicted(Judge& judge) {
   Levels& levels = trial.residual.of(0, 0);
   float cost = price_transform(judge, block, transform, prediction, levels);
   if (cost > judge.best().cost * 1.05F) return;
-  const float error = squared_error(judge.source(0), prediction, transform.rect.width, transform.rect.height);
-  cost = error + judge.try_types(block, transform, prediction, cost - error, levels);
+  if (!block.is_flat_wedge) cost = price_best_types(judge, block, transform, prediction, cost, levels);
   if (cost >= judge.best().cost) return;
   if (judge.state.planes > 1) {
     reconstruct_transform(judge.state, block, transform, levels, prediction);
     cost += choose_chroma(judge, trial);
     judge.state.mark_decoded(judge.rect, false);
   }
-  trial.cost = cost + judge.lambda * judge.header_bits(trial.block, trial.residual);
-  judge.keep_spare_if_better();
+  settle_spare(judge, cost);
 }
 
 // Each kind of mix is ranked alone, and blended with the best two of the likely directions.
@@ -298,10 +306,7 @@ void try_flat_wedge(Judge& judge) {
     block.wedge_steps[side] = (gap + (gap < 0 ? -wedge.step() : wedge.step()) / 3) / wedge.step();
   }
   wedge.predict(trial.prediction[0].window());
-  trial.residual.clear();
-  trial.cost = price_transform(judge, block, {0, 0, block.rect}, trial.prediction[0].window(), trial.residual.of(0, 0));
-  trial.cost += judge.lambda * judge.header_bits(block, trial.residual);
-  judge.keep_spare_if_better();
+  price_predicted(judge);
 }
 
 }  // namespace

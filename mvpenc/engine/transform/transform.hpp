@@ -62,7 +62,9 @@ void forward_transform(Window residual, const TransformShape& shape, TransformTy
 void inverse_transform(const Coefficients& coefficients, int columns, int rows, const TransformShape& shape,
                        TransformTypes types, int bit_depth, Window residual);
 
-// 1024 * 2^(exponent / 6), for an exponent of -6 or more.
+constexpr int kMaxSixthPower = 120;  // above any that a QP leads to
+
+// 1024 * 2^(exponent / 6), for an exponent of -6 to kMaxSixthPower.
 inline int64_t sixth_power(int exponent) {
   constexpr std::array<int64_t, 6> kMantissas = {1024, 1149, 1290, 1448, 1625, 1825};
   return (kMantissas[(exponent + 6) % 6] << ((exponent + 6) / 6)) >> 1;
