@@ -77,7 +77,7 @@ def splits(paths: tuple[str, ...]) -> None:
 @main.command()
 @click.argument("paths", nargs=-1, required=True)
 def contexts(paths: tuple[str, ...]) -> None:
-    starts, weights = first_contexts.places()
+    starts, weights = first_contexts.fitted_places()
     totals = {table: np.zeros((2, len(starts) + len(weights))) for table in first_contexts.TABLES}
     encode = PacketWriter.encode
 

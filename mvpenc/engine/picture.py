@@ -143,6 +143,22 @@ class Result(NamedTuple):
     units: NDArray[np.uint8]
 
 
+class ContextGroup(NamedTuple):
+    """Where one named set of contexts lies in the entropy coder's state."""
+
+    name: str
+    models: NDArray[np.int32]  # the first of each probability's three numbers
+    weights: NDArray[np.int32]  # of its mixers
+
+
+def context_order() -> list[ContextGroup]:
+    """The format's order, which is only ever appended to."""
+    return [
+        ContextGroup(name, np.frombuffer(models, np.int32), np.frombuffer(weights, np.int32))
+        for name, models, weights in engine.native.context_order()
+    ]
+
+
 def sixth_power(exponent: int) -> int:
     """1024 * 2 ** (exponent / 6), rounded as the quantiser's steps are."""
     return int(engine.native.sixth_power(exponent))

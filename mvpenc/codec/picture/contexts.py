@@ -14,7 +14,7 @@ import numpy as np
 
 from mvpenc.clip import Kind
 from mvpenc.codec.gop.structure import Family
-from mvpenc.engine.picture import Contexts, blank_contexts
+from mvpenc.engine.picture import Contexts, blank_contexts, context_order
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -25,22 +25,27 @@ TABLES: tuple[tuple[Kind, Family], ...] = tuple(
 # A byte for each probability (in 1/256; 0 if nothing is known), then one for each weight (signed, in 1/64), per table.
 PATH = Path(__file__).parents[1] / "tables" / "contexts.bin"
 
+_FITTED_MODELS, _FITTED_WEIGHTS = 2839, 102  # in each table
 _TABLE_COUNT = 14  # how many decisions a fitted probability is worth
 _INHERITED_COUNT = 100  # and, at most, one from an earlier picture
 
 
 @cache
 def places() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each probability starts, and where each weight is."""
-    blank = blank_contexts()
-    is_estimate = blank == 1 << 15
-    return np.flatnonzero(is_estimate)[::2], np.flatnonzero(~is_estimate & (blank != 0))
+    """Where each probability starts, and where each weight is, in the format's order."""
+    _, models, weights = zip(*context_order(), strict=True)
+    return np.concatenate(models, dtype=np.intp), np.concatenate(weights, dtype=np.intp)
+
+
+def fitted_places() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Those that the tables cover. Any that follow them start blank."""
+    starts, weights = places()
+    return starts[:_FITTED_MODELS], weights[:_FITTED_WEIGHTS]
 
 
 @cache
 def initial_contexts(kind: Kind, family: Family = "intra") -> Contexts:
-    starts, weights = places()
-
+    starts, weights = fitted_places()
     table = np.fromfile(PATH, np.uint8).reshape(len(TABLES), -1)[TABLES.index((kind, family))]
     probabilities = table[: len(starts)].astype(np.uint16)
     known = probabilities > 0

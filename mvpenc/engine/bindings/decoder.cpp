@@ -2,6 +2,7 @@
 #include "picture/decoder.hpp"
 
 #include "bindings/setups.hpp"
+#include "entropy/context_order.hpp"
 
 namespace nb = nanobind;
 
@@ -26,11 +27,23 @@ nb::bytes blank_contexts() {
   return nb::bytes(&blank, sizeof blank);
 }
 
+// Each group's name, then its models' and its weights' places as 32-bit numbers.
+nb::list context_groups() {
+  const auto as_bytes = [](const std::vector<int32_t>& places) {
+    return nb::bytes(places.data(), places.size() * sizeof(int32_t));
+  };
+  nb::list groups;
+  for (const ContextGroup& group : context_order())
+    groups.append(nb::make_tuple(group.name.c_str(), as_bytes(group.models), as_bytes(group.weights)));
+  return groups;
+}
+
 }  // namespace
 
 void bind_decoder(nb::module_& module) {
   module.def("decode_picture", &decode);
   module.def("blank_contexts", &blank_contexts);
+  module.def("context_order", &context_groups);
 }
 
 }  // namespace mvpenc

@@ -1,4 +1,5 @@
 // Every adaptive probability of the picture coder. Python hands them from picture to picture as 16-bit numbers.
+// A new one also takes a line at the end of context_order.cpp.
 #pragma once
 
 #include <array>
