@@ -30,8 +30,9 @@ Vectors: TypeAlias = "NDArray[np.int32]"  # (cell rows, cell columns, 2): x and 
 Contexts: TypeAlias = "NDArray[np.uint16]"  # the entropy coder's adaptive state
 
 ENGINE_MODES = ("intra", "vector", "merge", "mmvd", "subblock_merge", "wedge", "lrma")
+LRMA_FORMS = ("regularised", "paper", "matched_patches", "overlapping_patches", "single_patch")
 BLOCK_FIELDS = np.dtype(
-    [(name, np.int32) for name in ("x", "y", "width", "height", "mode", "has_residual", "qp")]
+    [(name, np.int32) for name in ("x", "y", "width", "height", "mode", "lrma_form", "has_residual", "qp")]
     + [("bits", np.float32)]
     + [(name, np.int32) for name in ("ref0", "ref1", "mv0_x", "mv0_y", "mv1_x", "mv1_y")]
 )
@@ -193,5 +194,5 @@ def decode(setup: Setup, payload: bytes) -> Result:
 
 
 def list_blocks(setup: Setup, payload: bytes) -> NDArray[Any]:
-    """A structured array with a row for each block. `mode` indexes ENGINE_MODES."""
+    """A row for each block. `mode` indexes ENGINE_MODES, and `lrma_form` LRMA_FORMS or is -1."""
     return np.frombuffer(engine.native.decode_picture(setup, payload, _room_for(setup), True), BLOCK_FIELDS)

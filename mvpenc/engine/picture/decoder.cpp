@@ -25,8 +25,9 @@ void decode_picture(PictureState& state, Contexts& contexts, std::span<const uin
     if (records == nullptr) return;
     const double bits = coder.bits_so_far() - bits_before;
     bits_before += bits;
-    const Mode mode = block.patches != Patches::kNone ? Mode::kLrma : block.mode;
-    records->push_back({rect, static_cast<int>(mode), block.has_residual, block.qp, static_cast<float>(bits),
+    const LrmaForm form = lrma_form_of(block);
+    const Mode mode = form != LrmaForm::kNone ? Mode::kLrma : block.mode;
+    records->push_back({rect, static_cast<int>(mode), form, block.has_residual, block.qp, static_cast<float>(bits),
                         record_of(block.motion, rect.centre_x(), rect.centre_y())});
   };
   for_each_tree(state, cache, [&](const Node& root) { code_tree(syntax, state, root, next_split, read_block); });

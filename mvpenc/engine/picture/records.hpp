@@ -7,10 +7,22 @@
 
 namespace mvpenc {
 
+// How a block that is counted as LRMA gets its prediction: the first two from other pictures, the rest from its own.
+enum class LrmaForm : int32_t { kNone = -1, kRegularised, kPaper, kMatchedPatches, kOverlappingPatches, kSinglePatch };
+
+inline LrmaForm lrma_form_of(const Block& block) {
+  if (block.mode == Mode::kLrma)
+    return block.weighting == Weighting::kLowRank ? LrmaForm::kPaper : LrmaForm::kRegularised;
+  if (block.patches == Patches::kNone) return LrmaForm::kNone;
+  if (block.patches == Patches::kMatched) return LrmaForm::kMatchedPatches;
+  return block.patches == Patches::kOverlapping ? LrmaForm::kOverlappingPatches : LrmaForm::kSinglePatch;
+}
+
 // A block, for statistics.
 struct BlockRecord {
   Rect rect;
   int32_t mode;
+  LrmaForm lrma_form;
   int32_t has_residual;
   int32_t qp;
   float bits;
