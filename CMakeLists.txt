@@ -48,7 +48,8 @@ if(MVPENC_SANITIZE)
   # The checks on every pointer are left out: they more than double the time to compile, and a bad access is caught.
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
                  -fno-sanitize=vptr,null,pointer-overflow,object-size,alignment -fno-sanitize-address-use-after-scope)
-  add_engine(_sanitized -O1 -g1 -D_GLIBCXX_ASSERTIONS ${sanitizers} "$<$<BOOL:${runs_avx2}>:${avx2_flags}>")
+  # The kernels' asserts are checked here whatever the build type.
+  add_engine(_sanitized -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS ${sanitizers} "$<$<BOOL:${runs_avx2}>:${avx2_flags}>")
   target_link_options(_sanitized PRIVATE ${sanitizers} LINKER:-z,lazy)
 else()
   add_engine(_portable)

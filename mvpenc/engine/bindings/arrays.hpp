@@ -4,7 +4,9 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <cassert>
 #include <cstddef>
+#include <cstdint>
 #include <stdexcept>
 
 #include "picture/plane.hpp"
@@ -38,6 +40,7 @@ template <class Value, class Number = Value>
 Value* values_of(nanobind::handle array, size_t count) {
   const auto numbers = nanobind::cast<nanobind::ndarray<const Number, nanobind::c_contig>>(array, false);
   require(numbers.size() * sizeof(Number) == count * sizeof(Value), "an array has the wrong size");
+  assert(reinterpret_cast<uintptr_t>(numbers.data()) % alignof(Value) == 0);
   return reinterpret_cast<Value*>(const_cast<Number*>(numbers.data()));
 }
 

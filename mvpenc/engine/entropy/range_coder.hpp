@@ -2,6 +2,7 @@
 // (the decoder ignores the one it is given), so that one syntax routine serves writing and reading.
 #pragma once
 
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -16,6 +17,7 @@ constexpr uint32_t kEvenOdds = 1U << (kProbabilityBits - 1);
 constexpr uint32_t kLowestRange = 1U << 24;
 
 inline uint32_t share_of_one(uint32_t range, uint32_t probability) {
+  assert(range >= kLowestRange && probability > 0 && probability < 1U << kProbabilityBits);
   return static_cast<uint32_t>((uint64_t{range} * probability) >> kProbabilityBits);
 }
 

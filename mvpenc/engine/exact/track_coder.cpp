@@ -90,7 +90,7 @@ class PlaneCoder {
     std::fill_n(holes - kBorder, kBorder, holes[-stride]);
     for (int left = 0; left < width; left += BlockMotion::kBlock) {
       const Shift vector = motion_.at(left, y);
-      const uint8_t* moved_holes = previous_.holes.at(vector.x, y + vector.y);
+      const uint8_t* moved_holes = previous_.holes.at(0, y + vector.y) + vector.x;
       const int end = std::min(left + BlockMotion::kBlock, width);
       for (Surroundings around = surroundings(left, y, vector); around.x < end; around.advance()) {
         const int x = around.x;

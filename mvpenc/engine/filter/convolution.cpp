@@ -1,5 +1,7 @@
 #include "filter/convolution.hpp"
 
+#include <cassert>
+
 #include "simd/lanes.hpp"
 
 namespace mvpenc {
@@ -41,6 +43,7 @@ void convolve_row(const Channels* in, const ConvolutionWeights& weights, int wid
 
 void convolve(const Channels* in, const ConvolutionWeights& weights, bool is_last, int width, int height,
               Channels* out) {
+  assert(width > 0 && height > 0 && in != out);
   for (int y = 0; y < height; ++y, in += width + 2, out += width) {
     (is_last ? convolve_row<1> : convolve_row<2>)(in, weights, width, out);
   }

@@ -1,6 +1,7 @@
 #include "filter/deblock.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cstdlib>
 
 #include "transform/transform.hpp"
@@ -103,6 +104,7 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
 
 // The edge to the left of luma position (x, y), or the one above it.
 [[gnu::noinline]] void filter_edge(PictureState& state, int plane, int x, int y, bool upright) {
+  assert(is_on_grid(x, y, kUnitSize) && (upright ? x : y) > 0);
   const int before_x = upright ? x - 1 : x;
   const int before_y = upright ? y : y - 1;
   const int edge = upright ? 1 : 2;

@@ -1,10 +1,14 @@
 #include "filter/wiener.hpp"
 
+#include <cassert>
+
 #include "filter/wiener_features.hpp"
 
 namespace mvpenc {
 
 void apply_wiener(const WienerInput& input, const WienerFilters& filters, const Plane& out) {
+  assert(out.width == input.deblocked.width && out.height == input.deblocked.height &&
+         out.data != input.deblocked.data);
   const int peak = (1 << input.bit_depth) - 1;
   for_each_feature_square(input, [&](int x, int y, int kind, const WienerFeatures& features) {
     Sums low{};

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 
 #include "filter/wiener.hpp"
 #include "picture/motion.hpp"
@@ -68,6 +69,10 @@ inline constexpr auto kTurnedDiamonds = [] {
 // Calls visit(x, y, class, features) for each 4x4 square of the enabled trees.
 template <class Visit>
 void for_each_feature_square(const WienerInput& input, Visit visit) {
+  assert(is_on_grid(input.deblocked.width, input.deblocked.height, 4) &&
+         is_on_grid(input.tree_width, input.tree_height, 4));
+  assert(is_within(input.tree_width, 4, kTreeSize) && is_within(input.tree_height, 4, kTreeSize));
+  assert(is_working_depth(input.bit_depth) && is_within(input.clip, 0, 4095));
   constexpr int kSide = kTreeSize + 2 * kWienerMargin;
   std::array<std::array<Sample, size_t{kSide} * kSide>, 2> spares;
   const Plane& plane = input.deblocked;

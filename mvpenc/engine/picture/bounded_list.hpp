@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <memory>
 
 namespace mvpenc {
@@ -11,7 +12,10 @@ class BoundedList {
  public:
   BoundedList() {}  // NOLINT(modernize-use-equals-default): the values are left unmade, which a default would not do
 
-  void push(const Value& value) { std::construct_at(&values_[size_++], value); }
+  void push(const Value& value) {
+    assert(size_ < Capacity);
+    std::construct_at(&values_[size_++], value);
+  }
   void truncate(int size) { size_ = std::min(size_, size); }
   int size() const { return size_; }
   bool full() const { return size_ == Capacity; }

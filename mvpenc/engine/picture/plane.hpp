@@ -1,6 +1,7 @@
 // Views of samples that someone else owns, and rectangles in them.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstddef>
@@ -55,6 +56,19 @@ struct BlockBuffer {
 
   Window window() { return {samples.data(), kTreeSize}; }
 };
+
+// What kernels assert of their arguments.
+constexpr bool is_within(int64_t value, int64_t low, int64_t high) { return value >= low && value <= high; }
+constexpr bool is_on_grid(int x, int y, int step) { return x % step == 0 && y % step == 0; }
+constexpr bool is_working_depth(int bit_depth) { return is_within(bit_depth, 10, 12); }
+
+constexpr bool is_transform_side(int side) {
+  return is_within(side, kUnitSize, kTreeSize) && std::has_single_bit(static_cast<unsigned>(side));
+}
+
+inline bool all_within(const int16_t* values, int count, int low, int high) {
+  return std::all_of(values, values + count, [&](int16_t value) { return is_within(value, low, high); });
+}
 
 // Calls visit(x, y) for each `step` x `step` square of a rectangle, row by row.
 template <class Visit>

@@ -1,6 +1,7 @@
 #include "predict/intra.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cstdlib>
 
 #include "predict/line_fit.hpp"
@@ -88,6 +89,7 @@ IntraPredictor::IntraPredictor(const PictureState& state, int plane, const Rect&
       peak_(state.peak()),
       filters_(state.uses(Tool::kSmoothIntra)),
       smooths_(filters_ && plane == 0 && rect.area() > 32) {
+  assert(is_transform_side(width_) && is_transform_side(height_) && is_on_grid(rect.x, rect.y, kUnitSize));
   const int shift_x = plane > 0 ? state.chroma_shift_x : 0;
   const int shift_y = plane > 0 ? state.chroma_shift_y : 0;
   const Window here = state.picture[plane].at(rect);
@@ -132,6 +134,7 @@ void IntraPredictor::predict(int direction, Window out) const {
 }
 
 bool IntraPredictor::predict_unturned(int direction, Window out) const {
+  assert(is_within(direction, 0, kIntraModes - 1));
   if (direction <= kFlat) {
     predict_smooth(direction, out);
     return false;

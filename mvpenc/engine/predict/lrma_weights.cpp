@@ -1,6 +1,7 @@
 #include "predict/lrma_weights.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 
 namespace mvpenc {
@@ -233,6 +234,7 @@ LrmaWeights bounded(LrmaWeights weights, int count) {
 }  // namespace
 
 LrmaWeights low_rank_weights(const LrmaGram& gram) {
+  assert(gram.count >= 1 && gram.count <= kMaxCandidates);
   Subset all;
   for (; all.size < gram.count; ++all.size) all.members[all.size] = all.size;
   Each<double> magnitudes = pursue(gram, all);
@@ -254,6 +256,7 @@ LrmaWeights low_rank_weights(const LrmaGram& gram) {
 }
 
 LrmaWeights regularised_weights(const LrmaGram& gram, double ridge, double floor) {
+  assert(gram.count >= 1 && gram.count <= kMaxCandidates);
   const int count = gram.count;
   const auto error_product = [&](int i, int j) {
     return (gram.templates[i][j] - gram.cross[i]) + (gram.target - gram.cross[j]);

@@ -1,5 +1,7 @@
 #include "predict/motion_cache.hpp"
 
+#include <cassert>
+
 #include "predict/refine.hpp"
 #include "simd/interpolate.hpp"
 
@@ -15,6 +17,7 @@ uint64_t hash_of(const Motion& motion) {
 }
 
 void average(const Sample* first, const Sample* second, int count, Sample* out) {
+  assert(count % 16 == 0);
   for (int i = 0; i < count; i += 16) store(out + i, (load(first + i) + load(second + i) + 1) >> 1);
 }
 
@@ -30,6 +33,7 @@ void MotionCache::start_tree(int x, int y) {
 }
 
 MotionCache::Entry& MotionCache::find(const Motion& motion) {
+  assert(motion.exists() && std::max(motion.references[0], motion.references[1]) < picture_.reference_count());
   Entry*& first = buckets_[hash_of(motion)];
   for (Entry* entry = first; entry != nullptr; entry = entry->next) {
     if (entry->motion == motion) return *entry;

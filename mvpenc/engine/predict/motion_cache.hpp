@@ -5,6 +5,7 @@
 #pragma once
 
 #include <array>
+#include <cassert>
 #include <memory>
 #include <vector>
 
@@ -69,6 +70,8 @@ class MotionCache {
 
  private:
   Prediction* known(const Entry& entry, int x, int y) const {
+    assert(is_on_grid(x, y, kCellSize) && is_within(x - origin_x_, 0, kTreeSize) &&
+           is_within(y - origin_y_, 0, kTreeSize));
     const int row = (y - origin_y_) >> 3;
     const int column = (x - origin_x_) >> 3;
     return (entry.known[row] >> column & 1) != 0 ? entry.cells[row * kSide + column] : nullptr;

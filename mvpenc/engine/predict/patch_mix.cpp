@@ -1,5 +1,6 @@
 #include "predict/patch_mix.hpp"
 
+#include <cassert>
 #include <cstdlib>
 
 #include "picture/shortlist.hpp"
@@ -160,6 +161,7 @@ void PatchMix::extrapolate(Window out) const {
 }
 
 void PatchMix::predict(Patches kind, Window out) {
+  assert(kind != Patches::kNone && allows_patches(state_, rect_) && is_on_grid(rect_.x, rect_.y, kCellSize));
   if (kind == Patches::kOverlapping) return extrapolate(out);
   if (!searched_) search();
   LrmaWeights weights{};

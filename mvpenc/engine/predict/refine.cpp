@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 
 #include "simd/distortion.hpp"
 #include "simd/interpolate.hpp"
@@ -72,6 +73,7 @@ Motion refined(const PictureParameters& picture, Motion motion, Refinement refin
 }
 
 Offset search_symmetric(const PictureParameters& picture, const Motion& motion, int x, int y) {
+  assert(motion.is_bi() && !motion.is_affine() && is_on_grid(x, y, kSearchSquare));
   constexpr int kReach = 2;
   constexpr int kRows = kSearchSquare + 2 * kReach;
   constexpr int kStride = 24;
@@ -117,6 +119,7 @@ Offset search_symmetric(const PictureParameters& picture, const Motion& motion, 
 
 void predict_with_flow(const PictureParameters& picture, const Motion& motion, Offset correction, int x, int y,
                        Sample* out) {
+  assert(motion.is_bi() && !motion.is_affine() && is_on_grid(x, y, kCellSize));
   const auto luma = [&](int slot) -> const Plane& { return picture.references[motion.references[slot]].planes[0]; };
   Surround first(luma(0), motion.vectors[0].at(x, y) + correction, x, y, picture.peak());
   Surround second(luma(1), motion.vectors[1].at(x, y) - correction, x, y, picture.peak());
@@ -163,6 +166,7 @@ void predict_with_flow(const PictureParameters& picture, const Motion& motion, O
 }
 
 void predict_warped(const Plane& reference, const Vector& vector, int x, int y, int peak, Sample* out) {
+  assert(all_within(vector.slopes.data(), 4, -Vector::kMaxGradient, Vector::kMaxGradient));
   Surround around(reference, vector.at(x + 4, y + 4), x, y, peak);
   // Four times each sample's distance from the cell's centre, which turns a slope into half the flow for `scale`.
   constexpr Lanes kColumns = {-14, -10, -6, -2, 2, 6, 10, 14, -14, -10, -6, -2, 2, 6, 10, 14};

@@ -1,6 +1,7 @@
 #include "predict/template_mix.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cstdlib>
 
 #include "predict/template_gram.hpp"
@@ -27,6 +28,8 @@ TemplateMix::TemplateMix(const PictureState& state, MotionCache& cache, const Re
 // Reads a template from the cells that `source` gives, takes its mean out and returns that.
 template <class Source>
 int TemplateMix::gather(Source source, Template& out) const {
+  assert(is_on_grid(rect_.x, rect_.y, kCellSize) && is_on_grid(rect_.width, rect_.height, kCellSize));
+  assert(is_within(size_, Template::kPerCell, std::ssize(out.samples)));
   Sample* next = out.samples.data();
   const auto add = [&](Lanes first, Lanes second) {
     store(next, first);

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <cstdlib>
 
 #include "picture/block.hpp"
@@ -14,6 +15,7 @@ namespace mvpenc {
 class Wedge {
  public:
   Wedge(int shape, int width, int height) {
+    assert(is_within(shape, 0, kWedgeShapes - 1) && is_transform_side(width) && is_transform_side(height));
     constexpr std::array<int, 16> kCosines = {4, 4, 3, 2, 0, -2, -3, -4, -4, -4, -3, -2, 0, 2, 3, 4};
     const int longest = std::max(width, height);
     const int cosine = kCosines[shape % 16];

@@ -1,6 +1,7 @@
 // How far two blocks are apart. Sides are multiples of 4.
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 
 #include "simd/lanes.hpp"
@@ -39,6 +40,7 @@ Lanes butterfly_lanes(Lanes a) {
 // Five of the six stages of the 8x8 Hadamard transform of a - b: the one between the halves of each vector is left.
 // `excess` is the bits per sample over 10, which are dropped so that 16 bits hold the result.
 inline std::array<Lanes, 4> hadamard_halves(Window a, Window b, int excess) {
+  assert(is_working_depth(10 + excess));
   std::array<Lanes, 4> rows;
   for (int i = 0; i < 4; ++i) rows[i] = Strip<8>{0, 2 * i}.read(a) - Strip<8>{0, 2 * i}.read(b);
   if (excess != 0) {
@@ -70,12 +72,14 @@ inline int satd_8x8(Window a, Window b, int excess) {
 
 // Half the summed magnitudes, which is the scale of satd_8x8.
 inline int satd_4x4(Window a, Window b, int excess) {
+  assert(is_working_depth(10 + excess));
   const Lanes difference = (Strip<4>{}.read(a) - Strip<4>{}.read(b)) >> excess;
   const Lanes transformed = butterfly_lanes<8>(butterfly_lanes<4>(butterfly_lanes<2>(butterfly_lanes<1>(difference))));
   return (total(add_pairs(magnitude(transformed))) >> 1) << excess;
 }
 
 inline int satd(Window a, Window b, int width, int height, int excess) {
+  assert(is_on_grid(width, height, 4));
   int sum = 0;
   if (width % 8 == 0 && height % 8 == 0) {
     for_each_square({0, 0, width, height}, 8, [&](int x, int y) { sum += satd_8x8(a.at(x, y), b.at(x, y), excess); });
@@ -87,6 +91,8 @@ inline int satd(Window a, Window b, int width, int height, int excess) {
 
 // The exact inner product of `count` numbers of up to 13 bits, a multiple of 16.
 inline int64_t inner_product(const int16_t* a, const int16_t* b, int count) {
+  assert(count % 16 == 0);
+  assert(all_within(a, count, -8191, 8191) && all_within(b, count, -8191, 8191));
   Sums high{};
   Sums low{};
   for (int start = 0; start < count; start += 128) {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 
 #include "series.hpp"
 #include "simd/lanes.hpp"
@@ -40,6 +41,7 @@ void write_run(Sample* to, int count, Eight eight, One one) {
 }
 
 [[gnu::noinline]] inline void copy_with_edges(const Plane& plane, const Rect& area, Window spare) {
+  assert(plane.width > 0 && plane.height > 0 && area.width <= spare.stride);
   const int before = std::clamp(-area.x, 0, area.width);
   const int until = std::clamp(plane.width - area.x, before, area.width);
   const auto repeat = [](Sample* to, int count, Sample value) {
@@ -71,7 +73,9 @@ constexpr int pick_straddling(int i) { return i + 2; }
 // Writes `Height` contiguous rows of `Width` (8 or 16) samples, taken from (x, y) in 1/32 sample.
 template <int Width, int Height>
 void interpolate(const Plane& plane, int x, int y, int peak, Sample* out) {
+  assert(is_within(peak, 1, 4095));
   constexpr int kRows = Strip<Width>::kRows;
+  static_assert((Width == 8 || Width == 16) && Height % kRows == 0);
   std::array<Sample, size_t{Width + 8} * (Height + 8)> spare;
   if (((x | y) & 31) == 0) {
     const Window whole = fetch(plane, {x >> 5, y >> 5, Width, Height}, {spare.data(), Width});

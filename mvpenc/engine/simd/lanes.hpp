@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 #include <cstdint>
 #include <cstring>
 #include <type_traits>
@@ -204,9 +205,11 @@ struct Strip {
   }
 };
 
-// Covers a block, whose sides are multiples of 4, with the widest strips that fit.
+// Covers a block with the widest strips that fit. Its width is a multiple of 4, and its height of a strip's.
 template <class Visit>
 void for_each_strip(int width, int height, Visit visit) {
+  assert(width > 0 && height > 0 && width % 4 == 0);
+  assert(height % (16 / std::min(width & -width, 16)) == 0);
   const auto cover = [&]<int Width>(Strip<Width> strip) {
     for (strip.y = 0; strip.y < height; strip.y += Strip<Width>::kRows) {
       for (strip.x = 0; strip.x < width; strip.x += Width) visit(strip);

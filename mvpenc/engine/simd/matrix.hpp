@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cassert>
 
 #include "simd/lanes.hpp"
 
@@ -15,6 +16,8 @@ struct MatrixView {
 // out = (a b + half) >> shift, saturated to 16 bits. `rows` and `columns` are multiples of 4, `inner` is even and at
 // most 64. Rows of b are read 8 numbers at a time, whatever `columns` is.
 inline void multiply_matrices(MatrixView a, MatrixView b, Window out, int rows, int inner, int columns, int shift) {
+  assert(is_on_grid(rows, columns, 4) && inner % 2 == 0 && is_within(inner, 0, 64));
+  assert(is_within(shift, 1, 30));
   std::array<Lanes, 32> pairs;  // rows 2k and 2k + 1 of b, interleaved
   for (int column = 0; column < columns; column += 8) {
     for (int k = 0; k < inner; k += 2) {
@@ -44,6 +47,7 @@ constexpr int pick_transposed(int i) { return i % 4 * 4 + i / 4; }
 
 // `width` and `height` are those of `from`.
 inline void transpose(Window from, Window to, int width, int height) {
+  assert(is_on_grid(width, height, 4) && from.data != to.data);
   for_each_square({0, 0, width, height}, 4, [&](int x, int y) {
     const Lanes square = Strip<4>{x, y}.read(from);
     Strip<4>{y, x}.write(to, shuffle<pick_transposed>(square, square));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cassert>
 
 #include "series.hpp"
 #include "simd/lanes.hpp"
@@ -20,6 +21,7 @@ class WeightedSum {
  public:
   // An odd number of terms is filled up with a weight of zero.
   void add(Window block, int16_t weight) {
+    assert(count_ < static_cast<int>(Capacity));
     if (weight == 0) return;
     blocks_[count_] = blocks_[count_ + 1] = block;
     weights_[count_++] = weight;

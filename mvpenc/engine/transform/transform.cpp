@@ -1,5 +1,6 @@
 #include "transform/transform.hpp"
 
+#include <cassert>
 #include <cstdlib>
 
 #include "simd/matrix.hpp"
@@ -54,6 +55,7 @@ constexpr std::array<Basis, 5> kBases = {kBasis<Type, 4>, kBasis<Type, 8>, kBasi
                                          kBasis<TransformType::kDct2, 64>};
 
 const Basis& basis_of(TransformType type, int size) {
+  assert(is_transform_side(size) && (size <= kMaxCoded || type == TransformType::kDct2));
   static constexpr std::array kAll = {kBases<TransformType::kDct2>, kBases<TransformType::kDst7>,
                                       kBases<TransformType::kDct8>, kBases<TransformType::kIdentity>};
   return kAll[static_cast<int>(type)][log2_of(size) - 2];
@@ -92,12 +94,14 @@ TransformType likely_type(const Block& block, int size, int block_size, bool is_
 
 TransformShape::TransformShape(int block_width, int block_height)
     : width(block_width), height(block_height), columns(std::min(width, kMaxCoded)), rows(std::min(height, kMaxCoded)) {
+  assert(is_transform_side(width) && is_transform_side(height));
   const Scan& order = kScans[4 * (log2_of(rows) - 2) + log2_of(columns) - 2];
   scan = order.positions.data();
   scan_index = order.indices.data();
 }
 
 TransformTypes types_of(const Block& block, const Rect& transform, int choice) {
+  assert(is_within(choice, 0, kTypeChoices - 1));
   const TransformTypes likely = {likely_type(block, transform.width, block.rect.width, transform.x == block.rect.x),
                                  likely_type(block, transform.height, block.rect.height, transform.y == block.rect.y)};
   if (choice == 0) return likely;
@@ -118,6 +122,7 @@ std::array<const int16_t*, 2> first_samples(TransformType type, int size) {
 }
 
 void transform_rows(Window samples, int width, int height, TransformType type, int bit_depth, Window out) {
+  assert(is_working_depth(bit_depth));
   multiply_matrices({samples.data, samples.stride}, basis_of(type, width).by_sample, out, height, width,
                     std::min(width, kMaxCoded), kBasisBits + log2_of(width) + bit_depth - 15);
 }
@@ -132,6 +137,7 @@ void forward_transform(Window residual, const TransformShape& shape, TransformTy
 
 void inverse_transform(const Coefficients& coefficients, int columns, int rows, const TransformShape& shape,
                        TransformTypes types, int bit_depth, Window residual) {
+  assert(is_working_depth(bit_depth) && columns <= shape.columns && rows <= shape.rows);
   BlockBuffer half;
   multiply_matrices(basis_of(types.down, shape.height).by_sample, {coefficients.values.data(), kMaxCoded},
                     half.window(), shape.height, rows, columns, kBasisBits);
@@ -141,6 +147,7 @@ void inverse_transform(const Coefficients& coefficients, int columns, int rows, 
 
 void add_residual(const Levels& levels, const TransformShape& shape, TransformTypes types, Quantiser quantiser,
                   int bit_depth, Window prediction, Window out) {
+  assert(levels.last < shape.columns * shape.rows);
   if (!levels.is_coded()) {
     if (prediction.data != out.data) copy_block(prediction, out, shape.width, shape.height);
     return;

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <cstdint>
 
 #include "picture/block.hpp"
@@ -66,6 +67,7 @@ constexpr int kMaxSixthPower = 120;  // above any that a QP leads to
 
 // 1024 * 2^(exponent / 6), for an exponent of -6 to kMaxSixthPower.
 inline int64_t sixth_power(int exponent) {
+  assert(is_within(exponent, -6, kMaxSixthPower));
   constexpr std::array<int64_t, 6> kMantissas = {1024, 1149, 1290, 1448, 1625, 1825};
   return (kMantissas[(exponent + 6) % 6] << ((exponent + 6) / 6)) >> 1;
 }

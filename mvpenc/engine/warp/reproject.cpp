@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 #include <cstddef>
 #include <vector>
 
@@ -88,10 +89,13 @@ inline void cover(std::span<float> picture, IntegerRun indices, FloatRun values,
 }  // namespace
 
 void look_up(std::span<const float> table, std::span<const uint16_t> values, std::span<float> result) {
+  assert(!table.empty() && values.size() == result.size());
   for (size_t i = 0; i < values.size(); ++i) result[i] = table[std::min<size_t>(values[i], table.size() - 1)];
 }
 
 void splat(std::span<const float> source, int width, Mapping mapping, float reach, std::span<float> target) {
+  assert(width > 0 && source.size() % width == 0 && target.size() == source.size());
+  assert(reach >= 0.5F && reach < 1);
   const int height = static_cast<int>(source.size() / width);
   // A border of one sample takes whatever lands outside.
   const int stride = width + 2;
@@ -126,6 +130,8 @@ void splat(std::span<const float> source, int width, Mapping mapping, float reac
 
 void locate(std::span<const float> inverse_depth, int width, Mapping mapping, std::span<int32_t> columns,
             std::span<int32_t> rows) {
+  assert(width > 0 && inverse_depth.size() % width == 0);
+  assert(columns.size() == inverse_depth.size() && rows.size() == inverse_depth.size());
   const auto round = [](FloatRun position) {
     const FloatRun raised = clamp(position * float{1 << kPositionBits}, -kFarthestPosition, kFarthestPosition) + 0.5F;
     const IntegerRun whole = truncate(raised);

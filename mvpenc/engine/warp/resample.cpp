@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 
 #if defined(__AVX2__)
 #include <immintrin.h>
@@ -166,6 +167,7 @@ void resample_group(const SourcePlane& plane, const int32_t* columns, const int3
 
 void resample(const SourcePlane& plane, std::span<const int32_t> columns, std::span<const int32_t> rows, int peak,
               std::span<int16_t> result) {
+  assert(plane.width > 0 && plane.height > 0 && columns.size() == result.size() && rows.size() == result.size());
   const size_t rest = result.size() % kGroup;
   for (size_t i = 0; i < result.size() - rest; i += kGroup)
     resample_group(plane, &columns[i], &rows[i], peak, &result[i]);
