@@ -16,8 +16,7 @@ from mvpenc.codec.picture.learned_filter import PLANES_OF, restored
 from mvpenc.codec.picture.loop_filter import MAX_INHERITED, FilterSet, PlaneFilter, chosen_set, filter_inputs, filtered
 from mvpenc.codec.picture.signs import sign_network
 from mvpenc.engine import picture as engine
-from mvpenc.engine.picture import Contexts, MotionField, Planes, Reference, Result, Search, Setup, Shape
-from mvpenc.engine.wiener import WienerInput
+from mvpenc.engine.picture import Contexts, MotionField, Plane, Planes, Reference, Result, Search, Setup, Shape
 
 FilterSets = tuple[tuple[FilterSet, ...], ...]  # by plane, latest first
 
@@ -86,16 +85,17 @@ def encode_picture(
             restorations[component] = after
     result = _with_restorations(result, restorations)
     planes = min(filtering.wiener_planes, shape.planes) if Tool.WIENER in coding.tools else 0
-    inputs = filter_inputs(result, shape, qp, planes)
     filters: list[PlaneFilter | None] = [None] * shape.planes
-    for plane in range(planes):
+    finished = list(result.deblocked)
+    for plane, given in enumerate(filter_inputs(result, shape, qp, planes)):
         lagrangian = search.lagrangian / (search.chroma_weight if plane else 1)
-        filters[plane] = design_filter(
-            inputs[plane], shape, search.source[plane], surroundings.heritage.filters[plane], lagrangian
-        )
+        if design := design_filter(
+            given, shape, search.source[plane], surroundings.heritage.filters[plane], lagrangian
+        ):
+            filters[plane], finished[plane] = design
     chosen = tuple(component in restorations for component in range(shape.components))
     coded = CodedPicture(qp, has_block_qps, chosen, tuple(filters), payload)
-    return coded, _finish(surroundings, result, inputs, filters)
+    return coded, _finish(surroundings, result, finished, filters)
 
 
 def encode_overlay(
@@ -124,8 +124,10 @@ def decode_picture(surroundings: Surroundings, coded: CodedPicture) -> Reconstru
     shape, offset = surroundings.shape, surroundings.coding.chroma_qp_offset
     chosen = (component for component, is_chosen in enumerate(coded.restored) if is_chosen)
     result = _with_restorations(result, {component: restored(result, shape, component, offset) for component in chosen})
-    inputs = filter_inputs(result, shape, coded.qp, 3 if any(coded.filters[1:]) else 1)
-    return _finish(surroundings, result, inputs, coded.filters)
+    finished = list(result.deblocked)
+    for plane, given in enumerate(filter_inputs(result, shape, coded.qp, 3 if any(coded.filters[1:]) else 1)):
+        finished[plane] = filtered(given, shape, coded.filters[plane], surroundings.heritage.filters[plane])
+    return _finish(surroundings, result, finished, coded.filters)
 
 
 def merged_filters(*lists: FilterSets) -> FilterSets:
@@ -143,11 +145,10 @@ def _with_restorations(result: Result, restorations: Mapping[int, Planes]) -> Re
 
 
 def _finish(
-    surroundings: Surroundings, result: Result, inputs: Sequence[WienerInput], filters: Sequence[PlaneFilter | None]
+    surroundings: Surroundings, result: Result, planes: Sequence[Plane], filters: Sequence[PlaneFilter | None]
 ) -> Reconstruction:
-    planes, passed_on = list(result.deblocked), list(surroundings.heritage.filters)
+    passed_on = list(surroundings.heritage.filters)
     for plane, choice in enumerate(filters):
         if choice is not None:
-            planes[plane] = filtered(inputs[plane], surroundings.shape, choice, passed_on[plane])
             passed_on[plane] = (chosen_set(choice, passed_on[plane]), *passed_on[plane])
     return Reconstruction(tuple(planes), result.motion, Heritage(result.contexts, merged_filters(tuple(passed_on))))

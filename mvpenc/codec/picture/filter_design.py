@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,11 @@ _LEARNED_SAMPLE_BITS = 1 / 400  # the same for the learned filter
 _RIDGE_BITS = 100  # per squared coefficient
 
 
+class Design(NamedTuple):
+    choice: PlaneFilter
+    filtered: Plane  # as the decoder will have it
+
+
 def bits_saved(before: Planes, after: Planes, search: Search, component: int) -> float:
     """What the fall in a component's error is worth."""
     rows, columns = (side // CELL_SIZE for side in search.source[0].shape)
@@ -41,7 +47,7 @@ def is_worth_restoring(before: Planes, after: Planes, search: Search, component:
 
 def design_filter(
     plane: WienerInput, shape: Shape, source: Plane, on_offer: Sequence[FilterSet], lagrangian: float
-) -> PlaneFilter | None:
+) -> Design | None:
     """The cheapest of a new set, an inherited one and no filter, by squared error + lagrangian * bits."""
     everywhere = np.ones(shape.trees, bool)
     statistics = wiener.statistics(plane, everywhere, source)
@@ -61,12 +67,24 @@ def design_filter(
     def tree_errors(picture: Plane) -> NDArray[np.float32]:
         return block_errors(picture, source, plane.tree_width, plane.tree_height).ravel()
 
-    changes = tree_errors(wiener.apply(plane, everywhere, filters.table())) - tree_errors(plane.deblocked)
+    filtered = wiener.apply(plane, everywhere, filters.table())
+    changes = tree_errors(filtered) - tree_errors(plane.deblocked)
     changes += lagrangian * _SAMPLE_BITS * source.size / shape.trees
     whole, picked = float(changes.sum()), float(changes[changes < 0].sum()) + lagrangian * shape.trees
     if min(whole, picked) + lagrangian * (bits + _CHOICE_BITS) >= 0:
         return None
-    return choice if whole <= picked else choice._replace(trees=tuple((changes < 0).tolist()))
+    if whole <= picked:
+        return Design(choice, filtered)
+    _undo_trees(filtered, plane, changes >= 0)
+    return Design(choice._replace(trees=tuple((changes < 0).tolist())), filtered)
+
+
+def _undo_trees(filtered: Plane, plane: WienerInput, unwanted: NDArray[np.bool_]) -> None:
+    """The filter reads none of its own output, so the other trees are as if these had never been filtered."""
+    width, height = plane.tree_width, plane.tree_height
+    for row, column in np.argwhere(unwanted.reshape(-(-len(filtered) // height), -1)).tolist():
+        tree = np.s_[row * height : (row + 1) * height, column * width : (column + 1) * width]
+        filtered[tree] = plane.deblocked[tree]
 
 
 def _error_change(statistics: Statistics, filters: NDArray[np.floating]) -> float:

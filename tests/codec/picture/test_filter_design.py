@@ -23,14 +23,21 @@ def error_of(plane):
 
 
 def test_a_new_filter_removes_much_of_the_noise_and_is_then_inherited():
-    choice = design_filter(input_of(NOISY), SHAPE, SOURCE, (), LAGRANGIAN)
+    choice = design_filter(input_of(NOISY), SHAPE, SOURCE, (), LAGRANGIAN).choice
     assert error_of(filtered(input_of(NOISY), SHAPE, choice, ())) < 0.6 * error_of(NOISY)
-    assert design_filter(input_of(NOISY), SHAPE, SOURCE, (choice.new,), LAGRANGIAN) == PlaneFilter(inherited=0)
+    assert design_filter(input_of(NOISY), SHAPE, SOURCE, (choice.new,), LAGRANGIAN).choice == PlaneFilter(inherited=0)
 
 
 def test_a_tree_that_the_filter_would_harm_is_left_out():
     half = np.hstack([NOISY[:, :64], SOURCE[:, 64:]])
-    assert design_filter(input_of(half), SHAPE, SOURCE, (), LAGRANGIAN).trees == (True, False)
+    assert design_filter(input_of(half), SHAPE, SOURCE, (), LAGRANGIAN).choice.trees == (True, False)
+
+
+@pytest.mark.parametrize("noisy_columns", [64, 128])
+def test_the_design_gives_the_plane_that_the_decoder_will_have(noisy_columns):
+    plane = input_of(np.hstack([NOISY[:, :noisy_columns], SOURCE[:, noisy_columns:]]))
+    design = design_filter(plane, SHAPE, SOURCE, (), LAGRANGIAN)
+    np.testing.assert_array_equal(design.filtered, filtered(plane, SHAPE, design.choice, ()))
 
 
 @pytest.mark.parametrize(("plane", "lagrangian"), [(SOURCE, LAGRANGIAN), (NOISY, 1e7)])
