@@ -39,7 +39,8 @@ _FIGURES = {
 @click.option(
     "--modes/--no-modes",
     default=None,
-    help="Decode, to find each prediction mode's share of samples.  [default: only with --json]",
+    help="Decode, to find the share of samples of each prediction mode, and of each form of LRMA.  "
+    "[default: only with --json]",
 )
 @options.stacked(*(click.option(f"--{name}", is_flag=True, help=text) for name, text in _LISTINGS.items()))
 @click.option("--blocks", metavar="FILE.csv", help="Write a row for each block, or to standard output for -.")

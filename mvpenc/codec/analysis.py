@@ -101,6 +101,6 @@ def _one_block(info: PictureInfo, width: int, height: int, mode: str, reference:
     """The map of a picture that has no blocks of its own."""
     blocks: NDArray[Any] = np.zeros(1, BLOCK_FIELDS)
     values = {"width": width, "height": height, "mode": MODES.index(mode), "qp": info.qp, "bits": 8 * info.size}
-    for name, value in (values | {"ref0": reference, "ref1": -1}).items():
+    for name, value in (values | {"lrma_form": -1, "ref0": reference, "ref1": -1}).items():
         blocks[name] = value
     return BlockMap(info, blocks)

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Callable
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mvpenc.clip import TrackId
 from mvpenc.codec.gop.reports import MODES
 from mvpenc.container.packets import PacketId
+from mvpenc.engine.picture import LRMA_FORMS
 from mvpenc.inspection.contents import Contents, Focus
 from mvpenc.plain_text import csv_cell
 
 ListingRow: TypeAlias = dict[str, Any]
-ModeShares: TypeAlias = dict[TrackId, dict[str, float]]
+ModeShares: TypeAlias = "dict[TrackId, Shares]"
 
 _PICTURE_COLUMNS = ("gop", "view", "kind", "layer", "frame")
 _BLOCK_COLUMNS = ("x", "y", "width", "height", "mode", "qp", "bits", "ref0", "mv0_x", "mv0_y", "ref1", "mv1_x", "mv1_y")
+
+
+class Shares(NamedTuple):
+    """Of all a track's samples, so the forms sum to the share of the mode lrma."""
+
+    modes: dict[str, float]
+    lrma_forms: dict[str, float]
 
 
 def gop_rows(contents: Contents, focus: Focus) -> list[ListingRow]:
@@ -84,13 +92,24 @@ def write_blocks(contents: Contents, focus: Focus, file: IO[str]) -> None:
 
 def mode_shares(contents: Contents, advance: Callable[[float], None]) -> ModeShares:
     """For each track, the share of samples that each mode predicts, over the pictures of layers 2 and 3."""
-    areas = {track: np.zeros(len(MODES)) for track, _ in contents.clip.tracks()}
+    modes = {track: np.zeros(len(MODES)) for track, _ in contents.clip.tracks()}
+    forms = {track: np.zeros(len(LRMA_FORMS)) for track in modes}
     for record, analysis in contents.analyses(Focus()):
-        for block_map in analysis.block_maps:
-            if block_map.info.layer > 1:
-                blocks, shape = block_map.blocks, contents.clip.track(block_map.info.track).format
+        for info, blocks in analysis.block_maps:
+            if info.layer > 1:
+                shape = contents.clip.track(info.track).format
                 columns = np.clip(shape.width - blocks["x"].astype(np.int64), 0, blocks["width"])
                 rows = np.clip(shape.height - blocks["y"].astype(np.int64), 0, blocks["height"])
-                areas[block_map.info.track] += np.bincount(blocks["mode"], columns * rows, len(MODES))
+                areas, is_lrma = columns * rows, blocks["lrma_form"] >= 0
+                modes[info.track] += np.bincount(blocks["mode"], areas, len(MODES))
+                forms[info.track] += np.bincount(blocks["lrma_form"][is_lrma], areas[is_lrma], len(LRMA_FORMS))
         advance(record.frames)
-    return {track: dict(zip(MODES, (area / max(area.sum(), 1)).tolist(), strict=True)) for track, area in areas.items()}
+
+    def shares(track: TrackId) -> Shares:
+        total = max(modes[track].sum(), 1)
+        return Shares(
+            dict(zip(MODES, (modes[track] / total).tolist(), strict=True)),
+            dict(zip(LRMA_FORMS, (forms[track] / total).tolist(), strict=True)),
+        )
+
+    return {track: shares(track) for track in modes}

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from mvpenc.clip import Camera, Track, TrackId, View
-from mvpenc.codec.gop.reports import MODES
 from mvpenc.container.layout import VERSION
 from mvpenc.container.packets import LAYERS
 from mvpenc.inspection.contents import Contents
@@ -55,8 +54,9 @@ def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: boo
     tracks = contents.shown if verbose else contents.shown[:_SCREEN_TRACKS]
     lines += [*_depth_lines(contents), *_camera_lines(clip.views, verbose), "", *_byte_table(contents, tracks)]
     if modes:
-        rows = [(*_label(contents, track), *(f"{modes[track][mode]:.1%}" for mode in MODES)) for track in tracks]
-        lines += ["", *table([("view", "kind", *MODES), *rows], "<<" + ">" * len(MODES))]
+        lines += ["", *_share_table(contents, {track: modes[track].modes for track in tracks}, ".1%")]
+        lines += ["", "The share of lrma, by its form:"]
+        lines += _share_table(contents, {track: modes[track].lrma_forms for track in tracks}, ".2%")
     if contents.damage:
         lines += [
             "",
@@ -88,7 +88,7 @@ def _stream_json(contents: Contents, track_id: TrackId, modes: ModeShares | None
         "layer_bytes": layers,
     }
     if modes:
-        entry["modes"] = modes[track_id]
+        entry |= modes[track_id]._asdict()
     entry["format"] = asdict(track.format)
     if track.meaning:
         entry["depth"] = _finite(asdict(track.meaning))
@@ -108,6 +108,12 @@ def _finite(value: Any) -> Any:
 
 def _label(contents: Contents, track: TrackId) -> tuple[str, str]:
     return contents.view_name(track.view), track.kind
+
+
+def _share_table(contents: Contents, shares: Mapping[TrackId, Mapping[str, float]], style: str) -> list[str]:
+    names = list(next(iter(shares.values())))
+    rows = [(*_label(contents, track), *(f"{own[name]:{style}}" for name in names)) for track, own in shares.items()]
+    return table([("view", "kind", *names), *rows], "<<" + ">" * len(names))
 
 
 def _byte_table(contents: Contents, tracks: Sequence[TrackId]) -> list[str]:

@@ -9,6 +9,9 @@ import pytest
 import mvpenc
 from tests.coded_streams import read_all, reader_of, written
 from tests.small_captures import HEIGHT, WIDTH, flip_byte, luma, refusal, run, write_capture
+from tests.streams.make import FOLDER
+
+FORMS = ("regularised", "paper", "matched_patches", "overlapping_patches", "single_patch")
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +54,33 @@ def test_the_json_accounts_for_every_byte_and_sample(stream):
         ]
         assert packet["offset"] <= picture["offset"] <= packet["offset"] + packet["size"] - picture["size"]
     assert {picture["gop"] for picture in found["pictures"]} == {gop["gop"] for gop in found["gops"]} == {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "parts", "whole"),
+    [
+        ("anchors_with_further_vops", "texture", (10, 6, 0, 1, 0), 144),
+        ("yuv420_three_views_with_depth", "depth", (12, 18, 3, 0, 1), 432),
+        ("yuv420_no_tools", "texture", (0, 0, 0, 0, 0), 1),
+        ("lossless_rgb", "texture", (0, 0, 0, 0, 0), 1),
+    ],
+)
+def test_the_forms_of_lrma_share_out_its_samples(name, kind, parts, whole):
+    tracks = {(track["view"], track["kind"]): track for track in report(FOLDER / f"{name}.mvp")["streams"]}
+    assert tracks["v1", kind]["lrma_forms"] == pytest.approx(
+        {form: part / whole for form, part in zip(FORMS, parts, strict=True)}
+    )
+    for track in tracks.values():
+        assert sum(track["lrma_forms"].values()) == pytest.approx(track["modes"]["lrma"])
+
+
+def test_the_forms_of_lrma_come_and_go_with_the_modes():
+    path = FOLDER / "anchors_with_further_vops.mvp"
+    lines = [line.split() for line in run("inspect", path, "--modes").stdout.splitlines()]
+    assert lines[-3] == ["view", "kind", *FORMS]
+    assert lines[-1] == ["v1", "texture", "6.94%", "4.17%", "0.00%", "0.69%", "0.00%"]
+    assert "regularised" not in run("inspect", path).stdout
+    assert "lrma_forms" not in report(path, "--no-modes")["streams"][0]
 
 
 def test_the_blocks_of_a_picture_tile_it(stream):

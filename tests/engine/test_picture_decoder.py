@@ -14,7 +14,7 @@ from mvpenc.codec.planning.quantisers import lagrangian_of
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.planning.split_model import split_model
 from mvpenc.engine import picture
-from mvpenc.engine.picture import ENGINE_MODES, Reference, Search, Setup, Shape
+from mvpenc.engine.picture import ENGINE_MODES, LRMA_FORMS, Reference, Search, Setup, Shape
 from tests.engine.twin import decoder as twin
 from tests.engine.twin.entropy import CONTEXTS
 from tests.engine.twin.patches import KINDS
@@ -141,8 +141,26 @@ def test_samples_that_are_not_yet_decoded_do_not_count(native, monkeypatch, seed
     assert_same(picture.decode(setup, payload), expected)
 
 
+def lrma_form_of(block):
+    if block.mode == "lrma":
+        return "paper" if block.weighting else "regularised"
+    mixes = {"matched": "matched_patches", "overlapping": "overlapping_patches"}
+    return block.patches and mixes.get(block.patches, "single_patch")
+
+
+def test_each_block_is_listed_with_the_form_of_lrma_that_the_twin_reads(native):
+    seen = set()
+    for seed in SEEDS:
+        setup, payload, _, decoded = random_case(seed)
+        for x, y, form in picture.list_blocks(setup, payload)[["x", "y", "lrma_form"]].tolist():
+            expected = lrma_form_of(decoded.block_at(x, y))
+            assert (LRMA_FORMS[form] if form >= 0 else None) == expected
+            seen.add(expected)
+    assert seen == {None, *LRMA_FORMS}
+
+
 def test_the_random_bytes_reach_every_mode_and_filter():
-    assert PATHS - set().union(*(random_case(seed)[-1] for seed in SEEDS)) == set()
+    assert PATHS - set().union(*(random_case(seed)[-1].seen for seed in SEEDS)) == set()
 
 
 @pytest.mark.parametrize("payload", [b"", b"\xff" * 4, b"\xff" * 300], ids=["empty", "four ones", "all ones"])

@@ -56,8 +56,9 @@ class PictureInfo(NamedTuple):
 class BlockMap(NamedTuple):
     """The blocks of one coded picture.
 
-    `blocks` is a structured array with the fields x, y, width, height (luma samples), mode (an index into MODES), qp,
-    bits, ref0 and ref1 (indices into `info.references`, or -1), and mv0_x, mv0_y, mv1_x, mv1_y (1/16 sample).
+    `blocks` is a structured array with the fields x, y, width, height (luma samples), mode (an index into MODES),
+    lrma_form (an index into the engine's LRMA_FORMS, or -1), qp, bits, ref0 and ref1 (indices into `info.references`,
+    or -1), and mv0_x, mv0_y, mv1_x, mv1_y (1/16 sample).
     """
 
     info: PictureInfo

@@ -15,7 +15,7 @@ from tests.engine.twin.syntax import Parser
 
 
 def decode(setup, payload):
-    """The result, and the names of the paths that decoding took."""
+    """The result, and the picture with its blocks and the names of the paths that decoding took."""
     picture = Picture(setup)
     parser, compensator = Parser(picture, payload), Compensator(picture)
     for x, y in Rect(0, 0, setup.shape.width, setup.shape.height).squares(64):
@@ -25,7 +25,7 @@ def decode(setup, payload):
     if picture.uses("DEBLOCK"):
         deblock(picture)
     planes, motion = tuple(picture.planes), _motion_field(picture)
-    return Result(planes, unfiltered, motion, parser.contexts(), picture.predicted_luma, _units(picture)), picture.seen
+    return Result(planes, unfiltered, motion, parser.contexts(), picture.predicted_luma, _units(picture)), picture
 
 
 def _reconstruct(parser, compensator, block):
