@@ -13,6 +13,7 @@ import click
 from mvpenc import values
 from mvpenc.cli import options
 from mvpenc.cli.progress import watching
+from mvpenc.codec.gop.tools import TOOL_ALIASES, TOOL_SUMMARIES
 from mvpenc.errors import InputError
 from mvpenc.pipeline.encode.config import SETTING_KEYS, Config, Key, make_settings, read_config
 from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
@@ -27,11 +28,27 @@ def _setting_option(name: str, key: Key) -> Any:
     return click.option(f"--{flag}", type=kind, multiple=key.parse is values.names, help=key.help)
 
 
+def _list_tools(context: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        aliases = {name: f" (or {alias})" for alias, name in TOOL_ALIASES.items()}
+        rows = [(name + aliases.get(name, ""), summary) for name, summary in TOOL_SUMMARIES.items()]
+        click.echo("\n".join(table(rows, "<<")))
+        context.exit()
+
+
 @click.command("encode", short_help="Encode views and their depth into a .mvp stream.")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="OUT.mvp", help="The stream to write, or - for standard output.")
 @click.option("--config", type=options.PATH, metavar="FILE.toml", help="Settings from a file. Flags beat it.")
 @options.stacked(*(_setting_option(name, key) for name, key in SETTING_KEYS.items()))
+@click.option(
+    "--list-tools",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_list_tools,
+    help="Say in a line what each coding tool does, and stop.",
+)
 @options.input_options
 @options.jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Spread GOPs over the workers of this Dask scheduler.")

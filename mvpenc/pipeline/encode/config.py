@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mvpenc import values
+from mvpenc.codec.gop.tools import plain_name
 from mvpenc.codec.planning.settings import PRESETS, Settings
 from mvpenc.errors import InputError
 from mvpenc.media.discovery.options import InputOptions
@@ -51,7 +52,9 @@ SETTING_KEYS = {
     "lrma": Key(values.switch, "", "Template matching by low-rank approximation.  [default: on]"),
     "inter_view": Key(values.switch, "", "Prediction from other views.  [default: on]"),
     "vsp": Key(values.switch, "", "Prediction from views warped by depth.  [default: on]"),
-    "enable": Key(values.names, "TOOL", "Switch a coding tool on, whatever the preset. May be repeated."),
+    "enable": Key(
+        values.names, "TOOL", "Switch a coding tool on, whatever the preset; see --list-tools. May be repeated."
+    ),
     "disable": Key(values.names, "TOOL", "Switch a coding tool off. May be repeated."),
 }
 _PARSERS = {name: key.parse for name, key in SETTING_KEYS.items()} | values.READING_KEYS
@@ -102,6 +105,12 @@ def parse_keys(table: Mapping[str, object]) -> Config:
     return config
 
 
+def _other_tools(names: Iterable[str], unwanted: Iterable[str]) -> set[str]:
+    """The names, spelled as they were given, whose tools are not among the unwanted under any name."""
+    tools = set(map(plain_name, unwanted))
+    return {name for name in names if plain_name(name) not in tools}
+
+
 def make_settings(*sources: Mapping[str, Any]) -> Settings:
     """Later sources beat earlier ones. One way to set the quality replaces another, as --qp does a file's bitrate."""
     merged: dict[str, Any] = {}
@@ -112,11 +121,11 @@ def make_settings(*sources: Mapping[str, Any]) -> Settings:
                 raise InputError(f"{chosen[0]} and {chosen[1]} exclude each other. Give one of them.")
             merged = {name: value for name, value in merged.items() if not chosen or name not in rivals}
         on, off = given.get("enable", ()), given.get("disable", ())
-        if both := set(on) & set(off):
+        if both := set(on) - _other_tools(on, off):
             raise InputError(f"{min(both)} is both enabled and disabled. Choose one.")
         tools = {
-            "enable": tuple(sorted({*merged.get("enable", ()), *on} - set(off))),
-            "disable": tuple(sorted({*merged.get("disable", ()), *off} - set(on))),
+            "enable": tuple(sorted(_other_tools([*merged.get("enable", ()), *on], off))),
+            "disable": tuple(sorted(_other_tools([*merged.get("disable", ()), *off], on))),
         }
         merged |= {**given, **tools}
     automatic = {name for name, key in SETTING_KEYS.items() if key.parse is values.count_or_auto}
