@@ -29,9 +29,10 @@ MotionField: TypeAlias = "NDArray[np.int32]"
 Vectors: TypeAlias = "NDArray[np.int32]"  # (cell rows, cell columns, 2): x and y in 1/16 sample
 Contexts: TypeAlias = "NDArray[np.uint16]"  # the entropy coder's adaptive state
 
-ENGINE_MODES = ("intra", "vector", "merge", "nudge", "field", "wedge", "lrma")
+ENGINE_MODES = ("intra", "vector", "merge", "mmvd", "subblock_merge", "wedge", "lrma")
+LRMA_FORMS = ("regularised", "paper", "matched_patches", "overlapping_patches", "single_patch")
 BLOCK_FIELDS = np.dtype(
-    [(name, np.int32) for name in ("x", "y", "width", "height", "mode", "has_residual", "qp")]
+    [(name, np.int32) for name in ("x", "y", "width", "height", "mode", "lrma_form", "has_residual", "qp")]
     + [("bits", np.float32)]
     + [(name, np.int32) for name in ("ref0", "ref1", "mv0_x", "mv0_y", "mv1_x", "mv1_y")]
 )
@@ -106,8 +107,8 @@ class Effort:
     inter_trials: int  # of the modes that SATD ranks best, how many are priced in full
     intra_trials: int
     searched_references: int  # how many get a search below whole samples
-    kernel_trials: int  # bit k: try transform kernel k
-    tiling_trials: int  # 0 to 3
+    type_trials: int  # bit k: try choice k of transform types
+    transform_split_trials: int  # 0 to 3
     lrma_trials: int  # how many merge candidates LRMA is tried around
     patch_trials: int  # how many mixes of an intra block's patches are priced in full
     bi_rounds: int  # of refining a pair of vectors
@@ -139,8 +140,29 @@ class Result(NamedTuple):
     contexts: Contexts
     predicted_luma: Plane
     # (rows, columns, 4) for each 4x4 of luma: QP, whether it is intra, a bit for each plane with levels, and log2 of
-    # its tile's area.
+    # its transform block's area.
     units: NDArray[np.uint8]
+
+
+class ContextGroup(NamedTuple):
+    """Where one named set of contexts lies in the entropy coder's state."""
+
+    name: str
+    models: NDArray[np.int32]  # the first of each probability's three numbers
+    weights: NDArray[np.int32]  # of its mixers
+
+
+def context_order() -> list[ContextGroup]:
+    """The format's order, which is only ever appended to."""
+    return [
+        ContextGroup(name, np.frombuffer(models, np.int32), np.frombuffer(weights, np.int32))
+        for name, models, weights in engine.native.context_order()
+    ]
+
+
+def sixth_power(exponent: int) -> int:
+    """1024 * 2 ** (exponent / 6), rounded as the quantiser's steps are."""
+    return int(engine.native.sixth_power(exponent))
 
 
 def blank_contexts() -> Contexts:
@@ -172,5 +194,5 @@ def decode(setup: Setup, payload: bytes) -> Result:
 
 
 def list_blocks(setup: Setup, payload: bytes) -> NDArray[Any]:
-    """A structured array with a row for each block. `mode` indexes ENGINE_MODES."""
+    """A row for each block. `mode` indexes ENGINE_MODES, and `lrma_form` LRMA_FORMS or is -1."""
     return np.frombuffer(engine.native.decode_picture(setup, payload, _room_for(setup), True), BLOCK_FIELDS)

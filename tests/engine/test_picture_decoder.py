@@ -14,7 +14,7 @@ from mvpenc.codec.planning.quantisers import lagrangian_of
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.planning.split_model import split_model
 from mvpenc.engine import picture
-from mvpenc.engine.picture import ENGINE_MODES, Reference, Search, Setup, Shape
+from mvpenc.engine.picture import ENGINE_MODES, LRMA_FORMS, Reference, Search, Setup, Shape
 from tests.engine.twin import decoder as twin
 from tests.engine.twin.entropy import CONTEXTS
 from tests.engine.twin.patches import KINDS
@@ -27,12 +27,12 @@ SEEDS = range(40)
 PATHS = {
     *(f"mode {mode}" for mode in ENGINE_MODES),
     *(f"split {split}" for split in PARTS),
-    *(f"{kind} tiling {split}" for kind in ("intra", "inter") for split in PARTS if "three" not in split),
+    *(f"{kind} transform split {split}" for kind in ("intra", "inter") for split in PARTS if "three" not in split),
     *(f"direction {direction}" for direction in range(67)),
     *(f"chroma mode {mode}" for mode in range(5)),
     *(f"{kind} patches" for kind in KINDS),
     *("blended 0", "blended 1"),
-    *(f"kernel {choice}" for choice in range(6)),
+    *(f"type choice {choice}" for choice in range(6)),
     *(f"transform side {side}" for side in (4, 8, 16, 32, 64)),
     *(f"wedge fade {fade}" for fade in (1, 2, 3)),
     *(f"deblock {name}" for name in ("none", "weak", "ramp 3", "ramp 7")),
@@ -67,7 +67,7 @@ def random_contexts(random, is_wild, is_intra):
     favour([*CONTEXTS.split.by_neighbours, *CONTEXTS.split.by_area], random.choice([0.3, 0.6, 0.8]))
     favour([*CONTEXTS.planar, *CONTEXTS.probable, *CONTEXTS.intra.by_neighbours], 0.3)
     favour(CONTEXTS.other_direction, 0.5)
-    favour([*CONTEXTS.probable_index, *np.ravel(CONTEXTS.candidate), *np.ravel(CONTEXTS.kernel)], 0.75)
+    favour([*CONTEXTS.probable_index, *np.ravel(CONTEXTS.candidate), *np.ravel(CONTEXTS.type_choice)], 0.75)
     if is_intra:  # many small blocks, to reach every direction
         favour([*CONTEXTS.planar, *CONTEXTS.probable, *CONTEXTS.flat_wedge.by_neighbours], 0.15)
         favour([*CONTEXTS.patches.by_neighbours, *CONTEXTS.patches.by_area], 0.3)
@@ -141,8 +141,26 @@ def test_samples_that_are_not_yet_decoded_do_not_count(native, monkeypatch, seed
     assert_same(picture.decode(setup, payload), expected)
 
 
+def lrma_form_of(block):
+    if block.mode == "lrma":
+        return "paper" if block.weighting else "regularised"
+    mixes = {"matched": "matched_patches", "overlapping": "overlapping_patches"}
+    return block.patches and mixes.get(block.patches, "single_patch")
+
+
+def test_each_block_is_listed_with_the_form_of_lrma_that_the_twin_reads(native):
+    seen = set()
+    for seed in SEEDS:
+        setup, payload, _, decoded = random_case(seed)
+        for x, y, form in picture.list_blocks(setup, payload)[["x", "y", "lrma_form"]].tolist():
+            expected = lrma_form_of(decoded.block_at(x, y))
+            assert (LRMA_FORMS[form] if form >= 0 else None) == expected
+            seen.add(expected)
+    assert seen == {None, *LRMA_FORMS}
+
+
 def test_the_random_bytes_reach_every_mode_and_filter():
-    assert PATHS - set().union(*(random_case(seed)[-1] for seed in SEEDS)) == set()
+    assert PATHS - set().union(*(random_case(seed)[-1].seen for seed in SEEDS)) == set()
 
 
 @pytest.mark.parametrize("payload", [b"", b"\xff" * 4, b"\xff" * 300], ids=["empty", "four ones", "all ones"])

@@ -4,7 +4,9 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <cassert>
 #include <cstddef>
+#include <cstdint>
 #include <stdexcept>
 
 #include "picture/plane.hpp"
@@ -38,6 +40,7 @@ template <class Value, class Number = Value>
 Value* values_of(nanobind::handle array, size_t count) {
   const auto numbers = nanobind::cast<nanobind::ndarray<const Number, nanobind::c_contig>>(array, false);
   require(numbers.size() * sizeof(Number) == count * sizeof(Value), "an array has the wrong size");
+  assert(reinterpret_cast<uintptr_t>(numbers.data()) % alignof(Value) == 0);
   return reinterpret_cast<Value*>(const_cast<Number*>(numbers.data()));
 }
 
@@ -54,8 +57,14 @@ inline size_t cells_in(int width, int height) {
 }
 
 template <class Value>
-Value field(nanobind::handle object, const char* name) {
+Value attribute(nanobind::handle object, const char* name) {
   return nanobind::cast<Value>(object.attr(name));
+}
+
+inline int attribute_within(nanobind::handle object, const char* name, int low, int high) {
+  const int value = attribute<int>(object, name);
+  require(value >= low && value <= high, name);
+  return value;
 }
 
 }  // namespace mvpenc

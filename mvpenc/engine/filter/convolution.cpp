@@ -1,12 +1,14 @@
 #include "filter/convolution.hpp"
 
+#include <cassert>
+
 #include "simd/lanes.hpp"
 
 namespace mvpenc {
 namespace {
 
 constexpr int kRun = 4;  // positions that share each load of the weights
-constexpr int kWeightBits = 11;
+constexpr int kLayerWeightBits = 11;
 constexpr int kMostActive = 8191;
 
 template <size_t Halves, int Run>
@@ -24,8 +26,8 @@ void convolve_run(const Channels* in, ptrdiff_t stride, const ConvolutionWeights
     in += stride;
   }
   for (int i = 0; i < Run; ++i) {
-    const Lanes result =
-        swap_middle_quarters(pack(round_shift(sums[i][0], kWeightBits), round_shift(sums[i][1], kWeightBits)));
+    const Lanes result = swap_middle_quarters(
+        pack(round_shift(sums[i][0], kLayerWeightBits), round_shift(sums[i][1], kLayerWeightBits)));
     store(&out[i], clip(result, Halves == 1 ? -kMostActive : 0, kMostActive));
   }
 }
@@ -41,6 +43,7 @@ void convolve_row(const Channels* in, const ConvolutionWeights& weights, int wid
 
 void convolve(const Channels* in, const ConvolutionWeights& weights, bool is_last, int width, int height,
               Channels* out) {
+  assert(width > 0 && height > 0 && in != out);
   for (int y = 0; y < height; ++y, in += width + 2, out += width) {
     (is_last ? convolve_row<1> : convolve_row<2>)(in, weights, width, out);
   }

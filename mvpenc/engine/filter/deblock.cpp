@@ -1,6 +1,7 @@
 #include "filter/deblock.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cstdlib>
 
 #include "transform/transform.hpp"
@@ -9,7 +10,7 @@ namespace mvpenc {
 namespace {
 
 // One line of samples running away from an edge; sample 0 touches it.
-struct Line {
+struct SampleLine {
   Sample* first;
   ptrdiff_t step;
 
@@ -26,14 +27,14 @@ struct Segment {
   int flatness;  // a side that bends more than this has real detail
   int limit;     // about the largest change of a sample
 
-  Line before(int line) const { return {first + line * along - across, -across}; }
-  Line after(int line) const { return {first + line * along, across}; }
+  SampleLine before(int line) const { return {first + line * along - across, -across}; }
+  SampleLine after(int line) const { return {first + line * along, across}; }
 };
 
 bool is_smooth(const Segment& segment, int reach) {
   for (const int line : {0, 3}) {
-    const Line p = segment.before(line);
-    const Line q = segment.after(line);
+    const SampleLine p = segment.before(line);
+    const SampleLine q = segment.after(line);
     int bend = p.bend(0) + q.bend(0);
     int drift = std::abs(p[3] - p[0]) + std::abs(q[3] - q[0]);
     if (reach == 7) {
@@ -48,11 +49,11 @@ bool is_smooth(const Segment& segment, int reach) {
 
 // Draws both sides towards straight lines that meet at the edge.
 template <int kReach>
-void ramp(const Segment& segment, Line p, Line q) {
+void ramp(const Segment& segment, SampleLine p, SampleLine q) {
   int middle = p[0] + q[0] + kReach + 1;
   for (int i = 0; i < kReach; ++i) middle += p[i] + q[i];
   middle /= 2 * kReach + 2;
-  for (const Line side : {p, q}) {
+  for (const SampleLine side : {p, q}) {
     const int end = (side[kReach - 1] + side[kReach] + 1) >> 1;
     for (int i = 0; i < kReach; ++i) {
       const int share = (64 * (2 * (kReach - i) - 1) + kReach) / (2 * kReach);
@@ -74,11 +75,11 @@ void filter_segment(const Segment& segment, int peak) {
     return;
   }
   for (int line = 0; line < 4; ++line) {
-    const Line p = segment.before(line);
-    const Line q = segment.after(line);
+    const SampleLine p = segment.before(line);
+    const SampleLine q = segment.after(line);
     const int step = (9 * (q[0] - p[0]) - 3 * (q[1] - p[1]) + 8) >> 4;
     if (std::abs(step) >= 10 * segment.limit) continue;
-    const auto move = [&](Line side, int change, int bend) {
+    const auto move = [&](SampleLine side, int change, int bend) {
       if (segment.reach > 1 && 16 * bend < 3 * segment.flatness) {
         const int second = (((side[2] + side[0] + 1) >> 1) - side[1] + change) >> 1;
         side[1] = static_cast<Sample>(
@@ -103,6 +104,7 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
 
 // The edge to the left of luma position (x, y), or the one above it.
 [[gnu::noinline]] void filter_edge(PictureState& state, int plane, int x, int y, bool upright) {
+  assert(is_on_grid(x, y, kUnitSize) && (upright ? x : y) > 0);
   const int before_x = upright ? x - 1 : x;
   const int before_y = upright ? y : y - 1;
   const int edge = upright ? 1 : 2;
@@ -110,21 +112,22 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
   const Unit& unit = state.units.at(x, y);
   const bool on_cell = (upright ? x : y) % kCellSize == 0;
   const bool on_block = on_cell && (cell.edges & edge) != 0;
-  const bool on_tile = plane == 0 ? (unit.edges & edge) != 0 : on_block;
-  if (!on_tile && !(on_cell && cell.mode == Mode::kField)) return;
+  const bool on_transform = plane == 0 ? (unit.edges & edge) != 0 : on_block;
+  if (!on_transform && !(on_cell && cell.mode == Mode::kSubblockMerge)) return;
 
   const Cell& other = state.cells.at(before_x, before_y);
   const Unit& other_unit = state.units.at(before_x, before_y);
   const bool intra = cell.mode == Mode::kIntra || other.mode == Mode::kIntra;
   const bool coded = plane == 0 ? unit.has_levels || other_unit.has_levels
                                 : ((cell.coded_planes | other.coded_planes) >> plane & 1) != 0;
-  if (!intra && !(on_tile && coded) && !moves_apart(cell.motion, other.motion, x, y)) return;
+  if (!intra && !(on_transform && coded) && !moves_apart(cell.motion, other.motion, x, y)) return;
 
   int size = upright ? std::min(unit.width, other_unit.width) : std::min(unit.height, other_unit.height);
   if (plane > 0)
     size = upright ? std::min(cell.width, other.width) >> state.chroma_shift_x
                    : std::min(cell.height, other.height) >> state.chroma_shift_y;
-  if (cell.mode == Mode::kField || other.mode == Mode::kField) size = std::min(size, plane == 0 ? 8 : 4);
+  if (cell.mode == Mode::kSubblockMerge || other.mode == Mode::kSubblockMerge)
+    size = std::min(size, plane == 0 ? 8 : 4);
   const int qp = state.plane_qp(plane, (cell.qp + other.qp + 1) / 2);
   const Window here = state.picture[plane].at(state.in_plane(plane, {x, y}));
   const int excess = state.excess_bits();
@@ -148,7 +151,7 @@ void deblock(PictureState& state) {
       for (int y = upright ? 0 : step_y; y < state.height; y += step_y) {
         for (int x = upright ? step_x : 0; x < state.width; x += step_x) {
           const bool is_edge = (state.units.at(x, y).edges & (upright ? 1 : 2)) != 0;
-          if (is_edge || state.cells.at(x, y).mode == Mode::kField) filter_edge(state, plane, x, y, upright);
+          if (is_edge || state.cells.at(x, y).mode == Mode::kSubblockMerge) filter_edge(state, plane, x, y, upright);
         }
       }
     }

@@ -7,7 +7,7 @@
 
 namespace mvpenc {
 
-using MergeList = ShortList<Motion, kMergeCandidates>;
+using MergeList = BoundedList<Motion, kMergeCandidates>;
 
 // Always full. Refinement is left off.
 MergeList merge_candidates(const PictureState& state, const Rect& rect);
@@ -21,6 +21,6 @@ inline int warp_step(const Rect& rect) { return 1024 / std::max(rect.width, rect
 
 Vector apply_difference(const Block& block, const Vector& predictor, const VectorDifference& difference);
 
-Motion nudged(const PictureParameters& picture, const Rect& rect, Motion motion, int nudge);
+Motion with_mmvd_offset(const PictureParameters& picture, const Rect& rect, Motion motion, int offset);
 
 }  // namespace mvpenc

@@ -1,6 +1,7 @@
 #include "predict/intra.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cstdlib>
 
 #include "predict/line_fit.hpp"
@@ -14,11 +15,11 @@ namespace {
 constexpr std::array<int, 31> kSlopes = {0,  1,  2,  3,  4,  6,  8,  10, 12, 14,  16,  18,  20,  23,  26, 29,
                                          32, 35, 39, 45, 51, 57, 64, 73, 86, 102, 128, 171, 256, 341, 512};
 
-using Taps = std::array<std::array<int16_t, 4>, 32>;
+using PhaseTaps = std::array<std::array<int16_t, 4>, 32>;
 
 // Keys' cubic with a = -1/2, in 1/64.
-constexpr Taps kSharpTaps = [] {
-  Taps taps{};
+constexpr PhaseTaps kSharpTaps = [] {
+  PhaseTaps taps{};
   for (int phase = 0; phase < 32; ++phase) {
     const double t = phase / 32.0;
     const int before = nearest(-32 * t * (1 - t) * (1 - t));
@@ -31,8 +32,8 @@ constexpr Taps kSharpTaps = [] {
 }();
 
 // Linear interpolation of the border after a [1 2 1] filter.
-constexpr Taps kSoftTaps = [] {
-  Taps taps{};
+constexpr PhaseTaps kSoftTaps = [] {
+  PhaseTaps taps{};
   for (int phase = 0; phase < 32; ++phase) {
     const auto half = static_cast<int16_t>(phase / 2);
     taps[phase] = {static_cast<int16_t>(16 - half), static_cast<int16_t>(32 - half), static_cast<int16_t>(16 + half),
@@ -48,14 +49,15 @@ int turned_by(int direction, int steps) { return 2 + (direction - 2 + steps + 64
 
 }  // namespace
 
-ProbableDirections probable_directions(const PictureState& state, const Block& block, int tile) {
-  const auto tiles = parts_of(block.rect, block.tiling);
-  const Rect& rect = tiles[tile];
+ProbableDirections probable_directions(const PictureState& state, const Block& block, int index) {
+  const auto transforms = parts_of(block.rect, block.transform_split);
+  const Rect& rect = transforms[index];
   const auto direction_at = [&](int x, int y) -> int {
     if (x < 0 || y < 0) return kPlanar;
     if (x < block.rect.x || y < block.rect.y) return state.units.at(x, y).direction;
-    return block
-        .directions[block.tiling == Split::kFour ? (x >= block.rect.centre_x()) + 2 * (y >= block.rect.centre_y()) : 0];
+    return block.directions[block.transform_split == Split::kFour
+                                ? (x >= block.rect.centre_x()) + 2 * (y >= block.rect.centre_y())
+                                : 0];
   };
   const int left = direction_at(rect.x - 1, rect.bottom() - 1);
   const int above = direction_at(rect.right() - 1, rect.y - 1);
@@ -87,6 +89,7 @@ IntraPredictor::IntraPredictor(const PictureState& state, int plane, const Rect&
       peak_(state.peak()),
       filters_(state.uses(Tool::kSmoothIntra)),
       smooths_(filters_ && plane == 0 && rect.area() > 32) {
+  assert(is_transform_side(width_) && is_transform_side(height_) && is_on_grid(rect.x, rect.y, kUnitSize));
   const int shift_x = plane > 0 ? state.chroma_shift_x : 0;
   const int shift_y = plane > 0 ? state.chroma_shift_y : 0;
   const Window here = state.picture[plane].at(rect);
@@ -131,6 +134,7 @@ void IntraPredictor::predict(int direction, Window out) const {
 }
 
 bool IntraPredictor::predict_unturned(int direction, Window out) const {
+  assert(is_within(direction, 0, kIntraModes - 1));
   if (direction <= kFlat) {
     predict_smooth(direction, out);
     return false;
@@ -198,7 +202,7 @@ void IntraPredictor::predict_along(int steepness, bool turned, Window out) const
   const int inverse = slope == 0 ? 0 : (512 * 32 + std::abs(slope) / 2) / std::abs(slope);
   for (int i = 1; i <= -((height * slope) >> 5); ++i) main[-i] = side[std::min((i * inverse + 256) >> 9, height)];
 
-  const Taps& filter = soft ? kSoftTaps : kSharpTaps;
+  const PhaseTaps& filter = soft ? kSoftTaps : kSharpTaps;
   for (int y = 0; y < height; ++y) {
     const int position = (y + 1) * slope;
     const Sample* from = main + (position >> 5);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <array>
+#include <cassert>
 #include <memory>
 #include <vector>
 
@@ -34,7 +35,6 @@ class Arena {
 class MotionCache {
  public:
   static constexpr int kSide = kTreeSize / kCellSize + 1;  // one more cell above and to the left, for templates
-  using CellSamples = std::array<Sample, size_t{kCellSize} * kCellSize>;
 
   struct Prediction {
     alignas(32) CellSamples luma;
@@ -70,6 +70,8 @@ class MotionCache {
 
  private:
   Prediction* known(const Entry& entry, int x, int y) const {
+    assert(is_on_grid(x, y, kCellSize) && is_within(x - origin_x_, 0, kTreeSize) &&
+           is_within(y - origin_y_, 0, kTreeSize));
     const int row = (y - origin_y_) >> 3;
     const int column = (x - origin_x_) >> 3;
     return (entry.known[row] >> column & 1) != 0 ? entry.cells[row * kSide + column] : nullptr;
@@ -77,7 +79,7 @@ class MotionCache {
 
   Entry& part(Entry& entry, int slot);
   Prediction& predict_luma(Entry& entry, int x, int y);
-  Offset tile_correction(Entry& entry, int x, int y);
+  Offset square_correction(Entry& entry, int x, int y);
   Window chroma(Entry& entry, int plane, int x, int y);
   void predict_chroma(int reference, Offset offset, int plane, int x, int y, Sample* out) const;
   void add_preview(int plane, int x, int y, Sample* cell) const;

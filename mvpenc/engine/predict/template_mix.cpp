@@ -1,8 +1,10 @@
 #include "predict/template_mix.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cstdlib>
 
+#include "predict/template_gram.hpp"
 #include "simd/distortion.hpp"
 #include "simd/weighted_sum.hpp"
 #include "transform/transform.hpp"
@@ -26,10 +28,10 @@ TemplateMix::TemplateMix(const PictureState& state, MotionCache& cache, const Re
 // Reads a template from the cells that `source` gives, takes its mean out and returns that.
 template <class Source>
 int TemplateMix::gather(Source source, Template& out) const {
+  assert(is_on_grid(rect_.x, rect_.y, kCellSize) && is_on_grid(rect_.width, rect_.height, kCellSize));
+  assert(is_within(size_, Template::kPerCell, std::ssize(out.samples)));
   Sample* next = out.samples.data();
-  Sums sum{};
   const auto add = [&](Lanes first, Lanes second) {
-    sum += add_pairs(first + second);
     store(next, first);
     store(next + 16, second);
     next += Template::kPerCell;
@@ -42,9 +44,7 @@ int TemplateMix::gather(Source source, Template& out) const {
     const Window cell = source(rect_.x - kCellSize, y);
     add(Strip<4>{4, 0}.read(cell), Strip<4>{4, 4}.read(cell));
   }
-  const int mean = (total(sum) + size_ / 2) / size_;
-  for (int i = 0; i < size_; i += 16) store(&out.samples[i], load(&out.samples[i]) - splat(mean));
-  return mean;
+  return remove_mean(out.samples.data(), size_);
 }
 
 // A candidate's mismatch is eq. 1, in which a difference of brightness counts for an eighth.
@@ -90,24 +90,15 @@ void TemplateMix::choose_candidates(const MergeList& merges, const Motion& motio
   });
   candidates_.truncate(kMixed);
 
-  const auto product = [&](const Template& a, const Template& b) {
-    return static_cast<double>(inner_product(a.samples.data(), b.samples.data(), size_));
-  };
-  gram_.count = candidates_.size();
-  gram_.target = product(target_, target_);
-  for (int i = 0; i < gram_.count; ++i) {
-    const Template& own = templates_[candidates_[i].slot];
-    gram_.cross[i] = product(own, target_);
-    for (int j = 0; j <= i; ++j)
-      gram_.templates[i][j] = gram_.templates[j][i] = product(own, templates_[candidates_[j].slot]);
-  }
+  const auto template_of = [&](int i) { return templates_[candidates_[i].slot].samples.data(); };
+  fill_gram(target_.samples.data(), template_of, candidates_.size(), size_, gram_);
 }
 
 // B'B, with each block less its template's mean.
 void TemplateMix::add_block_products() {
   gram_.blocks = {};
   for_each_square(rect_, kCellSize, [&](int x, int y) {
-    std::array<MotionCache::CellSamples, kMixed> centred;
+    std::array<CellSamples, kMixed> centred;
     for (int i = 0; i < gram_.count; ++i) {
       const Sample* cell = cache_.luma(*candidates_[i].source, x, y).luma.data();
       for (int k = 0; k < 64; k += 16) store(&centred[i][k], load(cell + k) - splat(candidates_[i].mean));
@@ -121,7 +112,7 @@ void TemplateMix::add_block_products() {
 
 void TemplateMix::weigh(Weighting weighting) {
   LrmaWeights weights;
-  if (weighting == kLowRank) {
+  if (weighting == Weighting::kLowRank) {
     add_block_products();
     weights = low_rank_weights(gram_);
   } else {
@@ -157,7 +148,7 @@ void TemplateMix::predict(int plane, Window out) {
       const int16_t weight = plane == 0 ? candidate.luma_weight : candidate.chroma_weight;
       if (weight != 0) sum.add(cache_.samples(*candidate.source, plane, x, y), weight);
     }
-    MotionCache::CellSamples mixed;
+    CellSamples mixed;
     for (int i = 0; i < cell.height * kCellSize; i += 16) {
       const auto read = [&](Window samples) { return load(samples.data + i); };
       store(&mixed[i], clip(sum.at(read, plane == 0 ? offset_ : 0), 0, state_.peak()));

@@ -23,7 +23,7 @@ class InterSearch {
 
   float run(FoundVectors& found, Findings& findings) {
     rank_merges();
-    rank_fields();
+    rank_subblock_merges();
     try_best(1);
     const Trial& best = judge_.best();
     const auto area = static_cast<float>(rect_.area());
@@ -33,7 +33,7 @@ class InterSearch {
       const auto repeats = [&](Mode mode) { return !findings.searched || findings.best.mode == mode; };
       const float merged = ranked_[0].cost;
 
-      if (repeats(Mode::kNudge)) rank_nudges();
+      if (repeats(Mode::kMmvd)) rank_mmvd();
       rank_vectors(found, findings);
       if (repeats(Mode::kWedge) && ranked_[0].cost >= merged * kVectorSuffices) rank_wedges();
       rank_guided();
@@ -71,15 +71,6 @@ class InterSearch {
     return offer(block, judge_.rough_error(prediction.window()));
   }
 
-  Block derived(Mode mode, int index, int variant = 0, int second_index = 0) {
-    Block block = judge_.new_block(mode);
-    block.index = index;
-    block.variant = variant;
-    block.second_index = second_index;
-    predictor_.derive_motion(block);
-    return block;
-  }
-
   void try_best(int count) {
     for (int i = 0;
          i < std::min(count, ranked_.size()) && ranked_[i].cost <= ranked_[0].cost * judge_.effort.trial_margin; ++i) {
@@ -97,16 +88,18 @@ class InterSearch {
       // Refinement is costly, and seldom saves a candidate that is far off without it.
       if (merges_.size() > 0 && static_cast<float>(judge_.rough_error(list[index])) > kBeyondRefining * merges_[0].cost)
         continue;
-      block.index = index;
+      block.candidate = index;
       predictor_.derive_motion(block);
       merges_.offer(index, offer(block, judge_.rough_error(block.motion)));
     }
   }
 
-  void rank_fields() {
-    if (!state_.uses(Tool::kField) || rect_.area() <= 64) return;
+  void rank_subblock_merges() {
+    if (!state_.uses(Tool::kSubblockMerge) || rect_.area() <= 64) return;
     for (int hint = 0; hint < state_.hint_count(); ++hint) {
-      const Block block = derived(Mode::kField, hint);
+      Block block = judge_.new_block(Mode::kSubblockMerge);
+      block.hint = hint;
+      predictor_.derive_motion(block);
       int error = 0;
       for_each_square(rect_, kCellSize, [&](int x, int y) {
         if (static_cast<float>(error) > ranked_[0].cost * 1.2F) return;
@@ -118,20 +111,24 @@ class InterSearch {
   }
 
   // Goes outwards in the best direction for as long as that helps.
-  void rank_nudges() {
-    if (!state_.uses(Tool::kNudge)) return;
+  void rank_mmvd() {
+    if (!state_.uses(Tool::kMmvd)) return;
     const MergeList& list = predictor_.merges();
     const int base = judge_.rough_error(list[1]) < judge_.rough_error(list[0]) ? 1 : 0;
     Priced<int> best = {0, kNoCost};
-    const auto try_nudge = [&](int nudge) {
-      const auto error = static_cast<float>(judge_.rough_error(nudged(state_, rect_, list[base], nudge)));
-      const float cost = error + judge_.rough_lambda * static_cast<float>(nudge >> 2);
-      if (cost < best.cost) best = {nudge, cost};
+    const auto try_offset = [&](int offset) {
+      const auto error = static_cast<float>(judge_.rough_error(with_mmvd_offset(state_, rect_, list[base], offset)));
+      const float cost = error + judge_.rough_lambda * static_cast<float>(offset >> 2);
+      if (cost < best.cost) best = {offset, cost};
     };
-    for (int nudge = 0; nudge < 4; ++nudge) try_nudge(nudge);
+    for (int offset = 0; offset < 4; ++offset) try_offset(offset);
     if (best.cost > static_cast<float>(judge_.rough_error(list[base]))) return;
-    for (int nudge = best.value + 4; nudge < kNudges && nudge == best.value + 4; nudge += 4) try_nudge(nudge);
-    const Block block = derived(Mode::kNudge, base, best.value);
+    for (int offset = best.value + 4; offset < kMmvdOffsets && offset == best.value + 4; offset += 4)
+      try_offset(offset);
+    Block block = judge_.new_block(Mode::kMmvd);
+    block.candidate = base;
+    block.mmvd_offset = best.value;
+    predictor_.derive_motion(block);
     offer(block, judge_.rough_error(block.motion));
   }
 
@@ -153,7 +150,7 @@ class InterSearch {
       std::array<float, kWedgeShapes> first;
       std::array<float, kWedgeShapes> second;
     };
-    ShortList<Sides, kWedgeCandidates> candidates;
+    BoundedList<Sides, kWedgeCandidates> candidates;
     for (int index = 0; index < kWedgeCandidates; ++index) {
       if (index > 1 && list[index] == list[index - 1]) break;
       const Bins errors = binned_errors(list[index]);
@@ -181,7 +178,12 @@ class InterSearch {
     }
     for (int i = 0; i < std::min(wedges.size(), judge_.effort.inter_trials); ++i) {
       const auto [shape, first, second] = wedges[i].value;
-      if (offer_predicted(derived(Mode::kWedge, first, shape, second)) > ranked_[0].cost * 1.08F) break;
+      Block block = judge_.new_block(Mode::kWedge);
+      block.wedge_shape = shape;
+      block.candidate = first;
+      block.second_candidate = second;
+      predictor_.derive_motion(block);
+      if (offer_predicted(block) > ranked_[0].cost * 1.08F) break;
     }
   }
 
@@ -218,10 +220,12 @@ class InterSearch {
     for (int i = 0;
          i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= ranked_[0].cost * kBeyondMixing;
          ++i) {
-      Block block = derived(Mode::kLrma, merges_[i].value, TemplateMix::kRegularised);
+      Block block = judge_.new_block(Mode::kLrma);
+      block.candidate = merges_[i].value;
+      predictor_.derive_motion(block);
       const float bar = ranked_[0].cost;
       if (offer_predicted(block) > bar * kMixingPays) continue;
-      block.variant = TemplateMix::kLowRank;
+      block.weighting = Weighting::kLowRank;
       offer_predicted(block);
     }
   }
@@ -230,7 +234,7 @@ class InterSearch {
   const PictureState& state_;
   Rect rect_;
   InterPredictor predictor_;
-  ShortList<Offer, 32> offers_;
+  BoundedList<Offer, 32> offers_;
   Shortlist<Offer*, 8> ranked_;
   Shortlist<int, 4> merges_;
 };

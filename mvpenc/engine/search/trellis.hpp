@@ -4,6 +4,7 @@
 #include <array>
 
 #include "entropy/level_syntax.hpp"
+#include "search/bit_counter.hpp"
 #include "simd/lanes.hpp"
 
 namespace mvpenc {
@@ -29,7 +30,6 @@ struct QuantiserInput {
 };
 
 // Returns the change in squared error + lambda * bits that the levels bring: below zero, or zero with no levels.
-float quantise(const Coefficients& coefficients, const QuantiserInput& input, const LevelCosts& costs,
-               TransformBlock& out);
+float quantise(const Coefficients& coefficients, const QuantiserInput& input, const LevelCosts& costs, Levels& out);
 
 }  // namespace mvpenc
