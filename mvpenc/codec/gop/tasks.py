@@ -111,11 +111,14 @@ class _Crew:
         try:
             for thread in threads:
                 thread.start()
-            for thread in threads:
-                thread.join()
+            # Not join: once interrupted, it takes its thread for ended, and Python may exit while that is in the engine.
+            with self._changed:
+                self._changed.wait_for(lambda: self._failure or not self._unfinished)
         except BaseException as interruption:
             self._fail(interruption)
             raise
+        for thread in threads:
+            thread.join()
         if self._failure:
             raise self._failure
 
