@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+_MOST_NAMED = 8
+
 
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that it is one line and cannot steer a terminal."""
@@ -20,6 +22,12 @@ def plot_label(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shortened(names: Sequence[str]) -> str:
+    if len(names) <= _MOST_NAMED:
+        return ", ".join(names)
+    return f"{', '.join(names[: _MOST_NAMED - 2])}, ... {names[-1]}"
 
 
 def frame_span(frames: range) -> str:

@@ -55,7 +55,7 @@ _FIGURES = {
     help="What --overlay draws.",
 )
 @click.option("--view", metavar="NAME", help="List or draw only this view.  [default: list all, draw the first]")
-@click.option("--kind", type=click.Choice(["texture", "depth"]), help="Likewise for texture or depth.")
+@click.option("--kind", type=click.Choice(["texture", "depth", "alpha"]), help="Likewise for one kind of track.")
 @click.option("--frame", type=click.IntRange(0), metavar="N", help="Likewise for a frame, or the GOP that holds it.")
 @click.option("--layer", type=click.IntRange(1, 3), metavar="1|2|3", help="Likewise for a layer.")
 @options.max_memory_option

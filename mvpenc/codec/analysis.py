@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mvpenc.clip import Clip, TrackId
 from mvpenc.codec.decoder import decode_layers
-from mvpenc.codec.exact.coder import picture_spans
+from mvpenc.codec.exact.track import mask_track, spans_of_pictures
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.plan import read_plan
 from mvpenc.codec.gop.reports import MODES, BlockMap, GopAnalysis, PictureInfo
@@ -58,7 +58,11 @@ def analyse_gop(clip: Clip, first_frame: int, gop: CodedGop, jobs: int = 1) -> G
             maps += [
                 _one_block(info, format.width, format.height, "exact", -1) for info in _exact_infos(packets, track)
             ]
-    vops = {track: tuple(map(layout.converters[track].from_working, each.vops())) for track, each in planes.items()}
+    vops = {
+        track: tuple(converter.from_codes(converter.from_working(vop)) for vop in each.vops())
+        for track, each in planes.items()
+        for converter in [layout.converters[track]]
+    }
     return GopAnalysis(tuple(maps), vops, {track: each.core for track, each in planes.items() if each.core is not None})
 
 
@@ -90,10 +94,12 @@ def _info(spec: PictureSpec, coded: CodedPicture) -> PictureInfo:
 
 
 def _exact_infos(packets: PacketReader, track: TrackId) -> list[PictureInfo]:
-    packet = packets.packet(track, 3)
+    packet, layout = packets.packet(track, 3), packets.layout
+    described = layout.clip.track(track)
+    coded = described if layout.plan.tracks[track].exact else mask_track(described)
     return [
         PictureInfo(track, 3, frame, "X", 0, packet.rest_offset + offset, size, (f"t{frame - 1}",) if frame else ())
-        for frame, (offset, size) in enumerate(picture_spans(packet.rest, packets.layout.plan.frames))
+        for frame, (offset, size) in enumerate(spans_of_pictures(packet.rest, layout.plan.frames, coded))
     ]
 
 

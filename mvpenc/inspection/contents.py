@@ -48,6 +48,7 @@ class Contents:
         self.size = stream.reader.source.size or 0
         found = survey(stream.reader)
         self.records = found.records
+        self.side_files = found.side_files
         self.damage = list(found.damage)
         self.missing = list(found.missing)
         self.frames = self.clip.frames or max((record.end_frame for record in self.records), default=0)
@@ -68,6 +69,11 @@ class Contents:
         if frame is not None:
             self.record_of(frame)
         return focus
+
+    def stamps(self, track: TrackId) -> list[tuple[int, int]]:
+        """The frame and the stamp of each picture of a track with a clock."""
+        runs = (enumerate(record.stamps[track], record.first_frame) for record in self.records)
+        return [(frame, stamp) for run in runs for frame, stamp in run if stamp is not None]
 
     def view_name(self, view: int) -> str:
         return self.clip.views[view].name

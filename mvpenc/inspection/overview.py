@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from mvpenc.clip import Camera, Track, TrackId, View
+from mvpenc.clip import Camera, Tags, Track, TrackId, View
 from mvpenc.container.layout import VERSION
 from mvpenc.container.packets import LAYERS
 from mvpenc.inspection.contents import Contents
 from mvpenc.inspection.listings import ListingRow, ModeShares
-from mvpenc.plain_text import bit_rate_text, counted, frame_span, table
+from mvpenc.plain_text import bit_rate_text, counted, frame_span, shortened, table
 
 _SCREEN_TRACKS = 16  # more rows than this are left to --verbose
 _SCREEN_CAMERAS = 4
@@ -26,6 +26,8 @@ def overview_json(contents: Contents, modes: ModeShares | None) -> dict[str, Any
         "bytes": contents.size,
         "container_bytes": contents.container_bytes,
         "hidden_bytes": contents.hidden_bytes,
+        "side_bytes": header.side_bytes,
+        "side_files": [{"name": name, "bytes": contents.side_files.size(name)} for name in contents.side_files.files],
         "bitrate": contents.bitrate,
         "frames": contents.frames,
         "fps": str(contents.clip.fps),
@@ -52,7 +54,15 @@ def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: boo
     if contents.header.layers < LAYERS:
         lines.append(f"Extracted: the layers above {contents.header.layers} were dropped")
     tracks = contents.shown if verbose else contents.shown[:_SCREEN_TRACKS]
-    lines += [*_depth_lines(contents), *_camera_lines(clip.views, verbose), "", *_byte_table(contents, tracks)]
+    lines += [
+        *_depth_lines(contents),
+        *_tag_lines(contents),
+        *_time_lines(contents, tracks),
+        *_side_file_lines(contents, verbose),
+        *_camera_lines(clip.views, verbose),
+        "",
+        *_byte_table(contents, tracks),
+    ]
     if modes:
         lines += ["", *_share_table(contents, {track: modes[track].modes for track in tracks}, ".1%")]
         lines += ["", "The share of lrma, by its form:"]
@@ -92,8 +102,15 @@ def _stream_json(contents: Contents, track_id: TrackId, modes: ModeShares | None
     entry["format"] = asdict(track.format)
     if track.meaning:
         entry["depth"] = _finite(asdict(track.meaning))
-    if track.storage and (names := track.storage.names):
-        entry["files"] = {"type": track.storage.file_type, "first": names[0], "count": len(names)}
+    entry["tags"] = asdict(track.tags) | {"aspect": str(track.tags.aspect)}
+    stamps = contents.stamps(track_id) if track.clock else None
+    entry["pictures"] = contents.frames if stamps is None else len(stamps)
+    if stamps is not None:
+        entry["lacks"] = sorted(set(range(contents.frames)).difference(dict(stamps)))
+    if storage := track.storage:
+        numbering = storage.numbering
+        if names := [numbering.name(stamp) for _, stamp in stamps or ()] if numbering else storage.names:
+            entry["files"] = {"type": storage.file_type, "first": names[0], "count": len(set(names))}
     return entry
 
 
@@ -132,14 +149,16 @@ def _byte_table(contents: Contents, tracks: Sequence[TrackId]) -> list[str]:
         rows.append(row(("all", "", ""), contents.shown))
     if contents.hidden_bytes:
         rows.append(row(("hidden", "", "(kept as references)"), list(contents.header.hidden)))
-    rows.append(plain("other" if contents.damage else "headers", contents.container_bytes))
+    if side_bytes := min(contents.header.side_bytes, contents.container_bytes):
+        rows.append(plain("side files", side_bytes))
+    rows.append(plain("other" if contents.damage else "headers", contents.container_bytes - side_bytes))
     return table(rows, "<<<>>>>>")
 
 
 def _format_text(track: Track) -> str:
     shape = track.format
     layout = {"gray": "grey", "rgb": "RGB"}.get(shape.layout, ":".join(shape.layout))
-    words = [f"{shape.width}x{shape.height}", layout, f"{shape.bit_depth}-bit"]
+    words = [f"{shape.width}x{shape.height}", layout, shape.dtype if shape.floating else f"{shape.bit_depth}-bit"]
     if shape.layout not in ("gray", "rgb"):
         words += ["full-range"] * shape.full_range + [shape.matrix] * (shape.matrix != "unspecified")
     return " ".join(words)
@@ -159,6 +178,32 @@ def _depth_lines(contents: Contents) -> list[str]:
             words.append(f"no reading at {' and '.join(map(str, meaning.invalid))}")
         lines.append(f"Depth{' of ' + ', '.join(names) if len(views) > 1 else ''}: {', '.join(words)}")
     return lines
+
+
+def _tag_lines(contents: Contents) -> list[str]:
+    views, plain = defaultdict(list), asdict(Tags())
+    for track in contents.shown:
+        tags = asdict(contents.clip.track(track).tags)
+        if words := [f"{name.replace('_', ' ')} {value}" for name, value in tags.items() if value != plain[name]]:
+            views[", ".join(words)].append(contents.view_name(track.view))
+    return [f"Tags of {shortened(list(dict.fromkeys(names)))}: {words}" for words, names in views.items()]
+
+
+def _time_lines(contents: Contents, tracks: Sequence[TrackId]) -> list[str]:
+    lines = []
+    for track in tracks:
+        if clock := contents.clip.track(track).clock:
+            times = [float(clock.seconds(stamp)) for _, stamp in contents.stamps(track)]
+            span = f", from {times[0]:.6g} to {times[-1]:.6g} s" if times else ""
+            lines.append(f"Times of {' '.join(_label(contents, track))}: {counted(len(times), 'picture')}{span}")
+    return lines
+
+
+def _side_file_lines(contents: Contents, verbose: bool) -> list[str]:
+    kept = contents.side_files
+    if verbose:
+        return [f"Side file {name}: {counted(kept.size(name), 'byte')}" for name in kept.files]
+    return [f"Side files: {shortened(list(kept.files))}"] if kept.files else []
 
 
 def _camera_lines(views: Sequence[View], verbose: bool) -> list[str]:

@@ -22,9 +22,10 @@ from mvpenc.media.formats.reader import Reader
 from mvpenc.media.opening import FileProbe, Opener
 from mvpenc.media.output.ownership import is_ours
 from mvpenc.media.source import Inventory, Source, stamp_of
-from mvpenc.media.summary import describe_clip, describe_gaps, shortened
+from mvpenc.media.summary import describe_clip, describe_gaps
 from mvpenc.media.timing import place
 from mvpenc.media.tracks import Feed, TrackBuilder
+from mvpenc.plain_text import shortened
 
 
 def open_source(

@@ -8,9 +8,7 @@ from collections.abc import Mapping, Sequence
 from mvpenc.clip import Clip, NotKept, Track, TrackId, View
 from mvpenc.media.formats.pixel_formats import describe
 from mvpenc.media.tracks import Feed
-from mvpenc.plain_text import counted
-
-_MOST_NAMED = 8
+from mvpenc.plain_text import counted, shortened
 
 
 def describe_clip(clip: Clip, rate_source: str) -> list[str]:
@@ -58,9 +56,3 @@ def describe_keeping(side_files: Sequence[str], entries: Sequence[NotKept]) -> l
         by_reason[entry.why].append(entry.what)
     kept = [f"Kept {counted(len(side_files), 'side file')}: {shortened(side_files)}"] if side_files else []
     return kept + [f"Not kept: {shortened(things)} ({why})" for why, things in by_reason.items()]
-
-
-def shortened(names: Sequence[str]) -> str:
-    if len(names) <= _MOST_NAMED:
-        return ", ".join(names)
-    return f"{', '.join(names[: _MOST_NAMED - 2])}, ... {names[-1]}"

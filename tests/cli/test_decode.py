@@ -1,11 +1,10 @@
-import numpy as np
-
 """decode and extract, which choose the same parts of a stream."""
 
 import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from mvpenc.clip import Clip, Format, Track, View

@@ -45,6 +45,8 @@ def fitted_places() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 @cache
 def initial_contexts(kind: Kind, family: Family = "intra") -> Contexts:
+    """Alpha starts as depth does."""
+    kind = "depth" if kind == "alpha" else kind
     starts, weights = fitted_places()
     table = np.fromfile(PATH, np.uint8).reshape(len(TABLES), -1)[TABLES.index((kind, family))]
     probabilities = table[: len(starts)].astype(np.uint16)

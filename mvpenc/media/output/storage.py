@@ -67,7 +67,11 @@ def left_behind(track: Track, storage: Storage, has_alpha: bool) -> list[str]:
         known = [name for name in known if name != "mosaic" or storage.file_type != "yuv"]  # its name says it
     elif track.clock:
         known.append("times")
-    return [name.replace("_", " ") for name in known if name not in file_type.keeps]
+    return [
+        {"stereo": "stereo order", "matrix": "colour matrix"}.get(name, name.replace("_", " "))
+        for name in known
+        if name not in file_type.keeps
+    ]
 
 
 def _can_hold(storage: Storage, track: Track, kind: Kind) -> bool:

@@ -10,7 +10,7 @@ from mvpenc.errors import InputError
 from mvpenc.media.formats import colour
 from mvpenc.media.formats.depth import is_quantised, restore_floats
 from mvpenc.media.formats.pixel_formats import describe
-from mvpenc.media.summary import shortened
+from mvpenc.plain_text import shortened
 from mvpenc.quality.psnr import TrackErrors
 
 

@@ -95,12 +95,13 @@ def random_capture(folder, chance):
         kept = [frame for frame in range(chance.choice([0, 0, 1]), frames + 2, step) if chance.random() < 0.85]
         return kept if len(kept) > 1 else [0, 1]
 
-    def add_sequence(prefix, suffix, make):
+    def add_sequence(prefix, suffix, shape, bits, dtype=None, scale=1):
         for frame in present():
             number = f"{1600000000 + frame / 30 + chance.uniform(0, 0.002):.6f}" if is_stamped else f"{frame:04}"
-            pictures[put(folder / f"{prefix}/{number}{suffix}", samples := make()).relative_to(folder).as_posix()] = (
-                samples
-            )
+            name = f"{prefix}/{number}{suffix}"
+            samples = rough(*shape, bits=bits)
+            pictures[name] = (samples / scale).astype(dtype) if dtype else samples
+            put(folder / name, pictures[name])
 
     def rough(*shape, bits=8):
         return noise(*shape, bits=bits, seed=chance.getrandbits(30))
@@ -111,11 +112,7 @@ def random_capture(folder, chance):
         folder.mkdir(exist_ok=True)
         if kind in ("png", "alpha", "deep"):
             shape = (rows, columns, 4 if kind == "alpha" else 3)
-            add_sequence(
-                f"cam{view}/color",
-                ".npy" if kind == "deep" else ".png",
-                lambda: rough(*shape, bits=16 if kind == "deep" else 8),
-            )
+            add_sequence(f"cam{view}/color", ".npy" if kind == "deep" else ".png", shape, 16 if kind == "deep" else 8)
         elif kind == "sound":
             tag = chance.choice(["setsar=2", "setfield=tff", "setparams=color_primaries=bt2020:range=pc"])
             flags = ("-f", "lavfi", "-i", "sine=d=0.1", "-vf", tag, "-c:v", "ffv1", "-c:a", "flac")
@@ -125,7 +122,7 @@ def random_capture(folder, chance):
             film(folder / f"cam{view}.mkv", present(), chance.choice([15, 30, 60]), tracks=tracks)
         if kind != "tracks" and (dtype := chance.choice([None, "u2", "f2", "f4", "f8", "i4"])):
             scale = 7 if dtype[0] == "f" else chance.choice([1] * 5 + [1 / 999])  # past 16 bits, which is refused
-            add_sequence(f"cam{view}/depth", ".npy", lambda: (rough(rows, columns, bits=12) / scale).astype(dtype))  # noqa: B023
+            add_sequence(f"cam{view}/depth", ".npy", (rows, columns), 12, dtype, scale)
     return exact | {name for name in pictures if name.endswith(".npy")}, pictures
 
 
