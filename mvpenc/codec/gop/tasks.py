@@ -111,7 +111,7 @@ class _Crew:
         try:
             for thread in threads:
                 thread.start()
-            # Not join: once interrupted, it takes its thread for ended, and Python may exit while that is in the engine.
+            # An interrupted join takes its thread for ended, and Python may then exit while that is in the engine.
             with self._changed:
                 self._changed.wait_for(lambda: self._failure or not self._unfinished)
         except BaseException as interruption:
