@@ -2,7 +2,8 @@
 
     python fuzz/container.py --seed 1 --seconds 60
 
-Headers and GOP heads are mutated before their checksums are taken, so that the changes reach the parsers.
+Headers, side records, GOP heads and stamps are mutated before their checksums are taken, so that the changes reach the
+parsers.
 """
 
 from __future__ import annotations
@@ -13,20 +14,38 @@ import itertools
 import json
 import random
 import time
+import zlib
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
-from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Storage, Track, TrackId, View
+from mvpenc.clip import (
+    Camera,
+    Clip,
+    Clock,
+    DepthMeaning,
+    Format,
+    Numbering,
+    Storage,
+    Tags,
+    Track,
+    TrackId,
+    View,
+    alpha_format,
+)
 from mvpenc.container import layout
 from mvpenc.container.byte_source import ByteSource
-from mvpenc.container.header import Header, pack_header
+from mvpenc.container.header import Feature, Header, pack_header
 from mvpenc.container.reader import StreamReader
 from mvpenc.container.salvage import open_damaged, survey
+from mvpenc.container.side_files import SideFile, SideFiles, side_record, write_side_records
+from mvpenc.container.stamps import pack_stamps
 from mvpenc.container.wire import Cursor, sized, varint
 from mvpenc.errors import MvpError
 
 _EXTREMES = (0, 1, 127, 128, 255, 257, 16384, 16385, 2**22, 2**31, 2**63, 2**69)
+_TAGS = Tags("bt2020", "smpte2084", "left", Fraction(4, 3), 90.0, True, "top-first", "right_left", "rggb")
 
 
 class _Pipe(io.BytesIO):
@@ -35,18 +54,29 @@ class _Pipe(io.BytesIO):
 
 
 def _seed_header(chance: random.Random, frames: int) -> Header:
-    views = []
+    views, clock = [], chance.choice([None, Clock(Fraction(1, 10**6), Fraction(-1, 3))])
     for index in range(chance.randint(1, 3)):
         name = f"cam{index}"
         numbered = tuple(f"{name}/{10 * frame:04}.png" for frame in range(frames))
         storage = Storage("png", chance.choice([numbered, (f"{name}.y4m",), ("a.png", "b.png")]), "", (("key", "é"),))
         texture = Track(Format(33, 17, chance.choice(["420", "rgb"]), 10, True, "bt709"), storage)
         depth = Track(Format(16, 8, "gray", 16), None, DepthMeaning("linear", 0.001, 0.5, (0, 65535)))
+        if clock:
+            storage = chance.choice(
+                [storage, Storage("png", (), numbering=Numbering("a/", ".png", 16 * 10**14, 1, 0, 6))]
+            )
+        texture = replace(texture, storage=storage, clock=clock, tags=chance.choice([Tags(), _TAGS]))
+        depth = replace(
+            depth, clock=clock, format=chance.choice([depth.format, Format(16, 8, "gray", 32, floating=True)])
+        )
+        alpha = chance.choice([None, Track(alpha_format(texture.format), clock=clock)])
         camera = Camera((500.0, 501.5), (16.5, 8.5), (index / 3, 0, 0), depth_range=(1, 9), depth_plane=(0, 0, 1, 0))
-        views.append(View(name, texture, chance.choice([depth, None]), (camera,) * chance.randint(0, 2)))
+        views.append(View(name, texture, chance.choice([depth, None]), (camera,) * chance.randint(0, 2), alpha))
     clip = Clip(tuple(views), chance.choice([frames, None]), Fraction(30000, 1001))
     hidden = frozenset([TrackId(1, "texture")] * chance.randint(0, 1))
-    return Header(clip, "slow", 27.5, (("gop", "2"),), chance.randint(1, 3), hidden)
+    return Header(
+        clip, "slow", 27.5, (("gop", "2"),), chance.randint(1, 3), hidden, chance.choice([0, Feature.EARLY_SPARE.value])
+    )
 
 
 def mutated(chance: random.Random, data: bytes) -> bytes:
@@ -64,16 +94,40 @@ def _mutated_record(chance: random.Random, record: bytes) -> bytes:
     return sized(mutated(chance, cursor.take(cursor.varint())))
 
 
+def _side_records(chance: random.Random, is_victim: bool) -> bytes:
+    files = [SideFile("a/poses.txt"), SideFile("b.mka", "sound", "cam0", Fraction(-1, 7)), SideFile("c")]
+    records = io.BytesIO()
+    write_side_records(((file, [bytes(chance.choice([0, 9, 500]))]) for file in files), records)
+    if not is_victim:
+        return chance.choice([b"", records.getvalue()])
+    cursor = Cursor(records.getvalue()[len(layout.SIDE_MARK) :])
+    sizes = cursor.varint(), cursor.varint()
+    listing, contents = (zlib.decompress(cursor.take(size + layout.CHECKSUM_BYTES)[:size], -15) for size in sizes)
+    forged = side_record(mutated(chance, listing), chance.choice([contents, contents, b"", bytes(1 << 21)]))
+    return chance.choice([forged, forged, forged * 2, mutated(chance, records.getvalue())])
+
+
 def make_case(chance: random.Random) -> bytes:
-    target, gops = chance.choice(["header", "header", "head", "numbers", "bytes"]), chance.randint(1, 4)
-    header = _seed_header(chance, 2 * gops)
+    target, gops = (
+        chance.choice(["header", "header", "head", "numbers", "bytes", "side", "stamps"]),
+        chance.randint(1, 4),
+    )
+    side = _side_records(chance, target == "side")
+    header = _seed_header(chance, 2 * gops)._replace(side_bytes=len(side))
     body = pack_header(header)
     opening = layout.MAGIC + bytes([layout.VERSION]) + (_mutated_record(chance, body) if target == "header" else body)
     stream = opening = opening + layout.checksum(opening)
+    stream += side
     entries, victim = [], chance.randrange(gops)
     for number in range(gops):
         sizes = tuple(chance.choice([0, 3, 9, 9, layout.RUN_BYTES]) for _ in layout.packet_order(header.clip))
-        head = layout.GopHead(number, 2 * number, 2, b"plan", sizes)
+        times = [
+            chance.choice([None, 33367 * frame + chance.randrange(99)]) for frame in range(2 * number, 2 * number + 2)
+        ]
+        stamps = pack_stamps(header.clip, {track: times for track, _ in header.clip.tracks()})
+        head = layout.GopHead(
+            number, 2 * number, 2, b"plan", sizes, mutated(chance, stamps) if target == "stamps" else stamps
+        )
         if target == "numbers" and number == victim:
             head = head._replace(**{chance.choice(["number", "first_frame", "frames"]): chance.choice(_EXTREMES)})
         lead = layout.GOP_HEAD.write(head, None)
@@ -84,7 +138,7 @@ def make_case(chance: random.Random) -> bytes:
             data = lead + bytes(sum(sizes[run.start : run.stop]))
             lead, checksum = b"", layout.checksum(data, checksum)
             stream += data + checksum
-    end = layout.end_record(opening, entries)
+    end = layout.end_record(opening, entries, len(stream) if header.features else None)
     if target != "bytes":
         return stream + end
     return chance.choice(
@@ -98,7 +152,15 @@ def exercise(data: bytes) -> str:
     for medium in (io.BytesIO, _Pipe):
         try:
             reader = StreamReader(ByteSource(medium(data)), "case")
-            outcomes.append([reader.load(record) for record in reader.records()])
+            kept = SideFiles(reader)
+            kept.check()
+            sizes = {name: sum(map(len, kept.parts(name))) for name in kept.files}
+            assert all(size == kept.size(name) for name, size in sizes.items()), (
+                "a side file has another size than is listed"
+            )
+            outcomes.append(
+                [] if kept.damage else [(reader.load(record), record.stamps, sizes) for record in reader.records()]
+            )
         except MvpError:
             outcomes.append([])
     assert outcomes[0] == outcomes[1], "a file and a pipe read differently"

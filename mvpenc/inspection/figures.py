@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from mvpenc.clip import Picture, Track, TrackId
+from mvpenc.codec.gop.floats import range_of
 from mvpenc.container.packets import LAYERS
 from mvpenc.errors import InputError
 from mvpenc.inspection.contents import Contents, Focus
@@ -33,7 +34,9 @@ def show_brightness(axes: Axes, picture: Picture, track: Track) -> None:
     """Texture at its own range, and depth stretched over the values in use."""
     plane = np.mean(picture, axis=0) if track.format.layout == "rgb" else picture[0]
     low, high = 0.0, float(track.format.peak)
-    if track.meaning and (valid := plane[~np.isin(plane, track.meaning.invalid)]).size:
+    if track.format.floating:
+        low, high = range_of([plane])[0]
+    elif track.meaning and (valid := plane[~np.isin(plane, track.meaning.invalid)]).size:
         low, high = float(valid.min()), float(valid.max()) + 1
     axes.imshow(plane, cmap="gray", vmin=low, vmax=high, extent=(0, plane.shape[1], plane.shape[0], 0))
 

@@ -104,7 +104,7 @@ def test_the_sound_of_a_part_starts_with_its_pictures(tmp_path):
     part, start = sound_in(decoded(path, format="mkv", start=6) / "a.mkv")
     assert -0.03 < start <= 0 and part == whole[8:]  # 1,024 samples of 44,100 a second in each packet
     run("extract", path, "-o", tmp_path / "cut.mvp", "--start", 6)
-    assert sound_in(decoded(tmp_path / "cut.mvp", format="mkv") / "a.mkv")[0] == part
+    assert sound_in(decoded(tmp_path / "cut.mvp", format="mkv") / "a.mkv")[0] == whole[4:]  # with a lead-in
 
 
 def test_a_timecode_is_kept_and_both_are_named_without_side_files(tmp_path):

@@ -319,9 +319,9 @@ def colour(primaries, transfer, matrix, scope="tv"):
         (colour("bt709", "bt709", "bt709", "pc"), {"primaries": "bt709"}, "(pc, bt709"),
         (colour("bt2020", "smpte2084", "bt2020nc"), {"transfer": "smpte2084"}, "bt2020nc/bt2020/smpte2084"),
         (colour("bt2020", "arib-std-b67", "bt2020nc"), {"transfer": "arib-std-b67"}, "arib-std-b67"),
-        (("-vf", "setsar=4/3"), {"aspect": "4/3"}, "SAR 4:3"),
-        (("-vf", "setfield=bff", "-flags", "+ildct+ilme"), {"field_order": "bottom-first"}, "bottom "),
-        (("-vf", "setfield=tff", "-flags", "+ildct+ilme"), {"field_order": "top-first"}, "top "),
+        (("-vf", "setsar=4/3"), {"aspect": "4/3"}, "sar:4/3"),
+        (("-vf", "setfield=bff", "-flags", "+ildct+ilme"), {"field_order": "bottom-first"}, " i:B "),
+        (("-vf", "setfield=tff", "-flags", "+ildct+ilme"), {"field_order": "top-first"}, " i:T "),
         (("-vf", "setparams=chroma_location=topleft"), {"chroma_siting": "topleft"}, "yuv420p"),
     ],
 )
@@ -331,7 +331,7 @@ def test_tags_survive_into_inspect_and_decoded_video(tmp_path, flags, tags, word
     path = encoded(tmp_path / "in")
     assert json.loads(run("inspect", path, "--json").stdout)["streams"][0]["tags"].items() >= tags.items()
     (back,) = decoded(path, format=file_format).iterdir()
-    assert words in ffmpeg("-i", back, "-f", "null", "-").stderr.decode().partition("Stream mapping")[0]
+    assert words in ffmpeg("-i", back, "-vf", "showinfo", "-f", "null", "-").stderr.decode()
     before, after = (load(each)[0].views[0].texture for each in (tmp_path / "in", back))
     assert (after.format, after.tags) == (before.format, before.tags)
 

@@ -94,7 +94,9 @@ def seen():
                 for planes in run_goals(layer.tracks, 1, first=layer.means.pictures.tasks.values()).values():
                     witness.note_planes(planes)
                 for track, plan in layout.plan.tracks.items():
-                    seen["tracks"] |= {name for name, value in plan._asdict().items() if value}
+                    seen["tracks"] |= {
+                        name for name, value in plan._asdict().items() if value != plan._field_defaults[name]
+                    }
                     seen["layouts"].add(clip.track(track).format.layout)
                     seen["bits"].add(clip.track(track).format.bit_depth)
     return seen

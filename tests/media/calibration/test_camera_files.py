@@ -169,3 +169,14 @@ def test_written_json_gives_back_every_field(read):
     assert file.cameras == tuple(view.cameras for view in views)
     assert file.meanings == (depth.meaning, None, depth.meaning)
     assert file.fps == Fraction(2997, 100)
+
+
+def test_decimal_commas_are_read_where_they_cannot_group_thousands(read):
+    assert read("500,25 0 310,125\n0 510,5 250\n0 0 1\n").cameras[0][0].focal == (500.25, 510.5)
+
+
+def test_a_comment_in_a_windows_code_page_does_not_hide_the_camera(tmp_path):
+    path = tmp_path / "sensor.yaml"
+    path.write_bytes(("# Reißverschluss\n" + EUROC).encode("cp1252"))
+    assert is_camera_file(path)
+    assert read_cameras(path, ["cam0"], [(640, 480)]).fps == 20

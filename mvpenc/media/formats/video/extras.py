@@ -20,12 +20,12 @@ from mvpenc.errors import InputError
 from mvpenc.media.formats.images.image import as_text
 from mvpenc.media.formats.reader import Extra
 from mvpenc.media.formats.video.libav import checked, open_input, open_output, open_sound
-from mvpenc.media.formats.video.tags import EYE_KEY, HDR_SIDE_DATA, MOSAIC_KEY, side_data
+from mvpenc.media.formats.video.tags import ASPECT_KEY, EYE_KEY, HDR_SIDE_DATA, MOSAIC_KEY, side_data
 from mvpenc.media.formats.video.tracks import decoded, is_moving
 
 # What muxers write of their own accord, or what the tags hold already.
 _USUAL_KEYS = {"major_brand", "minor_version", "compatible_brands", "encoder", "software", "handler_name", "vendor_id"}
-_USUAL_KEYS |= {"language", "duration", "stereo_mode", "alpha_mode", EYE_KEY.lower(), MOSAIC_KEY.lower()}
+_USUAL_KEYS |= {"language", "duration", "stereo_mode", "alpha_mode", *map(str.lower, (EYE_KEY, MOSAIC_KEY, ASPECT_KEY))}
 _SOUND_MUXERS = {"mov": "sound.mov", "matroska": "sound.mka"}
 
 

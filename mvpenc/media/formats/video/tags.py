@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import struct
 from contextlib import suppress
 from fractions import Fraction
@@ -15,6 +16,7 @@ from av.video.stream import VideoStream
 
 from mvpenc.clip import Format, Tags
 from mvpenc.media.formats.colour_codes import MATRICES, PRIMARIES, TRANSFERS, code_of
+from mvpenc.media.formats.video.frames import filter_graph, filtered
 from mvpenc.media.formats.video.libav import open_output
 
 FULL_RANGE, _LIMITED_RANGE = 2, 1
@@ -35,8 +37,8 @@ _PACKINGS = {
 _EYES = {1: "left", 2: "right"}
 # By Matroska's ChromaSitingHorz and ChromaSitingVert: 1 is with the first luma sample, and 2 midway.
 _SITINGS = {(1, 2): "left", (1, 1): "topleft", (2, 1): "top"}
-# What Matroska has no element for.
-EYE_KEY, MOSAIC_KEY = "EYE", "BAYER_PATTERN"
+# What Matroska has no element for, or none that PyAV can set. Players take the aspect ratio from the frames.
+EYE_KEY, MOSAIC_KEY, ASPECT_KEY = "EYE", "BAYER_PATTERN", "SAMPLE_ASPECT_RATIO"
 
 
 def side_data(frame: VideoFrame) -> dict[int, bytes]:
@@ -60,17 +62,29 @@ def tags_of(stream: VideoStream, frame: VideoFrame) -> Tags:
         packing, flags, eye = struct.unpack_from("3i", extra[_STEREO])
         stereo = _EYES.get(eye) or _PACKINGS.get(packing, (stereo, stereo))[flags & 1]
     name = frame.format.name
+    stated = re.fullmatch(r"[1-9][0-9]{0,8}(/[1-9][0-9]{0,8})?", stream.metadata.get(ASPECT_KEY, ""))
     return Tags(
         primaries=PRIMARIES.get(frame.color_primaries, "unspecified"),
         transfer=TRANSFERS.get(frame.color_trc, "unspecified"),
         chroma_siting=_siting_of(stream) if frame.format.chroma_width(2) == 1 else "unspecified",
-        aspect=Fraction(stream.sample_aspect_ratio or 1),
+        aspect=Fraction(stated[0] if stated else stream.sample_aspect_ratio or 1),
         rotation=rotation,
         mirrored=mirrored,
-        field_order=_FIELD_ORDERS.get(stream.codec_context.field_order, "progressive"),
+        field_order=_field_order_of(stream, frame),
         stereo=stereo,
         mosaic=name[6:10] if name.startswith("bayer_") else stream.metadata.get(MOSAIC_KEY, "none"),
     )
+
+
+def _field_order_of(stream: VideoStream, frame: VideoFrame) -> str:
+    """The frame knows best. PyAV has no attribute for its order, so a filter lets only bottom-first frames pass."""
+    if not frame.interlaced_frame:
+        return _FIELD_ORDERS.get(stream.codec_context.field_order, "progressive")
+    try:
+        filtered(frame, filter_graph(frame, ("select", "eq(interlace_type,BOTTOMFIRST)")))
+    except BlockingIOError:
+        return "top-first"
+    return "bottom-first"
 
 
 def _siting_of(stream: VideoStream) -> str:
@@ -98,6 +112,8 @@ def put_tags(stream: VideoStream, tags: Tags, coded: Format) -> None:
         stream.metadata["stereo_mode"] = tags.stereo
     elif tags.stereo in _EYES.values():
         stream.metadata[EYE_KEY] = tags.stereo
+    if tags.aspect != 1:
+        stream.metadata[ASPECT_KEY] = str(tags.aspect)
     if tags.mosaic != "none":
         stream.metadata[MOSAIC_KEY] = tags.mosaic
 

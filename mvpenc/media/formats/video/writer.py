@@ -25,6 +25,7 @@ from mvpenc.media.formats.video.tags import put_colour, put_tags
 from mvpenc.media.formats.writer import FramePacker, Output, Sound, Writer
 
 _FINE_TICK = Fraction(1, 90000)
+_LEAD_IN = Fraction(1, 10)  # seconds of sound before the clip, which a decoder may need to start
 _FIELDS = {"top-first": "tff", "bottom-first": "bff"}
 
 
@@ -112,7 +113,7 @@ class VideoWriter(Writer):
         while self._due and (until is None or self._due[0] < until):
             start, packet, is_whole = self._due
             end = start + (packet.duration or 0) * (packet.time_base or 0)
-            if is_whole or (until is not None and end > (self._first or 0)):
+            if end > -_LEAD_IN if is_whole else until is not None and end > (self._first or 0):
                 self._container.mux(packet)
             self._due = next(self._sound, None)
 
