@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from fractions import Fraction
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 from mvpenc.errors import InputError
@@ -76,24 +76,31 @@ def read_times(path: Path) -> Timing:
         return timing_of(_rising([_seconds_of(date, path) for date in dates], path))
     rows = _rows_of(lines)
     data = [row for row in rows if not row[0].startswith("#") and any(map(_NUMBER.fullmatch, row))]
-    width = len(data[-1]) if data else 0
-    data = data[next((index for index, row in enumerate(data) if len(row) == width), 0) :]
-    heading = [cell.casefold() for cell in rows[rows.index(data[0]) - 1]] if data and rows[0] != data[0] else []
-    columns = {
-        index: [Fraction(row[index].replace(",", ".")) for row in data]
-        for index in range(width)
-        if all(len(row) > index and _NUMBER.fullmatch(row[index]) for row in data)
-    }
-    named = [index for index in columns if len(heading) == width and re.search("time|stamp|^ts?\\b", heading[index])]
-    # A column that rises by one counts the frames.
-    others = [
-        index for index, column in columns.items() if len(column) < 2 or column[-1] - column[0] != len(column) - 1
-    ]
-    if not (chosen := named or others or list(columns)[:1] * (width == 1)):
-        raise InputError(f"{path}: no column of it holds times.")
-    numbers = _rising([each if each.denominator > 1 else int(each) for each in columns[chosen[0]]], path)
-    unit = _UNIT_NAMED.search(heading[chosen[0]] if named else " ".join(heading) if width == 1 else "")
+    if not data:
+        raise InputError(f"{path}: it holds no times.")
+    data = data[next(index for index, row in enumerate(data) if len(row) == len(data[-1])) :]  # past any title
+    heading = [cell.casefold() for cell in rows[rows.index(data[0]) - 1] if cell != "#"] if rows[0] != data[0] else []
+    heading = heading if len(heading) == len(data[0]) else [""] * len(data[0])
+    column = _time_column(heading, data, path)
+    cells = [row[column] if column < len(row) else "" for row in data]
+    if (odd := next((index for index, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), None)) is not None:
+        raise InputError(f"{path}: its time number {odd + 1} is {cells[odd][:40]!r}, which is no number.")
+    values = (Fraction(cell.replace(",", ".")) for cell in cells)
+    numbers = _rising([each if each.denominator > 1 else int(each) for each in values], path)
+    unit = _UNIT_NAMED.search(heading[column])
     return timing_of(numbers, [*_UNITS.values()][(unit.lastindex or 0) % 4] if unit else _likely_unit(numbers))
+
+
+def _time_column(heading: Sequence[str], data: Sequence[Sequence[str]], path: Path) -> int:
+    def counts_frames(column: int) -> bool:
+        first, last = data[0][column], data[-1][column]
+        return len(data) > 1 and first.isdecimal() and last.isdecimal() and int(last) - int(first) == len(data) - 1
+
+    named = (column for column, title in enumerate(heading) if re.search(r"time|stamp|^ts?\b", title))
+    others = (column for column, cell in enumerate(data[0]) if _NUMBER.fullmatch(cell) and not counts_frames(column))
+    if (column := next(chain(named, others), None)) is None:
+        raise InputError(f"{path}: it holds frame numbers, and no times.")
+    return column
 
 
 def _rows_of(lines: Sequence[str]) -> list[list[str]]:

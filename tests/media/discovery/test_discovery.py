@@ -229,3 +229,17 @@ def test_a_faulty_camera_file_is_an_error_only_if_it_was_asked_for(tmp_path):
     assert "focal length" in notes
     with pytest.raises(InputError, match="focal length"):
         open_source(tmp_path, InputOptions(cameras=cameras))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("frame,time\n0,0.1\n1,n/a\n2,0.3", "number 2 is 'n/a'"),
+        ("frame\n0\n1\n2", "no times"),
+        ("0.1\n0.3\n0.2", "not after"),
+    ],
+)
+def test_a_faulty_list_of_times_is_left_out_with_the_cause(tmp_path, text, cause):
+    make(tmp_path, "{000,001,002}.png").joinpath("times.csv").write_text(text)
+    clip, notes, _ = load(tmp_path)
+    assert cause in notes and not clip.has_clocks
