@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 CellValues: TypeAlias = "NDArray[np.float32]"  # (cell rows, cell columns)
 
 
+def halved(plane: Plane) -> Plane:
+    """The mean of each 2x2 samples, with the last row and column repeated up to whole cells."""
+    half = np.empty([-(-side // (2 * CELL_SIZE)) * CELL_SIZE for side in plane.shape], np.int16)
+    engine.native.halve_plane(plane, half)
+    return half
+
+
 def match_cells(
     current: Plane, reference: Plane, start: Vectors, *, radius: int, finest_step: int, smoothness: int, peak: int
 ) -> Vectors:

@@ -117,6 +117,8 @@ class Effort:
     least_yield: float  # log2 of the bits that a split must be expected to save for each sample that it searches
     rough_lambda: float = 1.3  # the price of a bit against SATD, over the root of lambda
     level_lambda: float = 1.2  # the price of a level's bits, over lambda: a level also makes its neighbours dearer
+    # A merge candidate is taken at once, for a block of any size, if no 16x16 samples have more error than these bits.
+    quick_skip_below: float = 0
 
 
 class Search(NamedTuple):
@@ -133,7 +135,19 @@ class Search(NamedTuple):
     sign_log: list[bytes] | None = None  # gets each sign: its features, and whether it was the expected one
 
 
+class Wanted(NamedTuple):
+    """What later loop filters will read, beside the deblocked picture."""
+
+    unfiltered_planes: int = 3  # the first so many
+    learned_input: bool = True  # the prediction, the units and unfiltered luma
+
+
+EVERYTHING = Wanted()
+
+
 class Result(NamedTuple):
+    """Planes of `unfiltered` that were not wanted are the deblocked ones; other arrays that were not are empty."""
+
     deblocked: Planes
     unfiltered: Planes
     motion: MotionField
@@ -170,29 +184,42 @@ def blank_contexts() -> Contexts:
     return np.frombuffer(engine.native.blank_contexts(), np.uint16)
 
 
-def _room_for(setup: Setup) -> Result:
+def carried_motion(field: MotionField, spans: Sequence[int], offset: int, targets: Sequence[int]) -> MotionField:
+    """A picture's motion, whose references lie at `spans`, as a hint for the picture `offset` frames from it.
+
+    The hint points into that picture's first one or two references, which lie at `targets`.
+    """
+    hint = np.empty(field.shape, np.int32)
+    engine.native.carry_motion(field, field.shape[1], len(field), spans, offset, targets, hint)
+    return hint
+
+
+def _room_for(setup: Setup, wanted: Wanted) -> Result:
     shape = setup.shape
+    deblocked, rows = shape.empty(), shape.height if wanted.learned_input else 0
+    kept = max(wanted.unfiltered_planes, wanted.learned_input)
     return Result(
-        shape.empty(),
-        shape.empty(),
+        deblocked,
+        (*map(np.empty_like, deblocked[:kept]), *deblocked[kept:]),
         np.empty((*shape.cells, 6), np.int32),
         setup.contexts.copy(),
-        np.empty((shape.height, shape.width), np.int16),
-        np.empty((shape.height // UNIT_SIZE, shape.width // UNIT_SIZE, 4), np.uint8),
+        np.empty((rows, shape.width), np.int16),
+        np.empty((rows // UNIT_SIZE, shape.width // UNIT_SIZE, 4), np.uint8),
     )
 
 
-def encode(setup: Setup, search: Search) -> tuple[bytes, Result]:
-    result = _room_for(setup)
+def encode(setup: Setup, search: Search, wanted: Wanted = EVERYTHING) -> tuple[bytes, Result]:
+    result = _room_for(setup, wanted)
     return engine.native.encode_picture(setup, search, result), result
 
 
-def decode(setup: Setup, payload: bytes) -> Result:
-    result = _room_for(setup)
+def decode(setup: Setup, payload: bytes, wanted: Wanted = EVERYTHING) -> Result:
+    result = _room_for(setup, wanted)
     engine.native.decode_picture(setup, payload, result, False)
     return result
 
 
 def list_blocks(setup: Setup, payload: bytes) -> NDArray[Any]:
     """A row for each block. `mode` indexes ENGINE_MODES, and `lrma_form` LRMA_FORMS or is -1."""
-    return np.frombuffer(engine.native.decode_picture(setup, payload, _room_for(setup), True), BLOCK_FIELDS)
+    result = _room_for(setup, Wanted(0, learned_input=False))
+    return np.frombuffer(engine.native.decode_picture(setup, payload, result, True), BLOCK_FIELDS)

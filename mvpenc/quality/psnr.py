@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvpenc.clip import Clip, Format, Frames, Picture, Stamps, TrackId
+from mvpenc.engine.eight_bit import byte_errors
 
 ALL_PLANES = "all"
 
@@ -54,6 +55,11 @@ class TrackErrors:
             return
         sums = []
         for expected, actual in zip(reference, test, strict=True):
+            if expected.dtype == actual.dtype == np.uint8 and not self.invalid:
+                squared, largest = byte_errors(expected, actual)
+                sums.append(squared)
+                self.max_error = max(self.max_error, largest)
+                continue
             difference = np.maximum(expected, actual) - np.minimum(expected, actual)
             sums.append(int(np.square(difference, dtype=np.uint32).sum(dtype=np.uint64)))
             if self.invalid:

@@ -11,6 +11,7 @@ import numpy as np
 from mvpenc.clip import Format, Picture
 from mvpenc.codec.gop import floats
 from mvpenc.codec.gop.plan import TrackPlan
+from mvpenc.engine.eight_bit import narrowed, widened
 from mvpenc.engine.picture import CELL_SIZE, Plane, Planes, Shape
 
 if TYPE_CHECKING:
@@ -59,6 +60,10 @@ class Converter:
     def _span(self) -> tuple[int, int] | None:
         return self.plan.span or ((0, self.format.peak) if self.format.bit_depth > self.shape.bit_depth else None)
 
+    @property
+    def _is_plain_bytes(self) -> bool:
+        return self.format.bit_depth == 8 and self._span is None
+
     def to_codes(self, picture: Picture) -> Picture:
         """Whole numbers, which only floating-point samples are not already."""
         return (floats.to_codes(picture[0], self.plan.readings),) if self.format.floating else picture
@@ -94,6 +99,8 @@ class Converter:
         )
 
     def from_working(self, working: Planes) -> Picture:
+        if self._is_plain_bytes and self.format.layout != "rgb" and len(working) == len(self.format.plane_shapes):
+            return tuple(narrowed(plane, *size) for plane, size in zip(working, self.format.plane_shapes, strict=True))
         planes = self.crop(working)
         if self.format.layout == "rgb" and len(planes) == 3:
             luma, orange, green = planes[0], planes[1] - self.shape.middle, planes[2] - self.shape.middle
@@ -108,6 +115,8 @@ class Converter:
         return *map(self._scaled_down, planes), *grey
 
     def _scaled_up(self, plane: NDArray[Any]) -> Plane:
+        if self._is_plain_bytes and plane.dtype == np.uint8:
+            return widened(plane)
         if self._span is None:
             scaled = plane.astype(np.int16)
             scaled <<= self.shape.bit_depth - self.format.bit_depth

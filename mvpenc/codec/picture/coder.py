@@ -16,7 +16,7 @@ from mvpenc.codec.picture.learned_filter import PLANES_OF, restored
 from mvpenc.codec.picture.loop_filter import MAX_INHERITED, FilterSet, PlaneFilter, chosen_set, filter_inputs, filtered
 from mvpenc.codec.picture.signs import sign_network
 from mvpenc.engine import picture as engine
-from mvpenc.engine.picture import Contexts, MotionField, Plane, Planes, Reference, Result, Search, Setup, Shape
+from mvpenc.engine.picture import Contexts, MotionField, Plane, Planes, Reference, Result, Search, Setup, Shape, Wanted
 
 FilterSets = tuple[tuple[FilterSet, ...], ...]  # by plane, latest first
 
@@ -68,6 +68,7 @@ class Filtering(NamedTuple):
 
     learned: bool = True
     wiener_planes: int = 3  # the first so many
+    sampling: int = 1  # a Wiener filter is designed from one tree in so many
 
 
 def encode_picture(
@@ -76,21 +77,22 @@ def encode_picture(
     from mvpenc.codec.picture.filter_design import design_filter, is_worth_restoring
 
     has_block_qps = search.qp_offsets is not None
-    payload, result = engine.encode(surroundings.setup(qp, has_block_qps), search)
     shape, coding = surroundings.shape, surroundings.coding
+    planes = min(filtering.wiener_planes, shape.planes) if Tool.WIENER in coding.tools else 0
+    wanted = Wanted(planes, filtering.learned and Tool.LEARNED_FILTER in coding.tools)
+    payload, result = engine.encode(surroundings.setup(qp, has_block_qps), search, wanted)
     restorations = {}
-    for component in range(shape.components if filtering.learned and Tool.LEARNED_FILTER in coding.tools else 0):
+    for component in range(shape.components if wanted.learned_input else 0):
         after = restored(result, shape, component, coding.chroma_qp_offset)
         if is_worth_restoring(result.deblocked[PLANES_OF[component]], after, search, component):
             restorations[component] = after
     result = _with_restorations(result, restorations)
-    planes = min(filtering.wiener_planes, shape.planes) if Tool.WIENER in coding.tools else 0
     filters: list[PlaneFilter | None] = [None] * shape.planes
     finished = list(result.deblocked)
     for plane, given in enumerate(filter_inputs(result, shape, qp, planes)):
         lagrangian = search.lagrangian / (search.chroma_weight if plane else 1)
         if design := design_filter(
-            given, shape, search.source[plane], surroundings.heritage.filters[plane], lagrangian
+            given, shape, search.source[plane], surroundings.heritage.filters[plane], lagrangian, filtering.sampling
         ):
             filters[plane], finished[plane] = design
     chosen = tuple(component in restorations for component in range(shape.components))
@@ -112,6 +114,10 @@ def encode_overlay(
     )
     if saved > 8 * _OVERLAY_MARGIN * len(write_pictures([coded], [OVERLAY], shape, surroundings.coding)):
         return coded, reconstruction
+    return copy_anchor(surroundings)
+
+
+def copy_anchor(surroundings: Surroundings) -> tuple[CodedPicture, Reconstruction]:
     copy = CodedPicture(is_copy=True)
     return copy, decode_picture(surroundings, copy)
 
@@ -120,12 +126,14 @@ def decode_picture(surroundings: Surroundings, coded: CodedPicture) -> Reconstru
     if coded.is_copy:
         no_motion = np.full((*surroundings.shape.cells, 6), -1, np.int32)
         return Reconstruction(surroundings.references[0].planes, no_motion, surroundings.heritage)
-    result = engine.decode(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload)
+    planes = 3 if any(coded.filters[1:]) else int(any(coded.filters))
+    wanted = Wanted(planes, any(coded.restored))
+    result = engine.decode(surroundings.setup(coded.qp, coded.has_block_qps), coded.payload, wanted)
     shape, offset = surroundings.shape, surroundings.coding.chroma_qp_offset
     chosen = (component for component, is_chosen in enumerate(coded.restored) if is_chosen)
     result = _with_restorations(result, {component: restored(result, shape, component, offset) for component in chosen})
     finished = list(result.deblocked)
-    for plane, given in enumerate(filter_inputs(result, shape, coded.qp, 3 if any(coded.filters[1:]) else 1)):
+    for plane, given in enumerate(filter_inputs(result, shape, coded.qp, planes)):
         finished[plane] = filtered(given, shape, coded.filters[plane], surroundings.heritage.filters[plane])
     return _finish(surroundings, result, finished, coded.filters)
 

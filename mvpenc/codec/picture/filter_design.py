@@ -12,7 +12,7 @@ from mvpenc.codec.picture.learned_filter import PLANES_OF
 from mvpenc.codec.picture.loop_filter import MAX_COEFFICIENT, FilterSet, PlaneFilter
 from mvpenc.engine import wiener
 from mvpenc.engine.lookahead import block_errors
-from mvpenc.engine.picture import CELL_SIZE, Plane, Planes, Search, Shape
+from mvpenc.engine.picture import CELL_SIZE, TREE_SIZE, Plane, Planes, Search, Shape
 from mvpenc.engine.wiener import CLASSES, FEATURES, UNIT, WienerInput
 
 Statistics = NDArray[np.float64]  # (..., FEATURES + 1, FEATURES + 1)
@@ -21,6 +21,7 @@ _TYPICAL_FILTER_BITS = 50
 _CHOICE_BITS = 4
 _SAMPLE_BITS = 1 / 3000  # what filtering a sample must save to be worth the decoder's time
 _LEARNED_SAMPLE_BITS = 1 / 400  # the same for the learned filter
+_LEAST_SAMPLED_TREES = 24
 _RIDGE_BITS = 100  # per squared coefficient
 
 
@@ -46,11 +47,15 @@ def is_worth_restoring(before: Planes, after: Planes, search: Search, component:
 
 
 def design_filter(
-    plane: WienerInput, shape: Shape, source: Plane, on_offer: Sequence[FilterSet], lagrangian: float
+    plane: WienerInput, shape: Shape, source: Plane, on_offer: Sequence[FilterSet], lagrangian: float, sampling: int = 1
 ) -> Design | None:
-    """The cheapest of a new set, an inherited one and no filter, by squared error + lagrangian * bits."""
+    """The cheapest of a new set, an inherited one and no filter, by squared error + lagrangian * bits.
+
+    The statistics come from one tree in `sampling`.
+    """
     everywhere = np.ones(shape.trees, bool)
-    statistics = wiener.statistics(plane, everywhere, source)
+    sample = _sampled_trees(shape, sampling)
+    statistics = wiener.statistics(plane, sample, source) * (shape.trees / sample.sum())
     options = [
         (_error_change(statistics, each.table() / UNIT), 0.0, PlaneFilter(inherited=index), each)
         for index, each in enumerate(on_offer)
@@ -77,6 +82,12 @@ def design_filter(
         return Design(choice, filtered)
     _undo_trees(filtered, plane, changes >= 0)
     return Design(choice._replace(trees=tuple((changes < 0).tolist())), filtered)
+
+
+def _sampled_trees(shape: Shape, sampling: int) -> NDArray[np.bool_]:
+    """Diagonals, which cross every row and column."""
+    rows, columns = np.divmod(np.arange(shape.trees), -(-shape.width // TREE_SIZE))
+    return np.asarray((rows + columns) % min(sampling, -(-shape.trees // _LEAST_SAMPLED_TREES)) == 0)
 
 
 def _undo_trees(filtered: Plane, plane: WienerInput, unwanted: NDArray[np.bool_]) -> None:

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mvpenc.engine.picture import MAX_REFERENCES, MotionField, Vectors
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+from mvpenc.engine.picture import MotionField, Vectors, carried_motion
 
 _CELL_BITS = 7  # a cell's side in 1/16 sample
-_LARGEST = 1 << 17
 
 
 class KnownMotion(NamedTuple):
@@ -35,36 +31,7 @@ def temporal_hint(known: KnownMotion, offset: int, distances: Sequence[int]) -> 
 
     The hint points into the current picture's first one or two references, which lie at `distances`.
     """
-    rows, columns = known.field.shape[:2]
-    first, second, *vectors = known.field.reshape(-1, 6).T
-    spans = [*known.distances, *[0] * (MAX_REFERENCES + 1 - len(known.distances))]  # by reference; -1 gets zero
-    # A vector that passes through the current picture is a better guide than one that leads away from it.
-    merit = np.array([0 if span == 0 else 2 if span * offset > 0 else 1 for span in spans], np.int8)
-    takes_second = merit[second] > merit[first]
-    reference = np.where(takes_second, second, first).astype(np.intp)
-    x, y = (np.where(takes_second, vectors[axis + 2], vectors[axis]).astype(np.int64) for axis in range(2))
-
-    def over(distance: int) -> list[NDArray[np.int64]]:
-        ratios = np.array([(512 * distance + span) // (2 * span) if span else 0 for span in spans])[reference]
-        return [(each * ratios + 128) >> 8 for each in (x, y)]
-
-    across, down = (((each + (1 << _CELL_BITS >> 1)) >> _CELL_BITS).reshape(rows, columns) for each in over(offset))
-    column, row = across + np.arange(columns), down + np.arange(rows)[:, None]
-    inside = ((column >= 0) & (column < columns) & (row >= 0) & (row < rows)).ravel()
-    moving = np.flatnonzero(inside & (merit[reference] > 0))
-    arrivals = np.full(len(reference), -1)  # the last cell in raster order that lands on each
-    np.maximum.at(arrivals, (row * columns + column).ravel()[moving], moving)
-    origin = np.where(arrivals >= 0, arrivals, np.arange(len(reference)))
-    reference, x, y = reference[origin], x[origin], y[origin]
-
-    hint = np.empty((len(reference), 6), np.int32)
-    hint[:, 0] = np.where(merit[reference] > 0, 0, -1)
-    hint[:, 1] = 1 if len(distances) > 1 else -1
-    for slot, distance in enumerate((distances[0], distances[-1])):
-        hint[:, 2 + 2 * slot], hint[:, 3 + 2 * slot] = (
-            np.minimum(np.maximum(each, -_LARGEST), _LARGEST) for each in over(distance)
-        )
-    return hint.reshape(rows, columns, 6)
+    return carried_motion(known.field, known.distances, offset, distances)
 
 
 def sibling_hint(known: KnownMotion, disparity: Vectors | None) -> MotionField:

@@ -19,6 +19,7 @@ from mvpenc.codec.picture.coder import (
     Filtering,
     Reconstruction,
     Surroundings,
+    copy_anchor,
     decode_picture,
     encode_overlay,
     encode_picture,
@@ -59,12 +60,13 @@ class PacketWriter:
         self._progress = progress
         self._total = len(layout.specs) + layout.plan.frames * sum(each.exact for each in layout.plan.tracks.values())
 
-    def job(self, spec: PictureSpec, aim: Task[Aim]) -> PictureJob:
+    def job(self, spec: PictureSpec, aim: Task[Aim | None]) -> PictureJob:
         return PictureJob(lambda surroundings: self.encode(spec, surroundings, aim.result), (aim,))
 
-    def encode(self, spec: PictureSpec, surroundings: Surroundings, aim: Aim) -> Reconstruction:
+    def encode(self, spec: PictureSpec, surroundings: Surroundings, aim: Aim | None) -> Reconstruction:
+        """An overlay without an aim is a copy of its anchor."""
         encode = encode_overlay if spec.level == OVERLAY else encode_picture
-        self._pictures[spec.id], reconstruction = encode(surroundings, *aim)
+        self._pictures[spec.id], reconstruction = encode(surroundings, *aim) if aim else copy_anchor(surroundings)
         self.report(1)
         return reconstruction
 

@@ -46,7 +46,8 @@ def make_brief(layout: GopLayout, frames: Frames, settings: Settings, jobs: int)
         track: quantiser_step(leaf_qp(settings, track.kind, plan.frames), layout.shape(track).peak)
         for track in plan.tracks
     }
-    return Brief(layout, frames, settings, sources, presets, steps, look_ahead(layout, sources, steps, jobs))
+    outlook = look_ahead(layout, sources, steps, jobs, preset_for(settings, "texture").halvings)
+    return Brief(layout, frames, settings, sources, presets, steps, outlook)
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,15 @@ class Brief:
     steps: Mapping[TrackId, float]  # of the quantiser, for a cell that nothing inherits from
     outlook: Outlook
 
-    def aim(self, spec: PictureSpec, target: Callable[[], Planes] | None = None) -> Task[Aim]:
-        """Without a `target`, the picture should look like its frame."""
+    def aim(self, spec: PictureSpec, target: Callable[[], Planes] | None = None) -> Task[Aim | None]:
+        """Without a `target`, the picture should look like its frame. None is for an overlay that is to be a copy."""
+        if spec.level == OVERLAY and not self.presets[spec.id.track].tries_overlays:
+            return Task(lambda: None)
         make_target = target or partial(self._frame, spec)
 
-        def work() -> Aim:
+        def work() -> Aim | None:
             qp, offsets = self._qp_of(spec)
-            guides = guides_for(spec, self.outlook.motion.pop(spec.id, {}))
+            guides = guides_for(spec, self.outlook.take_motion(spec.id, self.layout.shape(spec.id.track)))
             search = self.search(spec.id.track, make_target(), qp)._replace(qp_offsets=offsets, guides=guides)
             return Aim(whole_qp(qp), search, self._filtering(spec))
 
@@ -88,7 +91,7 @@ class Brief:
         reach, strength = self.presets[track].filter_reach, 1.0
         if spec.level < ANCHOR:
             reach, strength = min(reach, (1 << spec.level >> 1) - 1, _B_FILTER_REACH), _B_FILTER_STRENGTH
-        if reach <= 0 or self._is_preview(spec) or not self._uses("temporal_filter"):
+        if reach <= 0 or spec.level < self.presets[track].denoised_level or self._is_preview(spec) or not self._uses("temporal_filter"):
             return self.sources[track][frame]
         return dominant_component(self.sources[track], frame, reach, self.steps[track], strength)
 
@@ -105,7 +108,8 @@ class Brief:
         if not self._uses("importance"):
             return PictureQp(leaf - 1.5 * min(spec.level - 1, 6))
         group_log2 = plan.codings[kind].qp_group_log2 if self._uses("block_qp") else None
-        return picture_qp(kind, leaf, self.outlook.importance[spec.id], group_log2)
+        importance = self.outlook.importance_of(spec.id, self.layout.shape(spec.id.track))
+        return picture_qp(kind, leaf, importance, group_log2)
 
     def _filtering(self, spec: PictureSpec) -> Filtering:
         if spec.level == MEANS or self._is_preview(spec):
@@ -113,4 +117,5 @@ class Brief:
         preset = self.presets[spec.id.track]
         luma_level, chroma_level = preset.filtered_levels
         level = _OVERLAY_FILTER_LEVEL if spec.level == OVERLAY else spec.level
-        return Filtering(spec.level >= preset.learned_level, 3 if level >= chroma_level else int(level >= luma_level))
+        planes = 3 if level >= chroma_level else int(level >= luma_level)
+        return Filtering(spec.level >= preset.learned_level, planes, preset.wiener_sampling)

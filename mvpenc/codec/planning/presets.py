@@ -24,11 +24,70 @@ class Preset:
     filter_reach: int  # frames either side that the temporal filter of an anchor uses
     filtered_levels: tuple[int, int]  # the lowest levels of pictures whose luma, and chroma, get a Wiener filter
     learned_level: int  # the lowest level that gets the learned filter, which is slow to decode
+    denoised_level: int = 0  # the lowest level that gets the temporal filter
+    halvings: int = 0  # of the pictures that the look-ahead sees
+    wiener_sampling: int = 1  # a Wiener filter is designed from one tree in so many
+    tries_overlays: bool = True  # otherwise an anchor's frame is always its VOP
 
+
+_FAST_TOOLS = USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES)
+_FASTER_TOOLS = _FAST_TOOLS & ~(Tool.LEARNED_FILTER | Tool.WEDGE)
 
 _PRESETS = {
+    "live": Preset(
+        _FASTER_TOOLS & ~(Tool.LRMA | Tool.REFINE | Tool.SIGNS),
+        split_depth=0,
+        effort=Effort(
+            merge_candidates=3,
+            inter_trials=1,
+            intra_trials=1,
+            searched_references=1,
+            type_trials=0,
+            transform_split_trials=0,
+            lrma_trials=0,
+            patch_trials=0,
+            bi_rounds=0,
+            trial_margin=1.05,
+            skip_search_below=8.0,
+            least_yield=-6.0,
+            quick_skip_below=40.0,
+        ),
+        filter_reach=1,
+        filtered_levels=(ANCHOR, KEY),
+        learned_level=KEY,
+        denoised_level=ANCHOR,
+        halvings=2,
+        wiener_sampling=4,
+        tries_overlays=False,
+    ),
+    "faster": Preset(
+        _FASTER_TOOLS,
+        split_depth=0,
+        effort=Effort(
+            merge_candidates=4,
+            inter_trials=1,
+            intra_trials=2,
+            searched_references=2,
+            type_trials=0,
+            transform_split_trials=0,
+            lrma_trials=1,
+            patch_trials=1,
+            bi_rounds=0,
+            trial_margin=1.1,
+            skip_search_below=5.0,
+            least_yield=-6.0,
+            quick_skip_below=20.0,
+        ),
+        filter_reach=2,
+        filtered_levels=(4, ANCHOR),
+        learned_level=KEY,
+        denoised_level=ANCHOR,
+        halvings=1,
+        wiener_sampling=4,
+        tries_overlays=False,
+    ),
     "fast": Preset(
-        USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES),
+        _FAST_TOOLS,
         split_depth=0,
         effort=Effort(
             merge_candidates=4,

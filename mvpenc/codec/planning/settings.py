@@ -7,14 +7,14 @@ from mvpenc.codec.gop.limits import MAX_GOP, MAX_OBJECTS, MAX_VOPS
 from mvpenc.errors import InputError
 
 SIDE_FILE_CHOICES = ("auto", "all", "none")
-PRESETS = ("fast", "medium", "slow")
+PRESETS = ("live", "faster", "fast", "medium", "slow")
 
 
 @dataclass(frozen=True)
 class Settings:
     """Encoder settings. Each field is a config key and a flag of the same name; None leaves it to the encoder."""
 
-    preset: Literal["fast", "medium", "slow"] = "medium"
+    preset: Literal["live", "faster", "fast", "medium", "slow"] = "medium"
     qp: float = 30  # HEVC's scale
     bitrate: int | None = None  # bits per second, for the whole stream; replaces qp
     lossless: bool = False

@@ -3,6 +3,7 @@
 
 #include "bindings/setups.hpp"
 #include "entropy/context_order.hpp"
+#include "predict/temporal_hint.hpp"
 
 namespace nb = nanobind;
 
@@ -20,6 +21,24 @@ nb::bytes decode(nb::handle setup, const nb::bytes& payload, nb::handle result, 
     outputs.finish();
   }
   return nb::bytes(records.data(), records.size() * sizeof(BlockRecord));
+}
+
+void carry(nb::handle field, int columns, int rows, nb::handle spans, int offset, nb::handle targets, nb::handle out) {
+  const auto frames = [](nb::handle distance) {
+    const int value = nb::cast<int>(distance);
+    require(is_within(value, -1024, 1024), "a distance is out of range");
+    return value;
+  };
+  require(columns > 0 && rows > 0 && is_within(offset, -1024, 1024), "a size or the offset is out of range");
+  const size_t count = nb::len(targets);
+  require(nb::len(spans) <= kMaxReferences && count > 0, "too many spans, or no target");
+  HintDistances distances = {{}, offset, {frames(targets[0]), frames(targets[count - 1])}, count > 1};
+  for (size_t i = 0; i < nb::len(spans); ++i) distances.spans[i] = frames(spans[i]);
+  const size_t cells = static_cast<size_t>(columns) * rows;
+  const std::span from(values_of<MotionRecord, int32_t>(field, cells), cells);
+  const std::span to(values_of<MotionRecord, int32_t>(out, cells), cells);
+  const nb::gil_scoped_release released;
+  carry_motion(from, columns, distances, to);
 }
 
 nb::bytes blank_contexts() {
@@ -42,6 +61,7 @@ nb::list context_groups() {
 
 void bind_decoder(nb::module_& module) {
   module.def("decode_picture", &decode);
+  module.def("carry_motion", &carry);
   module.def("blank_contexts", &blank_contexts);
   module.def("context_order", &context_groups);
 }

@@ -8,6 +8,14 @@ namespace nb = nanobind;
 namespace mvpenc {
 namespace {
 
+void halve(nb::handle plane, nb::handle out) {
+  const Plane from = plane_of(plane);
+  const Plane to = plane_of(out);
+  require(2 * to.width >= from.width && 2 * to.height >= from.height, "the half is too small");
+  const nb::gil_scoped_release released;
+  halve_plane(from, to);
+}
+
 void match(nb::handle current, nb::handle reference, int radius, int finest_step, int smoothness, int peak,
            nb::handle vectors) {
   const Plane plane = plane_of(current);
@@ -65,6 +73,7 @@ void inheritance(nb::handle current, const nb::list& predictions, nb::handle thr
 }  // namespace
 
 void bind_lookahead(nb::module_& module) {
+  module.def("halve_plane", &halve);
   module.def("match_cells", &match);
   module.def("compensate_cells", &compensate);
   module.def("block_errors", &errors);

@@ -3,6 +3,7 @@
 
 namespace mvpenc {
 
+void bind_convert(nanobind::module_& module);
 void bind_exact(nanobind::module_& module);
 void bind_kernels(nanobind::module_& module);
 void bind_lrma_weights(nanobind::module_& module);
@@ -27,6 +28,7 @@ bool has_avx2() {
 
 MVPENC_DEFINE_MODULE(MVPENC_MODULE, module) {
   module.def("has_avx2", &mvpenc::has_avx2);
+  mvpenc::bind_convert(module);
   mvpenc::bind_exact(module);
   mvpenc::bind_kernels(module);
   mvpenc::bind_lrma_weights(module);

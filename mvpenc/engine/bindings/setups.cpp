@@ -69,27 +69,21 @@ Outputs::Outputs(const PictureParameters& picture, nb::handle result)
     : state(picture, planes_of(picture, result.attr("deblocked"))),
       contexts(*values_of<Contexts, uint16_t>(result.attr("contexts"), 1)),
       unfiltered_(planes_of(picture, result.attr("unfiltered"))),
-      motion_(values_of<MotionRecord, int32_t>(result.attr("motion"), cells_in(picture.width, picture.height))),
-      units_(values_of<UnitRecord, uint8_t>(result.attr("units"), 4 * cells_in(picture.width, picture.height))) {
+      motion_(values_of<MotionRecord, int32_t>(result.attr("motion"), cells_in(picture.width, picture.height))) {
+  if (nb::len(nb::object(result.attr("units"))) == 0) return;
+  units_ = values_of<UnitRecord, uint8_t>(result.attr("units"), 4 * cells_in(picture.width, picture.height));
   state.predicted_luma = plane_of(result.attr("predicted_luma"), picture.width, picture.height);
 }
 
 void Outputs::finish() {
   for (int plane = 0; plane < state.planes; ++plane) {
     const Plane& kept = unfiltered_[plane];
-    std::copy_n(state.picture[plane].data, kept.stride * kept.height, kept.data);
+    if (kept.data != state.picture[plane].data)
+      std::copy_n(state.picture[plane].data, kept.stride * kept.height, kept.data);
   }
   deblock(state);
-  for_each_square({0, 0, state.width, state.height}, kCellSize, [&](int x, int y) {
-    motion_[state.cells.index(x, y)] = record_of(state.cells.at(x, y).motion, x + 4, y + 4);
-  });
-  for_each_square({0, 0, state.width, state.height}, kUnitSize, [&](int x, int y) {
-    const Cell& cell = state.cells.at(x, y);
-    const Unit& unit = state.units.at(x, y);
-    units_[state.units.index(x, y)] = {cell.qp, cell.mode == Mode::kIntra,
-                                       static_cast<uint8_t>(cell.coded_planes | static_cast<int>(unit.has_levels)),
-                                       static_cast<uint8_t>(log2_of(unit.width * unit.height))};
-  });
+  write_motion(state, motion_);
+  if (units_ != nullptr) write_units(state, units_);
 }
 
 }  // namespace mvpenc

@@ -26,7 +26,7 @@ class Outputs {
  private:
   Planes unfiltered_;
   MotionRecord* motion_;
-  UnitRecord* units_;
+  UnitRecord* units_ = nullptr;
 };
 
 }  // namespace mvpenc

@@ -95,6 +95,7 @@ void filter_segment(const Segment& segment, int peak) {
 
 bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
   if (a.references != b.references) return true;
+  if (a == b) return false;
   for (int slot = 0; slot < a.count(); ++slot) {
     const Offset gap = a.vectors[slot].at(x, y) - b.vectors[slot].at(x, y);
     if (std::max(std::abs(gap.x), std::abs(gap.y)) >= 8) return true;
@@ -140,6 +141,14 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
   filter_segment(segment, state.peak());
 }
 
+// From one place where there may be an edge to the next, to the right or below.
+int next_edge(const PictureState& state, int x, int y, int step, bool upright) {
+  const Unit& unit = state.units.at(x, y);
+  int side = upright ? unit.width : unit.height;
+  if (state.cells.at(x, y).mode == Mode::kSubblockMerge) side = std::min(side, kCellSize);
+  return (upright ? x : y) + std::max(side, step);
+}
+
 }  // namespace
 
 void deblock(PictureState& state) {
@@ -147,11 +156,15 @@ void deblock(PictureState& state) {
   for (int plane = 0; plane < state.planes; ++plane) {
     const int step_x = kUnitSize << (plane > 0 ? state.chroma_shift_x : 0);
     const int step_y = kUnitSize << (plane > 0 ? state.chroma_shift_y : 0);
-    for (const bool upright : {true, false}) {
-      for (int y = upright ? 0 : step_y; y < state.height; y += step_y) {
-        for (int x = upright ? step_x : 0; x < state.width; x += step_x) {
-          const bool is_edge = (state.units.at(x, y).edges & (upright ? 1 : 2)) != 0;
-          if (is_edge || state.cells.at(x, y).mode == Mode::kSubblockMerge) filter_edge(state, plane, x, y, upright);
+    for (int y = 0; y < state.height; y += step_y) {
+      for (int x = 0; x < state.width; x = next_edge(state, x, y, step_x, true)) {
+        if (x > 0) filter_edge(state, plane, x, y, true);
+      }
+    }
+    for (int top = 0; top < state.height; top += kTreeSize) {
+      for (int x = 0; x < state.width; x += step_x) {
+        for (int y = top; y < std::min(top + kTreeSize, state.height); y = next_edge(state, x, y, step_y, false)) {
+          if (y > 0) filter_edge(state, plane, x, y, false);
         }
       }
     }

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <climits>
 #include <cstdlib>
+#include <optional>
 
 #include "picture/block.hpp"
 #include "search/padded_plane.hpp"
@@ -19,28 +21,36 @@ class CellMatch {
  public:
   CellMatch(const Plane& current, const Plane& reference, const MatchOptions& options, int x, int y,
             std::array<Offset, 2> usual)
-      : source_(current.at(x, y)), reference_(reference), options_(options), x_(x), y_(y), usual_(usual) {}
+      : reference_(reference), options_(options), x_(x), y_(y), usual_(usual) {
+    for (int i = 0; i < 4; ++i) source_[i] = Strip<8>{x, y + 2 * i}.read(current);
+  }
 
   Offset best() const { return best_; }
 
   // No other vector could save what it would cost.
   bool is_settled() const { return lowest_ <= 4 * options_.smoothness; }
 
+  // For a vector whose cost is of no interest unless it is the lowest.
+  void propose(Offset offset) {
+    if (lowest_ == INT_MAX || (offset != best_ && penalty(offset) < lowest_)) offer(offset);
+  }
+
   int offer(Offset offset) {
-    for (const auto& [known, cost] : tried_) {
-      if (known == offset) return cost;
-    }
+    const bool is_whole = ((offset.x | offset.y) & 15) == 0;
     CellSamples samples;
     Window predicted = {samples.data(), kCellSize};
-    if (((offset.x | offset.y) & 15) == 0) {
-      predicted = fetch(reference_, {x_ + offset.x / 16, y_ + offset.y / 16, kCellSize, kCellSize}, predicted);
+    if (is_whole) {
+      predicted = fetch(reference_, {x_ + (offset.x >> 4), y_ + (offset.y >> 4), kCellSize, kCellSize}, predicted);
     } else {
+      for (const auto& [known, cost] : tried_) {
+        if (known == offset) return cost;
+      }
       interpolate<8, 8>(reference_, 32 * x_ + 2 * offset.x, 32 * y_ + 2 * offset.y, options_.peak, samples.data());
     }
-    const auto distance = [&](Offset other) { return std::abs(offset.x - other.x) + std::abs(offset.y - other.y); };
-    const int strayed = log2_of(1 + std::min(distance(usual_[0]), distance(usual_[1])) / 2);
-    const int cost = sad(source_, predicted, kCellSize, kCellSize) + options_.smoothness * strayed / 2;
-    if (!tried_.full() && ((offset.x | offset.y) & 15) != 0) tried_.push({offset, cost});
+    Lanes errors{};
+    for (int i = 0; i < 4; ++i) errors += magnitude(source_[i] - Strip<8>{0, 2 * i}.read(predicted));
+    const int cost = total(add_pairs(errors)) + penalty(offset);
+    if (!is_whole && !tried_.full()) tried_.push({offset, cost});
     if (cost < lowest_) {
       lowest_ = cost;
       best_ = offset;
@@ -58,7 +68,12 @@ class CellMatch {
   }
 
  private:
-  Window source_;
+  int penalty(Offset offset) const {
+    const auto distance = [&](Offset other) { return std::abs(offset.x - other.x) + std::abs(offset.y - other.y); };
+    return options_.smoothness * log2_of(1 + (std::min(distance(usual_[0]), distance(usual_[1])) >> 1)) >> 1;
+  }
+
+  std::array<Lanes, 4> source_;
   const Plane& reference_;
   const MatchOptions& options_;
   int x_;
@@ -90,31 +105,51 @@ std::array<Floats, 8> spectrum(Window a, Window b, int excess) {
 
 }  // namespace
 
+void halve_plane(const Plane& plane, const Plane& out) {
+  const int width = plane.width / 2;
+  assert(out.width >= width && out.height >= plane.height / 2);
+  for (int y = 0; y < out.height; ++y) {
+    const Sample* upper = plane.row(std::min(2 * y, plane.height - 2));
+    const Sample* lower = upper + plane.stride;
+    Sample* to = out.row(y);
+    const auto means = [&](int x) { return round_shift(add_pairs(load(upper + 2 * x) + load(lower + 2 * x)), 2); };
+    int x = 0;
+    for (; x + 16 <= width; x += 16) store(to + x, swap_middle_quarters(pack(means(x), means(x + 8))));
+    for (; x < width; ++x)
+      to[x] = static_cast<Sample>((upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1] + 2) >> 2);
+    std::fill(to + width, to + out.width, to[width - 1]);
+  }
+}
+
 void match_cells(const Plane& current, const Plane& reference, const MatchOptions& options, Offset* vectors) {
-  const PaddedPlane padded(reference, 24);
-  const Plane searched = padded.plane();
+  // In a large picture, too few cells are near an edge to repay a copy.
+  constexpr int kPaddedArea = 320 * 240;
+  std::optional<PaddedPlane> padded;
+  const Plane searched = reference.width * int64_t{reference.height} <= kPaddedArea ? padded.emplace(reference, 24).plane() : reference;
   const int columns = current.width / kCellSize;
   const int rows = current.height / kCellSize;
   for_each_square({0, 0, columns, rows}, 1, [&](int column, int row) {
-    const auto vector_at = [&](int x, int y) -> Offset& {
-      return vectors[std::clamp(y, 0, rows - 1) * columns + std::clamp(x, 0, columns - 1)];
-    };
-    const std::array<Offset, 2> usual = {vector_at(column - 1, row), vector_at(column, row - 1)};
+    Offset* own = vectors + ptrdiff_t{row} * columns + column;
+    const ptrdiff_t up = row > 0 ? -columns : 0;
+    const std::array<Offset, 2> usual = {own[column > 0 ? -1 : 0], own[up]};
     CellMatch match(current, searched, options, column * kCellSize, row * kCellSize, usual);
-    for (const Offset start : {vector_at(column, row), usual[0], usual[1], vector_at(column + 2, row),
-                               vector_at(column, row + 2), vector_at(column + 1, row - 1), Offset{}}) {
-      match.offer(start);
-    }
+    match.propose(*own);
+    match.propose(usual[0]);
+    match.propose(usual[1]);
+    match.propose(own[std::min(2, columns - 1 - column)]);
+    match.propose(own[ptrdiff_t{std::min(2, rows - 1 - row)} * columns]);
+    match.propose(own[up + std::min(1, columns - 1 - column)]);
+    match.propose({});
     const Offset centre = whole(match.best());
     const int radius = options.radius;
     for_each_square({-radius, -radius, 2 * radius + 1, 2 * radius + 1}, 1,
-                    [&](int x, int y) { match.offer(centre + Offset{x, y} * 16); });
+                    [&](int x, int y) { match.propose(centre + Offset{x, y} * 16); });
     for (int round = 0; round < 4 && !match.is_settled() && match.step_around(whole(match.best()), 16); ++round) {
     }
     for (int step = match.best() == whole(match.best()) ? 8 : 4; step >= options.finest_step && !match.is_settled();
          step /= 2)
       match.step_around(match.best(), step);
-    vector_at(column, row) = match.best();
+    *own = match.best();
   });
 }
 
@@ -123,8 +158,8 @@ void compensate_cells(const Plane& reference, const Offset* vectors, int shift_x
   for_each_square({0, 0, out.width << shift_x, out.height << shift_y}, kCellSize, [&](int x, int y) {
     const Offset offset = *vectors++;
     CellSamples samples;
-    interpolate<8, 8>(reference, (32 * x + 2 * offset.x) >> shift_x, (32 * y + 2 * offset.y) >> shift_y, peak,
-                      samples.data());
+    (shift_y == 0 ? interpolate<8, 8> : interpolate<8, 4>)(reference, (32 * x + 2 * offset.x) >> shift_x,
+                                                           (32 * y + 2 * offset.y) >> shift_y, peak, samples.data());
     copy_block({samples.data(), kCellSize}, out.at(x >> shift_x, y >> shift_y), kCellSize >> shift_x,
                kCellSize >> shift_y);
   });
@@ -171,7 +206,8 @@ void estimate_inheritance(const Plane& current, std::span<const Plane> predictio
   for_each_square({0, 0, current.width, current.height}, kCellSize, [&](int x, int y) {
     const Window source = current.at(x, y);
     int lowest = INT_MAX;
-    for (size_t i = 0; i < predictions.size(); ++i) {
+    *choices = 0;
+    for (size_t i = 0; i < predictions.size() && predictions.size() > 1; ++i) {
       const int cost = satd_8x8(source, predictions[i].at(x, y), excess);
       if (cost < lowest) *choices = static_cast<int32_t>(i);
       lowest = std::min(lowest, cost);

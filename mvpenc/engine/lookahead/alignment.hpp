@@ -16,6 +16,9 @@ struct MatchOptions {
   int peak;
 };
 
+// The mean of each 2x2 samples. Where `out` is larger than that, its last column and row are repeated.
+void halve_plane(const Plane& plane, const Plane& out);
+
 // Improves `vectors`, which start as those of a coarser level.
 void match_cells(const Plane& current, const Plane& reference, const MatchOptions& options, Offset* vectors);
 

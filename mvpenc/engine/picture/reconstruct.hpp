@@ -67,7 +67,7 @@ void reconstruct_block(PictureState& state, MotionCache& cache, Block& block, co
       } else if (block.is_intra()) {
         predict_chroma(state, block, plane, here);
       }
-      if (plane == 0)
+      if (plane == 0 && state.predicted_luma.data != nullptr)
         copy_block(here, state.predicted_luma.at(transform.rect), transform.rect.width, transform.rect.height);
       prepare(transform, here);
       reconstruct_transform(state, block, transform, residual.of(plane, transform.index), here);
@@ -82,12 +82,20 @@ inline uint8_t direction_left_by(const PictureState& state, const Block& block, 
   return likeliest > kFlat ? likeliest : kPlanar;
 }
 
+// Gives the value to a rectangle of the grid, and marks the left and the top edge.
+template <class Value, int Step>
+void fill_with_edges(Grid<Value, Step>& grid, const Rect& rect, const Value& value) {
+  const int columns = rect.width / Step;
+  Value* top = &grid.at(rect.x, rect.y);
+  std::fill_n(top, columns, value);
+  top->edges = 1;
+  for (int y = rect.y + Step; y < rect.bottom(); y += Step) std::copy_n(top, columns, &grid.at(rect.x, y));
+  for (int i = 0; i < columns; ++i) top[i].edges |= 2;
+}
+
 // Notes what later blocks and the deblocking filter need to know of a finished block.
 inline void record_block(PictureState& state, const Block& block, const Residual& residual) {
   const Rect& rect = block.rect;
-  const auto edges_at = [](const Rect& area, int x, int y) {
-    return static_cast<uint8_t>((x == area.x ? 1 : 0) | (y == area.y ? 2 : 0));
-  };
   Cell cell = {
       .motion = {},
       .mode = block.mode,
@@ -98,21 +106,21 @@ inline void record_block(PictureState& state, const Block& block, const Residual
       .width = static_cast<uint8_t>(rect.width),
       .height = static_cast<uint8_t>(rect.height),
       .coded_planes = static_cast<uint8_t>(2 * residual.of(1, 0).is_coded() + 4 * residual.of(2, 0).is_coded())};
-  for_each_square(rect, kCellSize, [&](int x, int y) {
-    if (!block.is_intra()) cell.motion = motion_of_cell(state, block, x, y);
-    cell.edges = edges_at(rect, x, y);
-    state.cells.at(x, y) = cell;
-  });
+  const bool is_uneven = block.mode == Mode::kWedge ||
+                         (block.mode == Mode::kSubblockMerge && !state.is_hint_even(block.hint, rect));
+  if (!block.is_intra()) cell.motion = motion_of_cell(state, block, rect.x, rect.y);
+  fill_with_edges(state.cells, rect, cell);
+  if (is_uneven) {
+    for_each_square(rect, kCellSize,
+                    [&](int x, int y) { state.cells.at(x, y).motion = motion_of_cell(state, block, x, y); });
+  }
   for_each_transform(state, block, 0, [&](const TransformBlock& transform) {
-    Unit unit = {.decoded = true,
-                 .direction = direction_left_by(state, block, transform.index),
-                 .has_levels = residual.of(0, transform.index).is_coded(),
-                 .width = static_cast<uint8_t>(transform.rect.width),
-                 .height = static_cast<uint8_t>(transform.rect.height)};
-    for_each_square(transform.rect, kUnitSize, [&](int x, int y) {
-      unit.edges = edges_at(transform.rect, x, y);
-      state.units.at(x, y) = unit;
-    });
+    const Unit unit = {.direction = direction_left_by(state, block, transform.index),
+                       .has_levels = residual.of(0, transform.index).is_coded(),
+                       .width = static_cast<uint8_t>(transform.rect.width),
+                       .height = static_cast<uint8_t>(transform.rect.height)};
+    fill_with_edges(state.units, transform.rect, unit);
+    state.mark_decoded(transform.rect, true);
   });
 }
 

@@ -41,4 +41,8 @@ inline MotionRecord record_of(const Motion& motion, int x, int y) {
   return {{motion.references[0], motion.references[1]}, {motion.vectors[0].at(x, y), motion.vectors[1].at(x, y)}};
 }
 
+// One record for each cell of the picture, and for each unit.
+void write_motion(const PictureState& state, MotionRecord* out);
+void write_units(const PictureState& state, UnitRecord* out);
+
 }  // namespace mvpenc

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <cstring>
 #include <vector>
 
 #include "picture/block.hpp"
@@ -46,6 +47,8 @@ struct Reference {
 struct MotionRecord {
   std::array<int32_t, 2> references;
   std::array<Offset, 2> offsets;
+
+  bool operator==(const MotionRecord& other) const { return std::memcmp(this, &other, sizeof(MotionRecord)) == 0; }
 };
 
 // One hidden layer of rectified units, which gives the odds of a level's sign.
@@ -113,7 +116,6 @@ struct Cell {
 
 // The same for 4x4 luma samples, about their transform block.
 struct Unit {
-  bool decoded = false;
   uint8_t direction = kPlanar;
   bool has_levels = false;
   uint8_t edges = 0;
@@ -142,16 +144,18 @@ struct PictureState : PictureParameters {
         picture(reconstruction),
         cells(width, height),
         units(width, height),
+        decoded_units(width, height),
         last_qp(qp) {}
 
   Planes picture;
-  Plane predicted_luma;  // for the learned loop filter
+  Plane predicted_luma;  // for the learned loop filter; empty if that is not to run
   Grid<Cell, kCellSize> cells;
   Grid<Unit, kUnitSize> units;
+  Grid<uint8_t, kUnitSize> decoded_units;
   int last_qp;
   std::array<int, 4> last_qp_group = {-1};  // where a QP was last sent
 
-  bool is_decoded(int x, int y) const { return x >= 0 && y >= 0 && x < width && y < height && units.at(x, y).decoded; }
+  bool is_decoded(int x, int y) const { return x >= 0 && y >= 0 && x < width && y < height && decoded_units.at(x, y) != 0; }
   const Cell* left_of(const Rect& rect) const { return rect.x > 0 ? &cells.at(rect.x - 1, rect.y) : nullptr; }
   const Cell* above(const Rect& rect) const { return rect.y > 0 ? &cells.at(rect.x, rect.y - 1) : nullptr; }
 
@@ -164,7 +168,17 @@ struct PictureState : PictureParameters {
   bool may_send_qp(const Rect& rect) const { return qp_group_log2 > 0 && qp_group(rect) != last_qp_group; }
 
   void mark_decoded(const Rect& rect, bool decoded) {
-    for_each_square(rect, kUnitSize, [&](int x, int y) { units.at(x, y).decoded = decoded; });
+    for (int y = rect.y; y < rect.bottom(); y += kUnitSize)
+      std::fill_n(&decoded_units.at(rect.x, y), rect.width / kUnitSize, decoded ? 1 : 0);
+  }
+
+  bool is_hint_even(int hint, const Rect& rect) const {
+    const MotionRecord& first = hints[hint][cells.index(rect.x, rect.y)];
+    for (int y = rect.y; y < rect.bottom(); y += kCellSize) {
+      const MotionRecord* row = &hints[hint][cells.index(rect.x, y)];
+      if (std::count(row, row + rect.width / kCellSize, first) != rect.width / kCellSize) return false;
+    }
+    return true;
   }
 
   Motion hint_at(int hint, int x, int y) const {

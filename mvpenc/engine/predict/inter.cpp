@@ -68,15 +68,34 @@ void InterPredictor::predict(const Block& block, int plane, Window out) {
     return;
   }
   if (block.mode == Mode::kSubblockMerge) {
-    for_each_square(rect_, kCellSize, [&](int x, int y) {
-      const Rect cell = state_.in_plane(plane, {x - rect_.x, y - rect_.y, kCellSize, kCellSize});
-      copy_block(cache_.samples(cache_.find(motion_of_cell(state_, block, x, y)), plane, x, y), out.at(cell),
-                 cell.width, cell.height);
-    });
+    predict_hinted(block, rect_, plane, out);
   } else {
-    copy_cells(block.motion, plane, out);
+    compensate(block.motion, plane, out);
   }
   if (block.mode == Mode::kWedge) blend_wedge(block, plane, out);
+}
+
+// Hints are often even over much of a block, and such parts move as a whole.
+void InterPredictor::predict_hinted(const Block& block, const Rect& part, int plane, Window out) {
+  const auto window_at = [&](int x, int y) { return out.at(state_.in_plane(plane, {x - rect_.x, y - rect_.y})); };
+  if (std::min(part.width, part.height) >= kSearchSquare && state_.is_hint_even(block.hint, part)) {
+    const Motion motion = motion_of_cell(state_, block, part.x, part.y);
+    if (motion.refinement != Refinement::kSearchAndFlow && moves_as_whole(state_, motion, part)) {
+      if (plane > 0) return predict_whole_chroma(state_, motion, {}, plane, part, window_at(part.x, part.y));
+      if (cache_.is_blank(cache_.find(motion), part)) {
+        predict_whole_luma(state_, motion, part, window_at(part.x, part.y));
+        return;
+      }
+    }
+  } else if (std::min(part.width, part.height) > kSearchSquare) {
+    for (const Rect& quarter : parts_of(part, Split::kFour)) predict_hinted(block, quarter, plane, out);
+    return;
+  }
+  const Rect cell = state_.in_plane(plane, {0, 0, kCellSize, kCellSize});
+  for_each_square(part, kCellSize, [&](int x, int y) {
+    copy_block(cache_.samples(cache_.find(motion_of_cell(state_, block, x, y)), plane, x, y), window_at(x, y),
+               cell.width, cell.height);
+  });
 }
 
 TemplateMix& InterPredictor::fitted_mix(const Block& block) {
@@ -89,8 +108,29 @@ TemplateMix& InterPredictor::fitted_mix(const Block& block) {
   return mix;
 }
 
-void InterPredictor::copy_cells(const Motion& motion, int plane, Window out) {
+Corrections InterPredictor::corrections_of(MotionCache::Entry& entry) {
+  Corrections corrections;
+  if (entry.motion.refinement != Refinement::kSearchAndFlow) return corrections;
+  for (const auto& [motion, known] : searched_) {
+    if (motion == entry.motion) return known;
+  }
+  for_each_square({0, 0, rect_.width, rect_.height}, kSearchSquare, [&](int x, int y) {
+    corrections.at(x, y) = cache_.luma(entry, rect_.x + x, rect_.y + y).correction;
+  });
+  return corrections;
+}
+
+// Only luma that the cache has begun, and motion that differs from cell to cell, goes through the cache.
+void InterPredictor::compensate(const Motion& motion, int plane, Window out) {
   MotionCache::Entry& entry = cache_.find(motion);
+  if (moves_as_whole(state_, motion, rect_)) {
+    if (plane > 0) return predict_whole_chroma(state_, motion, corrections_of(entry), plane, rect_, out);
+    if (cache_.is_blank(entry, rect_)) {
+      const Corrections corrections = predict_whole_luma(state_, motion, rect_, out);
+      if (motion.refinement == Refinement::kSearchAndFlow && !searched_.full()) searched_.push({motion, corrections});
+      return;
+    }
+  }
   for_each_square(rect_, kCellSize, [&](int x, int y) {
     const Rect cell = state_.in_plane(plane, {x - rect_.x, y - rect_.y, kCellSize, kCellSize});
     copy_block(cache_.samples(entry, plane, x, y), out.at(cell), cell.width, cell.height);
@@ -100,7 +140,7 @@ void InterPredictor::copy_cells(const Motion& motion, int plane, Window out) {
 // The two predictions cross-fade over a few samples, or over one where edges are to stay sharp.
 void InterPredictor::blend_wedge(const Block& block, int plane, Window out) {
   BlockBuffer second;
-  copy_cells(block.second_motion, plane, second.window());
+  compensate(block.second_motion, plane, second.window());
   const Wedge wedge(block.wedge_shape, rect_.width, rect_.height);
   const Rect size = state_.in_plane(plane, rect_);
   const int per_column = (wedge.side(1, 0) - wedge.side(0, 0)) * rect_.width / size.width;

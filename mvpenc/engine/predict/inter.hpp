@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 
 #include "predict/template_mix.hpp"
 
@@ -25,7 +26,9 @@ class InterPredictor {
   void predict(const Block& block, int plane, Window out);
 
  private:
-  void copy_cells(const Motion& motion, int plane, Window out);
+  void compensate(const Motion& motion, int plane, Window out);
+  Corrections corrections_of(MotionCache::Entry& entry);
+  void predict_hinted(const Block& block, const Rect& part, int plane, Window out);
   void blend_wedge(const Block& block, int plane, Window out);
 
   TemplateMix& fitted_mix(const Block& block);
@@ -34,6 +37,7 @@ class InterPredictor {
   MotionCache& cache_;
   Rect rect_;
   MergeList merges_;
+  BoundedList<std::pair<Motion, Corrections>, kMergeCandidates> searched_;  // luma that bypassed the cache
   std::optional<TemplateMix> mix_;
   Motion chosen_;                                  // what `mix_` has candidates for
   Weighting weighting_ = Weighting::kRegularised;  // and how it has weighed them

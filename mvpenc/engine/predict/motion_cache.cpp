@@ -52,14 +52,35 @@ MotionCache::Entry& MotionCache::part(Entry& entry, int slot) {
   return *entry.parts[slot];
 }
 
-MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
-  const Motion& motion = entry.motion;
+inline MotionCache::Prediction& MotionCache::add_cell(Entry& entry, int x, int y, Offset correction) {
   Prediction& cell = predictions_.add();
   cell.chroma = nullptr;
   cell.cost = -1;
-  cell.correction = motion.refinement == Refinement::kSearchAndFlow ? square_correction(entry, x, y) : Offset{};
+  cell.correction = correction;
   entry.known[(y - origin_y_) >> 3] |= 1U << ((x - origin_x_) >> 3);
   entry.cells[((y - origin_y_) >> 3) * kSide + ((x - origin_x_) >> 3)] = &cell;
+  return cell;
+}
+
+void MotionCache::predict_area(Entry& entry, const Rect& rect) {
+  const Motion& motion = entry.motion;
+  if (!moves_as_whole(picture_, motion, rect)) return;
+  if (motion.is_bi() && motion.refinement == Refinement::kNone) {
+    for (int slot = 0; slot < 2; ++slot) prepare(part(entry, slot), rect);
+    return;
+  }
+  BlockBuffer whole;
+  const Corrections corrections = predict_whole_luma(picture_, motion, rect, whole.window());
+  for_each_square({0, 0, rect.width, rect.height}, kCellSize, [&](int x, int y) {
+    Sample* out = add_cell(entry, rect.x + x, rect.y + y, corrections.at(x, y)).luma.data();
+    for (int row = 0; row < kCellSize; row += 2) store(out + row * kCellSize, Strip<8>{x, y + row}.read(whole.window()));
+  });
+}
+
+MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
+  const Motion& motion = entry.motion;
+  const bool is_searched = motion.refinement == Refinement::kSearchAndFlow;
+  Prediction& cell = add_cell(entry, x, y, is_searched ? square_correction(entry, x, y) : Offset{});
   Sample* out = cell.luma.data();
   if (motion.refinement != Refinement::kNone) {
     predict_with_flow(picture_, motion, cell.correction, x, y, out);

@@ -9,7 +9,7 @@
 #include <memory>
 #include <vector>
 
-#include "picture/state.hpp"
+#include "predict/whole_block.hpp"
 
 namespace mvpenc {
 
@@ -58,6 +58,18 @@ class MotionCache {
   void start_tree(int x, int y);
   Entry& find(const Motion& motion);
 
+  // Computes a rectangle's luma in one piece, where none of it is known and that is quicker than cell by cell.
+  void prepare(Entry& entry, const Rect& rect) {
+    if (std::min(rect.width, rect.height) >= kSearchSquare && is_blank(entry, rect)) predict_area(entry, rect);
+  }
+
+  // Whether none of the rectangle's cells is computed.
+  bool is_blank(const Entry& entry, const Rect& rect) const {
+    unsigned columns = 0;
+    for (int y = rect.y; y < rect.bottom(); y += kCellSize) columns |= entry.known[(y - origin_y_) >> 3];
+    return (columns >> ((rect.x - origin_x_) >> 3) & ((1U << (rect.width >> 3)) - 1)) == 0;
+  }
+
   // (x, y) is the cell's luma position.
   Prediction& luma(Entry& entry, int x, int y) {
     if (Prediction* cell = known(entry, x, y)) return *cell;
@@ -78,6 +90,8 @@ class MotionCache {
   }
 
   Entry& part(Entry& entry, int slot);
+  Prediction& add_cell(Entry& entry, int x, int y, Offset correction);
+  void predict_area(Entry& entry, const Rect& rect);
   Prediction& predict_luma(Entry& entry, int x, int y);
   Offset square_correction(Entry& entry, int x, int y);
   Window chroma(Entry& entry, int plane, int x, int y);

@@ -10,34 +10,43 @@
 namespace mvpenc {
 namespace {
 
-// A cell's prediction with a margin of four columns and two rows.
+// A cell's prediction with its margins, from their top left corner on.
 struct Surround {
-  static constexpr int kWidth = 16;
-  static constexpr int kHeight = 12;
+  static constexpr int kWidth = kCellSize + 2 * kFlowMarginX;
+  static constexpr int kHeight = kCellSize + 2 * kFlowMarginY;
+  using Samples = std::array<Sample, size_t{kWidth} * kHeight>;
 
-  Surround(const Plane& reference, Offset offset, int x, int y, int peak) {
-    interpolate<kWidth, kHeight>(reference, 32 * (x - 4) + 2 * offset.x, 32 * (y - 2) + 2 * offset.y, peak,
-                                 samples.data());
-  }
+  Window corner;
 
   template <int Width>
-  Lanes read(int x, int y) {
-    return Strip<Width>{x, y}.read({samples.data(), kWidth});
+  Lanes read(int x, int y) const {
+    return Strip<Width>{x, y}.read(corner);
   }
 
   // Twice the gradients.
   template <int Width>
-  Lanes across(int x, int y) {
+  Lanes across(int x, int y) const {
     return read<Width>(x + 1, y) - read<Width>(x - 1, y);
   }
 
   template <int Width>
-  Lanes down(int x, int y) {
+  Lanes down(int x, int y) const {
     return read<Width>(x, y + 1) - read<Width>(x, y - 1);
   }
-
-  alignas(32) std::array<Sample, size_t{kWidth} * kHeight> samples;
 };
+
+Surround surround_of(const Plane& reference, Offset offset, int x, int y, int peak, Surround::Samples& samples) {
+  interpolate<Surround::kWidth, Surround::kHeight>(reference, 32 * (x - kFlowMarginX) + 2 * offset.x,
+                                                   32 * (y - kFlowMarginY) + 2 * offset.y, peak, samples.data());
+  return {{samples.data(), Surround::kWidth}};
+}
+
+// Whether there is no difference in the rows from which the flow is worked out.
+bool agree(const Surround& first, const Surround& second) {
+  Lanes differences{};
+  for (int row = 1; row <= 10; ++row) differences |= first.read<16>(0, row) ^ second.read<16>(0, row);
+  return is_zero(differences);
+}
 
 // Where between its neighbours the lowest cost lies, in 1/16 sample.
 int parabola_minimum(int before, int at, int after) {
@@ -74,28 +83,30 @@ Motion refined(const PictureParameters& picture, Motion motion, Refinement refin
 
 Offset search_symmetric(const PictureParameters& picture, const Motion& motion, int x, int y) {
   assert(motion.is_bi() && !motion.is_affine() && is_on_grid(x, y, kSearchSquare));
+  constexpr int kWidth = kSearchSquare + 2 * kFlowMarginX;
+  constexpr int kHeight = kSearchSquare + 2 * kFlowMarginY;
+  std::array<std::array<Sample, size_t{kWidth} * kHeight>, 2> spares;
+  const auto side = [&](int slot) {
+    const Offset start = Offset{x - kFlowMarginX, y - kFlowMarginY} * 32 + motion.vectors[slot].at(x, y) * 2;
+    return interpolate_area(picture.references[motion.references[slot]].planes[0], start.x, start.y, kWidth, kHeight,
+                            picture.peak(), {spares[slot].data(), kWidth})
+        .at(kFlowMarginX, kFlowMarginY);
+  };
+  return search_symmetric({side(0), side(1)}, picture.bit_depth);
+}
+
+Offset search_symmetric(WindowPair sides, int bit_depth) {
+  assert(is_working_depth(bit_depth));
   constexpr int kReach = 2;
-  constexpr int kRows = kSearchSquare + 2 * kReach;
-  constexpr int kStride = 24;
-  std::array<std::array<Sample, size_t{kStride} * kRows>, 2> areas;
-  for (int slot = 0; slot < 2; ++slot) {
-    const Plane& reference = picture.references[motion.references[slot]].planes[0];
-    const Offset start = Offset{32 * (x - kReach), 32 * (y - kReach)} + motion.vectors[slot].at(x, y) * 2;
-    const Window area = {areas[slot].data(), kStride};
-    std::array<Sample, size_t{16} * kRows> part;
-    interpolate<16, kRows>(reference, start.x, start.y, picture.peak(), part.data());
-    copy_block({part.data(), 16}, area, 16, kRows);
-    interpolate<8, kRows>(reference, start.x + 32 * 16, start.y, picture.peak(), part.data());
-    copy_block({part.data(), 8}, area.at(16, 0), 8, kRows);
-  }
-  const auto cost_at = [&](int dx, int dy) {  // over every second row
-    const Window first = {&areas[0][(kReach + dy) * kStride + kReach + dx], ptrdiff_t{2} * kStride};
-    const Window second = {&areas[1][(kReach - dy) * kStride + kReach - dx], ptrdiff_t{2} * kStride};
-    return sad(first, second, kSearchSquare, kSearchSquare / 2);
+  const auto cost_at = [&](int dx, int dy) {  // over every second row, so that 16 bits hold a column's sum
+    Lanes sum{};
+    for (int row = 0; row < kSearchSquare; row += 2)
+      sum += magnitude(Strip<16>{dx, row + dy}.read(sides.first) - Strip<16>{-dx, row - dy}.read(sides.second));
+    return total(add_pairs(sum));
   };
   std::array<std::array<int, 2 * kReach + 1>, 2 * kReach + 1> costs;
   const int unmoved = cost_at(0, 0);
-  if (unmoved < 512 << picture.excess_bits()) return {};
+  if (unmoved < 512 << (bit_depth - 10)) return {};
   int best_x = kReach;
   int best_y = kReach;
   costs[kReach][kReach] = unmoved - unmoved / 4;
@@ -121,11 +132,25 @@ void predict_with_flow(const PictureParameters& picture, const Motion& motion, O
                        Sample* out) {
   assert(motion.is_bi() && !motion.is_affine() && is_on_grid(x, y, kCellSize));
   const auto luma = [&](int slot) -> const Plane& { return picture.references[motion.references[slot]].planes[0]; };
-  Surround first(luma(0), motion.vectors[0].at(x, y) + correction, x, y, picture.peak());
-  Surround second(luma(1), motion.vectors[1].at(x, y) - correction, x, y, picture.peak());
+  alignas(32) std::array<Surround::Samples, 2> samples;
+  const auto side = [&](int slot, Offset offset) {
+    return surround_of(luma(slot), motion.vectors[slot].at(x, y) + offset, x, y, picture.peak(), samples[slot])
+        .corner.at(kFlowMarginX, kFlowMarginY);
+  };
+  mean_along_flow({side(0, correction), side(1, correction * -1)}, picture.bit_depth, {out, kCellSize});
+}
+
+void mean_along_flow(WindowPair sides, int bit_depth, Window out) {
+  assert(is_working_depth(bit_depth));
+  const Surround first = {sides.first.at(-kFlowMarginX, -kFlowMarginY)};
+  const Surround second = {sides.second.at(-kFlowMarginX, -kFlowMarginY)};
+  if (agree(first, second)) {
+    for (int row = 0; row < kCellSize; row += 2) Strip<8>{0, row}.write(out, first.read<8>(4, row + 2));
+    return;
+  }
 
   // The normal equations of (g0 + g1) . flow = second - first, over 6 rows for each half of the cell.
-  const int excess = picture.excess_bits();
+  const int excess = bit_depth - 10;
   std::array<Sums, 5> upper{};
   std::array<Sums, 5> lower{};
   for (int row = 1; row <= 10; ++row) {
@@ -161,13 +186,14 @@ void predict_with_flow(const PictureParameters& picture, const Motion& motion, O
     const Lanes mean = (first.read<8>(4, row + 2) + second.read<8>(4, row + 2) + 1) >> 1;
     const Lanes change = scale(first.across<8>(4, row + 2) - second.across<8>(4, row + 2), spread(flow_x)) +
                          scale(first.down<8>(4, row + 2) - second.down<8>(4, row + 2), spread(flow_y));
-    store(out + row * kCellSize, clip(mean + change, 0, picture.peak()));
+    Strip<8>{0, row}.write(out, clip(mean + change, 0, (1 << bit_depth) - 1));
   }
 }
 
 void predict_warped(const Plane& reference, const Vector& vector, int x, int y, int peak, Sample* out) {
   assert(all_within(vector.slopes.data(), 4, -Vector::kMaxGradient, Vector::kMaxGradient));
-  Surround around(reference, vector.at(x + 4, y + 4), x, y, peak);
+  alignas(32) Surround::Samples samples;
+  const Surround around = surround_of(reference, vector.at(x + 4, y + 4), x, y, peak, samples);
   // Four times each sample's distance from the cell's centre, which turns a slope into half the flow for `scale`.
   constexpr Lanes kColumns = {-14, -10, -6, -2, 2, 6, 10, 14, -14, -10, -6, -2, 2, 6, 10, 14};
   constexpr Lanes kFirstRows = {-14, -14, -14, -14, -14, -14, -14, -14, -10, -10, -10, -10, -10, -10, -10, -10};

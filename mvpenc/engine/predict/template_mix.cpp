@@ -97,6 +97,7 @@ void TemplateMix::choose_candidates(const MergeList& merges, const Motion& motio
 // B'B, with each block less its template's mean.
 void TemplateMix::add_block_products() {
   gram_.blocks = {};
+  for (const Candidate& candidate : candidates_) cache_.prepare(*candidate.source, rect_);
   for_each_square(rect_, kCellSize, [&](int x, int y) {
     std::array<CellSamples, kMixed> centred;
     for (int i = 0; i < gram_.count; ++i) {
@@ -142,6 +143,9 @@ void TemplateMix::weigh(Weighting weighting) {
 
 void TemplateMix::predict(int plane, Window out) {
   const Rect cell = state_.in_plane(plane, {0, 0, kCellSize, kCellSize});
+  for (const Candidate& candidate : candidates_) {
+    if (plane == 0 && candidate.luma_weight != 0) cache_.prepare(*candidate.source, rect_);
+  }
   for_each_square(rect_, kCellSize, [&](int x, int y) {
     WeightedSum<kMixed> sum;
     for (const Candidate& candidate : candidates_) {

@@ -24,6 +24,7 @@ struct Effort {
   float least_yield;
   float rough_lambda;
   float level_lambda;
+  float quick_skip_below;
 };
 
 using SplitFeatures = std::array<float, 30>;

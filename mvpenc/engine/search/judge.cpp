@@ -13,8 +13,12 @@ constexpr float kLeastChromaShare = 0.85F;  // of the best trial's chroma cost t
 
 }  // namespace
 
-void Judge::start_tree() {
-  for (int kind = 0; kind < std::min(state.planes, 2); ++kind) level_costs_[kind].update(contexts_.levels[kind]);
+// Most trees of a still scene quantise nothing, so the costs are worked out when they are first wanted.
+const LevelCosts& Judge::level_costs(int plane) {
+  const int kind = std::min(plane, 1);
+  if (!has_level_costs_[kind]) level_costs_[kind].update(contexts_.levels[kind]);
+  has_level_costs_[kind] = true;
+  return level_costs_[kind];
 }
 
 void Judge::start_block(const Rect& block) {
@@ -51,6 +55,7 @@ float Judge::header_bits(Block& block, Residual& residual) {
 }
 
 int Judge::rough_error(MotionCache::Entry& entry, const Rect& area) {
+  cache.prepare(entry, area);
   int sum = 0;
   for_each_square(area, kCellSize, [&](int x, int y) {
     MotionCache::Prediction& cell = cache.luma(entry, x, y);
@@ -79,7 +84,7 @@ float Judge::quantise_transform(const Block& block, const TransformBlock& transf
   float gain =
       weight * quantise(coefficients,
                         {shape, quantiser, state.bit_depth, block.is_intra(), lambda / weight * effort.level_lambda},
-                        level_costs_[std::min(transform.plane, 1)], out);
+                        level_costs(transform.plane), out);
   out.type_choice = type_choice;
   if (transform.plane == 0 && out.is_coded())
     gain += lambda * bits([&](auto& syntax) { syntax.type_choice(block, transform.rect, out); });

@@ -41,7 +41,7 @@ class Judge {
   float lambda = 0;
   float rough_lambda = 0;  // for SATD and SAD
 
-  void start_tree();
+  void start_tree() { has_level_costs_ = {}; }
   void start_block(const Rect& block);
 
   Block new_block(Mode mode) const;
@@ -85,10 +85,12 @@ class Judge {
   void apply_best();
 
  private:
+  const LevelCosts& level_costs(int plane);
   float settle_inter(Trial& trial);
 
   Contexts& contexts_;
   std::array<LevelCosts, 2> level_costs_;
+  std::array<bool, 2> has_level_costs_{};
   std::array<Trial, 2> trials_;
   int best_ = 0;
 };

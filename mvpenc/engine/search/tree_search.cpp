@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "search/intra_search.hpp"
+#include "search/quick_skip.hpp"
 #include "search/split_model.hpp"
 
 namespace mvpenc {
@@ -22,25 +23,28 @@ void TreeSearch::Snapshot::exchange(PictureState& state, const Rect& rect, bool 
   };
   exchange_grid(state.cells, cells.data(), kCellSize);
   exchange_grid(state.units, units.data(), kUnitSize);
+  if (!save) state.mark_decoded(rect, true);
 }
 
 const std::vector<Step>& TreeSearch::plan(const Node& root) {
   judge_.start_tree();
   steps_.clear();
   found_ = {};
-  for (Findings& findings : findings_) {
-    findings.searched = false;
-    findings.sent.references[0] = -1;
-  }
+  has_findings_.reset();
   search_node(root, kNoCost, 0);
   state_.mark_decoded(state_.inside(root.rect), false);
   return steps_;
 }
 
-float TreeSearch::search_block(const Rect& rect) {
+void TreeSearch::search_modes(const Rect& rect) {
   const int position = rect.y % kTreeSize / kCellSize * 8 + rect.x % kTreeSize / kCellSize;
-  Findings& findings = findings_[16 * position + 4 * (log2_of(rect.height) - 3) + log2_of(rect.width) - 3];
-  judge_.start_block(rect);
+  const int index = 16 * position + 4 * (log2_of(rect.height) - 3) + log2_of(rect.width) - 3;
+  Findings& findings = findings_[index];
+  if (!has_findings_[index]) {
+    findings.searched = false;
+    findings.sent.references[0] = -1;
+  }
+  has_findings_[index] = true;
   const bool is_inter = !state_.references.empty();
   const float rough_cost = is_inter ? search_inter(judge_, found_, findings) : kNoCost;
   if (findings.searched) {
@@ -50,12 +54,20 @@ float TreeSearch::search_block(const Rect& rect) {
     search_intra(judge_, rough_cost * kHopelessIntra, nullptr);
   }
   if (!judge_.best().block.is_intra()) judge_.refine_inter();
-  judge_.apply_best();
 
   const Trial& best = judge_.best();
   searched_samples_ += (rect.area() + 64) * (findings.searched ? 1 : 2) * (best.residual.is_coded() ? 3 : 2) / 6;
   findings.searched = true;
   findings.best = best.block;
+  ++searched_blocks_;
+}
+
+float TreeSearch::search_block(const Rect& rect) {
+  judge_.start_block(rect);
+  if (state_.references.empty() || !try_quick_skip(judge_)) search_modes(rect);
+  judge_.apply_best();
+
+  const Trial& best = judge_.best();
   Step& step = steps_.back();
   step.block = best.block;
   for (size_t i = 0; i < step.type_choices.size(); ++i) {
@@ -100,12 +112,14 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
     if (is_optional && !is_worth_trying(features)) continue;
     outcomes.tried |= 1U << static_cast<int>(split);
     const int64_t searched_before = searched_samples_;
+    const int64_t blocks_before = searched_blocks_;
     if (holds_best) snapshots_[level].exchange(state_, area, true);
     state_.mark_decoded(area, false);
     const auto start = static_cast<ptrdiff_t>(steps_.size());
     const float cost = search_split(node, split, std::min(limit, best), level);
     outcomes.costs[static_cast<int>(split)] = cost;
-    if (split == Split::kNone && area.area() > 64) outcomes.describe_block(judge_);
+    const bool is_settled = searched_blocks_ == blocks_before && cost < best;
+    if (split == Split::kNone && area.area() > 64 && !is_settled) outcomes.describe_block(judge_);
     if (is_optional && judge_.input.split_records != nullptr) {
       const float saved = std::max(std::min(limit, best) - cost, 0.0F) / outcomes.lambda;
       judge_.input.split_records->push_back({features, saved, static_cast<float>(searched_samples_ - searched_before)});
@@ -113,21 +127,29 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
     holds_best = cost < best;
     if (holds_best) {
       best = cost;
-
       steps_.erase(steps_.begin() + first, steps_.begin() + start);
     } else {
       steps_.resize(start);
     }
+    if (is_settled) break;
   }
   if (!holds_best && best < kNoCost) snapshots_[level].exchange(state_, area, false);
   return best;
 }
 
+// Whether the samples that the search has left are final: they have no levels, and owe nothing to their neighbours'.
+bool TreeSearch::is_in_place(const Step& step) {
+  Block block = step.block;
+  if (block.has_residual || block.is_intra() || block.mode == Mode::kLrma || block.is_guided) return false;
+  InterPredictor(state_, judge_.cache, block.rect).derive_motion(block);
+  return block.motion == step.block.motion && block.second_motion == step.block.second_motion;
+}
+
 Block TreeSearch::realise(const Step& step, Residual& residual, std::array<BlockBuffer, 3>& predictions) {
   Block block = step.block;
-  judge_.start_block(block.rect);
-
   residual.clear();
+  if (state_.predicted_luma.data == nullptr && is_in_place(step)) return block;
+  judge_.start_block(block.rect);
   reconstruct_block(state_, judge_.cache, block, residual, [&](const TransformBlock& transform, Window prediction) {
     const int type_choice = step.type_choices[transform.plane == 0 ? transform.index : 3 + transform.plane];
     if (type_choice < 0) return;

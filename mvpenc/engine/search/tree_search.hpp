@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <bitset>
 #include <vector>
 
 #include "search/inter_search.hpp"
@@ -41,6 +42,8 @@ class TreeSearch {
   float search_node(const Node& node, float limit, int level);
   float search_split(const Node& node, Split split, float limit, int level);
   float search_block(const Rect& rect);
+  void search_modes(const Rect& rect);
+  bool is_in_place(const Step& step);
 
   Judge judge_;
   PictureState& state_;
@@ -48,6 +51,8 @@ class TreeSearch {
   FoundVectors found_{};
   int64_t searched_samples_ = 0;
   int64_t rejected_splits_ = 0;
+  int64_t searched_blocks_ = 0;  // those that no quick skip has settled
+  std::bitset<1024> has_findings_;
   std::array<Findings, 1024> findings_;  // by position and size
   std::array<Snapshot, 8> snapshots_;    // by level
 };

@@ -70,55 +70,84 @@ inline Window fetch(const Plane& plane, const Rect& area, Window spare) {
 
 constexpr int pick_straddling(int i) { return i + 2; }
 
-// Writes `Height` contiguous rows of `Width` (8 or 16) samples, taken from (x, y) in 1/32 sample.
-template <int Width, int Height>
-void interpolate(const Plane& plane, int x, int y, int peak, Sample* out) {
-  assert(is_within(peak, 1, 4095));
+// Filters `height` rows of `Width` (8 or 16) samples at the phases of (x, y), and hands each strip to `emit(row, lanes)`.
+// `area` starts three samples above and to the left, and has 7 more columns and 8 more rows.
+template <int Width, int MaxHeight, class Emit>
+[[gnu::always_inline]] inline void filter_strips(Window area, int x, int y, int height, int peak, Emit emit) {
   constexpr int kRows = Strip<Width>::kRows;
-  static_assert((Width == 8 || Width == 16) && Height % kRows == 0);
-  std::array<Sample, size_t{Width + 8} * (Height + 8)> spare;
-  if (((x | y) & 31) == 0) {
-    const Window whole = fetch(plane, {x >> 5, y >> 5, Width, Height}, {spare.data(), Width});
-    for (int row = 0; row < Height; row += kRows) store(out + row * Width, Strip<Width>{0, row}.read(whole));
-    return;
-  }
-  const Window area = fetch(plane, {(x >> 5) - 3, (y >> 5) - 3, Width + 7, Height + 8}, {spare.data(), Width + 8});
-  const int16_t* across = kInterpolationTaps[x & 31].data();
-  const int16_t* down = kInterpolationTaps[y & 31].data();
+  static_assert(Width == 8 || Width == 16);
+  assert(is_within(peak, 1, 4095) && is_within(height, kRows, MaxHeight) && height % kRows == 0);
+  const auto pairs_of = [](int position) {
+    const int16_t* taps = kInterpolationTaps[position & 31].data();
+    return std::array{splat_pair(taps), splat_pair(taps + 2), splat_pair(taps + 4), splat_pair(taps + 6)};
+  };
+  const auto across = pairs_of(x);
 
   // The first pass keeps two more bits than a sample has.
-  const auto filtered_row = [&](int row) {
+  const auto filtered_row = [&](int row) __attribute__((always_inline)) {
     if ((x & 31) == 0) return Strip<Width>{3, row}.read(area) << 2;
     Sums even{};
     Sums odd{};
     for (int k = 0; k < 8; k += 2) {
-      even += multiply_pairs(Strip<Width>{k, row}.read(area), splat_pair(across + k));
-      odd += multiply_pairs(Strip<Width>{k + 1, row}.read(area), splat_pair(across + k));
+      even += multiply_pairs(Strip<Width>{k, row}.read(area), across[k / 2]);
+      odd += multiply_pairs(Strip<Width>{k + 1, row}.read(area), across[k / 2]);
     }
     return weave(round_shift(even, 6), round_shift(odd, 6));
   };
   if ((y & 31) == 0) {
-    for (int row = 0; row < Height; row += kRows)
-      store(out + row * Width, clip((filtered_row(row + 3) + 2) >> 2, 0, peak));
+    for (int row = 0; row < height; row += kRows) emit(row, clip((filtered_row(row + 3) + 2) >> 2, 0, peak));
     return;
   }
-  std::array<Lanes, Height + 8> rows;
-  for (int row = 0; row < Height + 7; row += kRows) rows[row] = filtered_row(row);
-  if constexpr (kRows == 2) {
-    for (int row = 1; row < Height + 7; row += 2) {
-      rows[row] =
-          bits_as<Lanes>(shuffle<pick_straddling>(bits_as<Quads>(rows[row - 1]), bits_as<Quads>(rows[row + 1])));
-    }
+  // Each row interleaved with the next.
+  std::array<std::array<Lanes, 2>, (MaxHeight + 6) / kRows> pairs;
+  Lanes upper = filtered_row(0);
+  for (int row = 0; row < height + 6; row += kRows) {
+    const Lanes next = filtered_row(row + kRows);
+    const Lanes lower =
+        kRows == 1 ? next : bits_as<Lanes>(shuffle<pick_straddling>(bits_as<Quads>(upper), bits_as<Quads>(next)));
+    pairs[row / kRows] = {interleave_low(upper, lower), interleave_high(upper, lower)};
+    upper = next;
   }
-  for (int row = 0; row < Height; row += kRows) {
+  const auto down = pairs_of(y);
+  for (int row = 0; row < height; row += kRows) {
     Sums low{};
     Sums high{};
     for (int k = 0; k < 8; k += 2) {
-      low += multiply_pairs(interleave_low(rows[row + k], rows[row + k + 1]), splat_pair(down + k));
-      high += multiply_pairs(interleave_high(rows[row + k], rows[row + k + 1]), splat_pair(down + k));
+      low += multiply_pairs(pairs[row / kRows + k / kRows][0], down[k / 2]);
+      high += multiply_pairs(pairs[row / kRows + k / kRows][1], down[k / 2]);
     }
-    store(out + row * Width, clip(pack(round_shift(low, 10), round_shift(high, 10)), 0, peak));
+    emit(row, clip(pack(round_shift(low, 10), round_shift(high, 10)), 0, peak));
   }
+}
+
+// Writes `Height` contiguous rows of `Width` (8 or 16) samples, taken from (x, y) in 1/32 sample.
+template <int Width, int Height>
+void interpolate(const Plane& plane, int x, int y, int peak, Sample* out) {
+  std::array<Sample, size_t{Width + 8} * (Height + 8)> spare;
+  if (((x | y) & 31) == 0) {
+    const Window whole = fetch(plane, {x >> 5, y >> 5, Width, Height}, {spare.data(), Width});
+    for (int row = 0; row < Height; row += Strip<Width>::kRows)
+      store(out + row * Width, Strip<Width>{0, row}.read(whole));
+    return;
+  }
+  const Window area = fetch(plane, {(x >> 5) - 3, (y >> 5) - 3, Width + 7, Height + 8}, {spare.data(), Width + 8});
+  filter_strips<Width, Height>(area, x, y, Height, peak, [&](int row, Lanes lanes) { store(out + row * Width, lanes); });
+}
+
+// The same for an area of up to a tree with margins. The result is `spare`, or the plane itself where that has it.
+inline Window interpolate_area(const Plane& plane, int x, int y, int width, int height, int peak, Window spare) {
+  constexpr int kLargest = kTreeSize + 8;
+  assert(width % 8 == 0 && height % 2 == 0 && is_within(width, 8, kLargest) && is_within(height, 2, kLargest));
+  if (((x | y) & 31) == 0) return fetch(plane, {x >> 5, y >> 5, width, height}, spare);
+  std::array<Sample, size_t{kLargest + 8} * (kLargest + 8)> edged;
+  const Window area = fetch(plane, {(x >> 5) - 3, (y >> 5) - 3, width + 7, height + 8}, {edged.data(), kLargest + 8});
+  const auto filter = [&]<int Width>(Strip<Width> first) {
+    filter_strips<Width, kLargest>(area.at(first.x, 0), x, y, height, peak,
+                                   [&](int row, Lanes lanes) { Strip<Width>{first.x, row}.write(spare, lanes); });
+  };
+  for (int column = 0; column + 16 <= width; column += 16) filter(Strip<16>{column});
+  if (width % 16 != 0) filter(Strip<8>{width - 8});
+  return spare;
 }
 
 }  // namespace mvpenc

@@ -142,6 +142,15 @@ Vector permute(Vector values, Sums from) {
 #endif
 }
 
+inline bool is_zero(Lanes a) {
+#if defined(__AVX2__)
+  return _mm256_testz_si256(bits_as<__m256i>(a), bits_as<__m256i>(a)) != 0;
+#else
+  const auto quads = bits_as<Quads>(a);
+  return (quads[0] | quads[1] | quads[2] | quads[3]) == 0;
+#endif
+}
+
 inline Sums round_shift(Sums value, int shift) { return (value + (1 << (shift - 1))) >> shift; }
 inline Sums add_pairs(Lanes a) { return multiply_pairs(a, splat(1)); }
 inline Floats to_floats(Sums a) { return __builtin_convertvector(a, Floats); }
@@ -207,10 +216,10 @@ struct Strip {
 
 // Covers a block with the widest strips that fit. Its width is a multiple of 4, and its height of a strip's.
 template <class Visit>
-void for_each_strip(int width, int height, Visit visit) {
+[[gnu::always_inline]] inline void for_each_strip(int width, int height, Visit visit) {
   assert(width > 0 && height > 0 && width % 4 == 0);
   assert(height % (16 / std::min(width & -width, 16)) == 0);
-  const auto cover = [&]<int Width>(Strip<Width> strip) {
+  const auto cover = [&]<int Width>(Strip<Width> strip) __attribute__((always_inline)) {
     for (strip.y = 0; strip.y < height; strip.y += Strip<Width>::kRows) {
       for (strip.x = 0; strip.x < width; strip.x += Width) visit(strip);
     }
@@ -225,7 +234,7 @@ void for_each_strip(int width, int height, Visit visit) {
 }
 
 inline void copy_block(Window from, Window to, int width, int height) {
-  for_each_strip(width, height, [&](auto strip) { strip.write(to, strip.read(from)); });
+  for_each_strip(width, height, [=](auto strip) { strip.write(to, strip.read(from)); });
 }
 
 }  // namespace mvpenc

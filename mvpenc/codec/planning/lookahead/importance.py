@@ -16,18 +16,34 @@ from mvpenc.clip import TrackId
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.structure import MEANS, OVERLAY, Link, PictureId, PictureSpec
 from mvpenc.codec.gop.tasks import map_tasks
-from mvpenc.codec.planning.lookahead.motion import Pyramid, estimate_motion, matched_in_brightness
+from mvpenc.codec.planning.lookahead.motion import Pyramid, estimate_motion, matched_in_brightness, spread
 from mvpenc.codec.planning.lookahead.sources import WorkingSource
 from mvpenc.engine.lookahead import CellValues, compensate, estimate_inheritance
 from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
 
 _WORTH_CODING = 0.22  # the energy, in squared quantiser steps, from which a coefficient is likely to be coded
+_LEAST_SIDE = 160  # of a halved picture's longer side
+_STEP_PER_HALVING = 0.5  # a coefficient has half the size that it has in the larger block which the cell stands for
+_FINEST = 4
 _BATCH = 8  # pictures whose predictions are held at once
 
 
 class Outlook(NamedTuple):
+    """Each track's cells are those of the size at which it was looked at."""
+
     importance: dict[PictureId, CellValues]  # one for a cell that nothing inherits from
     motion: dict[PictureId, dict[Link, Vectors]]
+    halvings: dict[TrackId, int]
+
+    def importance_of(self, picture: PictureId, shape: Shape) -> CellValues:
+        return spread(self.importance[picture], (shape.height, shape.width), self.halvings[picture.track])
+
+    def take_motion(self, picture: PictureId, shape: Shape) -> dict[Link, Vectors]:
+        halvings = self.halvings[picture.track]
+        return {
+            link: spread(vectors << halvings, (shape.height, shape.width), halvings)
+            for link, vectors in self.motion.pop(picture, {}).items()
+        }
 
 
 class _Predictions(NamedTuple):
@@ -38,27 +54,33 @@ class _Predictions(NamedTuple):
 
 
 def look_ahead(
-    layout: GopLayout, sources: Mapping[TrackId, WorkingSource], steps: Mapping[TrackId, float], jobs: int
+    layout: GopLayout, sources: Mapping[TrackId, WorkingSource], steps: Mapping[TrackId, float], jobs: int, most_halvings: int = 0
 ) -> Outlook:
-    """`steps` has each track's quantiser step for a cell of importance one."""
-    outlook = Outlook({}, {})
+    """`steps` has each track's quantiser step for a cell of importance one.
+
+    Pictures are first halved, up to `most_halvings` times, while that leaves them enough cells.
+    """
+    halvings = {track: _halvings(source.shape, most_halvings) for track, source in sources.items()}
+    outlook = Outlook({}, {}, halvings)
     by_track = {
         track: [spec for layer in (2, 3) for spec in layout.packets[track, layer] if spec.level not in (MEANS, OVERLAY)]
         for track in layout.plan.tracks
     }
     for track, specs in by_track.items():
-        outlook.importance.update({spec.id: np.ones(sources[track].shape.cells, np.float32) for spec in specs})
+        cells = [-(-count // (1 << halvings[track])) for count in sources[track].shape.cells]
+        outlook.importance.update({spec.id: np.ones(cells, np.float32) for spec in specs})
     for track, specs in reversed(by_track.items()):
         if layout.plan.tracks[track].exact:
             continue
         source = sources[track]
-        pyramids = map_tasks(source.pyramid, range(len(source)), jobs)
-        predict = partial(_predictions, pyramids=pyramids, sources=sources, step=steps[track])
+        step = steps[track] * _STEP_PER_HALVING ** halvings[track]
+        pyramids = map_tasks(partial(source.pyramid, halvings=halvings[track]), range(len(source)), jobs)
+        predict = partial(_predictions, pyramids=pyramids, sources=sources, step=step, halvings=halvings[track])
         for end in range(len(specs), 0, -_BATCH):
             batch = specs[max(end - _BATCH, 0) : end][::-1]
             for spec, predictions in zip(batch, map_tasks(predict, batch, jobs), strict=True):
                 outlook.motion[spec.id] = predictions.motion
-                _hand_on(outlook.importance, spec, predictions, source.shape, steps[track])
+                _hand_on(outlook.importance, spec, predictions, source.shape, step)
     return outlook
 
 
@@ -76,8 +98,12 @@ def guides_for(spec: PictureSpec, motion: Mapping[Link, Vectors]) -> list[Vector
     return [motion[link] if link in motion else stretched(link) for link in spec.links]
 
 
+def _halvings(shape: Shape, most: int) -> int:
+    return sum(max(shape.width, shape.height) >> count >= _LEAST_SIDE for count in range(1, most + 1))
+
+
 def _predictions(
-    spec: PictureSpec, pyramids: Sequence[Pyramid], sources: Mapping[TrackId, WorkingSource], step: float
+    spec: PictureSpec, pyramids: Sequence[Pyramid], sources: Mapping[TrackId, WorkingSource], step: float, halvings: int
 ) -> _Predictions:
     current, shape = pyramids[spec.id.frame], sources[spec.id.track].shape
     in_time = [link for link in spec.links if link.kind == "time"][:2]
@@ -87,9 +113,9 @@ def _predictions(
             reference = pyramids[link.picture.frame]
         else:
             reference = matched_in_brightness(
-                sources[link.picture.track].pyramid(link.picture.frame), current, shape.peak
+                sources[link.picture.track].pyramid(link.picture.frame, halvings), current, shape.peak
             )
-        found.motion[link] = estimate_motion(current, reference, shape, step)
+        found.motion[link] = estimate_motion(current, reference, shape, step, _FINEST)
         found.planes.append(compensate(reference[0], found.motion[link], shape))
         found.sources.append((link,))
     for second in range(1, len(found.planes)):

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mvpenc.codec.gop.working import padded, whole_cells
-from mvpenc.engine.lookahead import match_cells
+from mvpenc.engine.lookahead import halved, match_cells
 from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
 
+Number = TypeVar("Number", np.int32, np.float32)
 Pyramid: TypeAlias = "tuple[Plane, ...]"  # luma at full size, half size and so on
 
 _COARSEST_SIDE = 96
@@ -20,25 +21,31 @@ _SMOOTHNESS = 0.7  # quantiser steps of SAD that a vector must save to stray fro
 def pyramid_of(luma: Plane) -> Pyramid:
     levels = [luma]
     while max(levels[-1].shape) > _COARSEST_SIDE:
-        rows = levels[-1][::2] + levels[-1][1::2]
-        half = (rows[:, ::2] + rows[:, 1::2] + 2) >> 2
-        levels.append(padded(half, *map(whole_cells, half.shape)))
+        levels.append(halved(levels[-1]))
     return tuple(levels)
 
 
-def estimate_motion(current: Pyramid, reference: Pyramid, shape: Shape, step: float) -> Vectors:
-    """Each cell's vector into `reference`, to a quarter sample. `step` is the quantiser's: less than that is noise."""
+def spread(values: NDArray[Number], size: tuple[int, ...], halvings: int) -> NDArray[Number]:
+    """Values for the cells of a plane of this size, from those of a level of its pyramid."""
+    rows, columns = (np.arange(side // CELL_SIZE) >> halvings for side in size)
+    return values.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+
+
+def estimate_motion(current: Pyramid, reference: Pyramid, shape: Shape, step: float, finest_step: int = 4) -> Vectors:
+    """Each cell's vector into `reference`, to `finest_step` sixteenths of a sample.
+
+    `step` is the quantiser's: less than that is noise.
+    """
     vectors = np.zeros((1, 1, 2), np.int32)
     for level in reversed(range(len(current))):
-        rows, columns = (np.arange(size // CELL_SIZE) // 2 for size in current[level].shape)
-        start = 2 * vectors.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+        start = 2 * spread(vectors, current[level].shape, 1)
         from_top = len(current) - 1 - level
         vectors = match_cells(
             current[level],
             reference[level],
             start,
             radius=(_COARSEST_RADIUS, 2)[from_top] if from_top < 2 else 0,
-            finest_step=16 if level else 4,
+            finest_step=16 if level else finest_step,
             smoothness=round(step * _SMOOTHNESS) >> level,
             peak=shape.peak,
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import overload
 
 from mvpenc.clip import Picture, Track
@@ -20,8 +20,8 @@ class WorkingSource(Sequence[Planes]):
         invalid = masks.invalid_values(track)
         self.shape = converter.shape
 
-        def convert(frame: int) -> Planes:
-            picture = converter.to_codes(pictures[frame])
+        def convert(frame: int, planes: int = 3) -> Planes:
+            picture = converter.to_codes(pictures[frame][:planes])
             if invalid:
                 fill = masks.levelled if converter.plan.exact else masks.filled
                 picture = (fill(picture[0], invalid),)
@@ -29,6 +29,7 @@ class WorkingSource(Sequence[Planes]):
 
         self._length = len(pictures)
         self._convert = lru_cache(maxsize=1)(convert)
+        self._luma = partial(convert, planes=3 if track.format.layout == "rgb" else 1)
 
     def __len__(self) -> int:
         return self._length
@@ -44,5 +45,6 @@ class WorkingSource(Sequence[Planes]):
             return [self._convert(each) for each in range(self._length)[frame]]
         return self._convert(range(self._length)[frame])
 
-    def pyramid(self, frame: int) -> Pyramid:
-        return pyramid_of(self[frame][0])
+    def pyramid(self, frame: int, halvings: int = 0) -> Pyramid:
+        """Less its first `halvings` levels, which it must have."""
+        return pyramid_of(self._luma(frame)[0])[halvings:]
