@@ -11,15 +11,15 @@ from mvpenc.codec.planning.settings import Settings
 from mvpenc.media.assembly import open_source
 from mvpenc.media.formats.colour import convert
 
-FRAMES, VIEWS = 9, 2
+VIEWS = 2
 
 
-def excerpt(path: str, width: int, height: int) -> tuple[Clip, Frames]:
+def excerpt(path: str, width: int, height: int, count: int) -> tuple[Clip, Frames]:
     """The middle of the first frames of the first views, with texture as 4:2:0."""
     with open_source([path]) as source:
         clip = replace(source.clip, views=source.clip.views[:VIEWS])
         kept = {key: track for key, track in clip.tracks() if key.kind == "texture" or track.format.bit_depth == 8}
-        frames = source.read(0, FRAMES, frozenset(kept))
+        frames = source.read(0, count, frozenset(kept))
 
     def cut(format: Format) -> Format:
         layout = "gray" if format.layout == "gray" else "420"
@@ -41,9 +41,11 @@ def excerpt(path: str, width: int, height: int) -> tuple[Clip, Frames]:
     return Clip(views, None), {key: [middle(each, kept[key].format) for each in frames[key]] for key in kept}
 
 
-def encode_all(paths: Iterable[str], qps: Sequence[int], preset: str, size: tuple[int, int] = (256, 192)) -> None:
+def encode_all(
+    paths: Iterable[str], qps: Sequence[int], preset: str, size: tuple[int, int] = (256, 192), frames: int = 9
+) -> None:
     for path in paths:
-        clip, frames = excerpt(path, *size)
+        clip, pictures = excerpt(path, *size, frames)
         for qp in qps:
-            encode_gop(clip, 0, frames, Settings(preset=preset, qp=qp))
+            encode_gop(clip, 0, pictures, Settings(preset=preset, qp=qp))
         click.echo(f"{path}: done", err=True)

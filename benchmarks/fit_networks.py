@@ -44,7 +44,7 @@ def collect(paths: Iterable[str]) -> Lessons:
     lessons = Lessons(([], []), [])
     encode = engine.encode
 
-    def noting(setup: engine.Setup, search: engine.Search) -> tuple[bytes, engine.Result]:
+    def noting(setup: engine.Setup, search: engine.Search, _: engine.Wanted) -> tuple[bytes, engine.Result]:
         payload, result = encode(setup, search._replace(sign_log=lessons.signs))
         shape, samples = setup.shape, search.source[0].size
         if min(shape[:2]) >= 4 * CROP and shape.planes > 1 and 8 * len(payload) > LEAST_BITS_PER_SAMPLE * samples:

@@ -1,6 +1,6 @@
 """Fits the codec's tables to the clips given.
 
-    python benchmarks/fit_tables.py splits CLIP...     which splits the encoder tries; free to change; needs PyTorch
+    python benchmarks/fit_tables.py yields CLIP...     what the encoder's search tries; free to change; needs PyTorch
     python benchmarks/fit_tables.py contexts CLIP...   the entropy coder's first probabilities; part of the format
 
 Each CLIP is anything that `mvpenc encode` reads. Only the middle of large pictures is used. Measure the result on clips
@@ -9,6 +9,7 @@ that were left out of the fit.
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from unittest import mock
 
 import click
@@ -20,12 +21,12 @@ from mvpenc.codec.gop.structure import MEANS, PictureSpec
 from mvpenc.codec.picture import contexts as first_contexts
 from mvpenc.codec.picture.coder import Reconstruction, Surroundings
 from mvpenc.codec.picture.packets import Aim, PacketWriter
-from mvpenc.codec.planning import split_model
+from mvpenc.codec.planning import yield_models
 from mvpenc.engine import picture as engine
 
 Floats = NDArray[np.floating]
-# Bits saved for each sample searched. Rare huge savings would swamp the fit, and every preset tries those splits.
-USUAL_YIELD, HIGHEST_YIELD = 2.0**-9, 2.0**-5
+# Bits saved for each sample searched. Rare huge savings would swamp the fit, and every preset tries those.
+USUAL_YIELD, HIGHEST_YIELD = 2.0**-9, 2.0**-4
 
 
 def fit_network(features: Floats, saved: Floats, searched: Floats) -> Floats:
@@ -38,8 +39,8 @@ def fit_network(features: Floats, saved: Floats, searched: Floats) -> Floats:
     yields = torch.from_numpy(np.minimum(saved / searched, HIGHEST_YIELD) / USUAL_YIELD)
     weights = torch.from_numpy(np.sqrt(searched / searched.mean()))
     torch.manual_seed(0)
-    hidden = 0.15 * torch.randn(engine.SPLIT_HIDDEN_UNITS, engine.SPLIT_FEATURES + 1)
-    output = 0.05 * torch.randn(1, engine.SPLIT_HIDDEN_UNITS)
+    hidden = 0.15 * torch.randn(engine.YIELD_HIDDEN_UNITS, engine.YIELD_FEATURES + 1)
+    output = 0.05 * torch.randn(1, engine.YIELD_HIDDEN_UNITS)
 
     def loss() -> torch.Tensor:
         batch = torch.randint(len(inputs), (2048,))
@@ -47,7 +48,7 @@ def fit_network(features: Floats, saved: Floats, searched: Floats) -> Floats:
         size = hidden.square().sum() + output.square().sum()
         return (weights[batch] * (logarithms.exp() - yields[batch] * logarithms)).mean() + 3e-4 * size
 
-    minimise(loss, [hidden, output], steps=4000, rate=0.005)
+    minimise(loss, [hidden, output], steps=2500, rate=0.005)
     slopes, biases = hidden.detach().numpy()[:, :-1].T / spread[:, None], hidden.detach().numpy()[:, -1]
     return np.concatenate([slopes.ravel(), biases - mean @ slopes, output.detach().numpy()[0], [np.log2(USUAL_YIELD)]])
 
@@ -57,21 +58,37 @@ def main() -> None:
     pass
 
 
-@main.command()
-@click.argument("paths", nargs=-1, required=True)
-def splits(paths: tuple[str, ...]) -> None:
-    """Learns from the searches that the present model leads, so a new one is best fitted twice."""
+def yield_records(paths: Sequence[str], runs: Mapping[str, Sequence[int]]) -> Floats:
+    """A row for each thing that the presets in `runs` try at their QPs: features, stage, bits saved and work."""
     log: list[bytes] = []
     encode = engine.encode
-    with mock.patch.object(engine, "encode", lambda setup, search: encode(setup, search._replace(split_log=log))):
-        for preset, qps in (("fast", (20, 26, 32, 38)), ("medium", (24, 36)), ("slow", (31,))):
-            encode_all(paths, qps, preset)
-    records = np.frombuffer(b"".join(log), np.float32).reshape(-1, engine.SPLIT_FEATURES + 2)
-    records = records[records[:, -1] > 0]
-    weights = fit_network(records[:, :-2], records[:, -2], records[:, -1])
-    rows = np.split(weights, range(engine.SPLIT_HIDDEN_UNITS, len(weights), engine.SPLIT_HIDDEN_UNITS))
-    split_model.PATH.write_text("".join(" ".join(f"{value:.3f}" for value in row) + "\n" for row in rows))
-    click.echo(f"fitted to {len(records):,} splits")
+
+    def logging(setup: engine.Setup, search: engine.Search, wanted: engine.Wanted) -> tuple[bytes, engine.Result]:
+        return encode(setup, search._replace(yield_log=log), wanted)
+
+    with mock.patch.object(engine, "encode", logging):
+        for preset, qps in runs.items():
+            encode_all(paths, qps, preset, (320, 256), frames=33)
+    records = np.frombuffer(b"".join(log), np.float32).reshape(-1, engine.YIELD_FEATURES + 3)
+    return records[records[:, -1] > 0]
+
+
+def fit_yield_models(records: Floats) -> None:
+    models = []
+    for stage in range(engine.YIELD_MODELS):
+        own = records[records[:, -3] == stage]
+        models.append(fit_network(own[:, :-3], own[:, -2], own[:, -1]))
+        click.echo(f"model {stage}: fitted to {len(own):,} trials")
+    np.concatenate(models).astype("<f4").tofile(yield_models.PATH)
+
+
+@main.command()
+@click.argument("paths", nargs=-1, required=True)
+def yields(paths: tuple[str, ...]) -> None:
+    """Learns from the searches that the present models lead, so new ones are best fitted twice."""
+    fit_yield_models(
+        yield_records(paths, {"faster": (14, 28, 38), "fast": (22, 34), "medium": (18, 27, 36), "slow": (31,)})
+    )
 
 
 @main.command()

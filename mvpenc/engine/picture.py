@@ -19,7 +19,7 @@ UNIT_SIZE = 4
 MAX_QP = 69
 MAX_REFERENCES = 8
 MAX_SPLIT_DEPTH = 4
-SPLIT_FEATURES, SPLIT_HIDDEN_UNITS = 30, 32
+YIELD_MODELS, YIELD_FEATURES, YIELD_HIDDEN_UNITS = 11, 30, 32
 SIGN_FEATURES, SIGN_HIDDEN_UNITS = 40, 32
 
 Plane: TypeAlias = "NDArray[np.int16]"
@@ -115,6 +115,7 @@ class Effort:
     trial_margin: float  # a mode whose SATD cost is over this many times the best's is not priced
     skip_search_below: float  # bits per unit of a block's side under which a skipped block is taken at once
     least_yield: float  # log2 of the bits that a split must be expected to save for each sample that it searches
+    least_stage_yield: float  # the same for a stage of a block's search
     rough_lambda: float = 1.3  # the price of a bit against SATD, over the root of lambda
     level_lambda: float = 1.2  # the price of a level's bits, over lambda: a level also makes its neighbours dearer
     # A merge candidate is taken at once, for a block of any size, if no 16x16 samples have more error than these bits.
@@ -126,12 +127,12 @@ class Search(NamedTuple):
 
     source: Planes
     effort: Effort
-    split_model: NDArray[np.float32]  # see codec.split_model
+    yield_models: NDArray[np.float32]  # see codec.planning.yield_models
     lagrangian: float  # squared error per bit
     chroma_weight: float = 1.0
     qp_offsets: NDArray[np.float32] | None = None  # per cell, if the setup has QP groups
     guides: Sequence[Vectors | None] = ()  # rough motion towards each reference
-    split_log: list[bytes] | None = None  # gets each split tried: its features, the bits saved, the samples searched
+    yield_log: list[bytes] | None = None  # gets each split and stage tried: features, stage, bits saved, work
     sign_log: list[bytes] | None = None  # gets each sign: its features, and whether it was the expected one
 
 

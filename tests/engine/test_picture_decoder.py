@@ -12,7 +12,7 @@ from mvpenc.codec.picture.signs import sign_network
 from mvpenc.codec.planning.presets import preset_for
 from mvpenc.codec.planning.quantisers import lagrangian_of
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.codec.planning.split_model import split_model
+from mvpenc.codec.planning.yield_models import yield_models
 from mvpenc.engine import picture
 from mvpenc.engine.picture import ENGINE_MODES, LRMA_FORMS, Reference, Search, Setup, Shape
 from tests.engine.twin import decoder as twin
@@ -185,7 +185,9 @@ def test_the_encoder_reconstructs_what_the_twin_decodes(native, layout, bit_dept
     )
     effort = preset_for(Settings(preset="slow"), "depth" if layout == "grey" else "texture").effort
     offsets = random.integers(-4, 5, shape.cells).astype(np.float32)
-    payload, result = picture.encode(setup, Search(source, effort, split_model(), lagrangian_of(qp, shape), 1, offsets))
+    payload, result = picture.encode(
+        setup, Search(source, effort, yield_models(), lagrangian_of(qp, shape), 1, offsets)
+    )
     expected, _ = twin.decode(setup, payload)
     assert_same(result, expected)
     assert_same(picture.decode(setup, payload), expected)

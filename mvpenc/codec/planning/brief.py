@@ -27,7 +27,7 @@ from mvpenc.codec.planning.quantisers import (
     whole_qp,
 )
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.codec.planning.split_model import split_model
+from mvpenc.codec.planning.yield_models import yield_models
 from mvpenc.engine.picture import Planes, Search
 
 _B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
@@ -77,7 +77,7 @@ class Brief:
     def search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.layout.plan.codings[track.kind].chroma_qp_offset)
         lagrangian = lagrangian_of(qp, self.layout.shape(track))
-        return Search(source, self.presets[track].effort, split_model(), lagrangian, chroma_weight)
+        return Search(source, self.presets[track].effort, yield_models(), lagrangian, chroma_weight)
 
     def _uses(self, tool: str) -> bool:
         return tool not in self.settings.disable
@@ -91,7 +91,12 @@ class Brief:
         reach, strength = self.presets[track].filter_reach, 1.0
         if spec.level < ANCHOR:
             reach, strength = min(reach, (1 << spec.level >> 1) - 1, _B_FILTER_REACH), _B_FILTER_STRENGTH
-        if reach <= 0 or spec.level < self.presets[track].denoised_level or self._is_preview(spec) or not self._uses("temporal_filter"):
+        if (
+            reach <= 0
+            or spec.level < self.presets[track].denoised_level
+            or self._is_preview(spec)
+            or not self._uses("temporal_filter")
+        ):
             return self.sources[track][frame]
         return dominant_component(self.sources[track], frame, reach, self.steps[track], strength)
 

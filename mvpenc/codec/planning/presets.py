@@ -30,7 +30,9 @@ class Preset:
     tries_overlays: bool = True  # otherwise an anchor's frame is always its VOP
 
 
-_FAST_TOOLS = USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES)
+_FAST_TOOLS = USUAL_TOOLS & ~(
+    Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES
+)
 _FASTER_TOOLS = _FAST_TOOLS & ~(Tool.LEARNED_FILTER | Tool.WEDGE)
 
 _PRESETS = {
@@ -50,6 +52,7 @@ _PRESETS = {
             trial_margin=1.05,
             skip_search_below=8.0,
             least_yield=-6.0,
+            least_stage_yield=-8.5,
             quick_skip_below=40.0,
         ),
         filter_reach=1,
@@ -76,6 +79,7 @@ _PRESETS = {
             trial_margin=1.1,
             skip_search_below=5.0,
             least_yield=-6.0,
+            least_stage_yield=-9.5,
             quick_skip_below=20.0,
         ),
         filter_reach=2,
@@ -102,6 +106,7 @@ _PRESETS = {
             trial_margin=1.1,
             skip_search_below=5.0,
             least_yield=-6.5,
+            least_stage_yield=-10.5,
         ),
         filter_reach=2,
         filtered_levels=(3, 5),
@@ -123,6 +128,7 @@ _PRESETS = {
             trial_margin=1.15,
             skip_search_below=1.5,
             least_yield=-9.6,
+            least_stage_yield=-12.5,
         ),
         filter_reach=5,
         filtered_levels=(2, 3),
@@ -144,6 +150,7 @@ _PRESETS = {
             trial_margin=1.2,
             skip_search_below=1.0,
             least_yield=-9.3,
+            least_stage_yield=-14.0,
         ),
         filter_reach=8,
         filtered_levels=(2, 3),
@@ -153,6 +160,7 @@ _PRESETS = {
 
 _IDENTITY_TRANSFORM = 1 << 5
 _YIELD_PER_QP = 0.15
+_FINEST_STEERED_QP = 22  # below it, the bar would rise past what any split is expected to yield
 _DEPTH_YIELD = 1  # depth has about half the bits of texture
 
 
@@ -160,8 +168,13 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
     """`is_preview` is for the lower layers of an exact track, which nothing is predicted from."""
     preset = _PRESETS["fast" if is_preview else settings.preset]
     # The fewer bits a stream has, the smaller the saving that is worth a search.
-    rate_change = (settings.qp - 30) * _YIELD_PER_QP
-    effort = replace(preset.effort, least_yield=math.inf if is_preview else preset.effort.least_yield - rate_change)
+    rate_change = (max(settings.qp, _FINEST_STEERED_QP) - 30) * _YIELD_PER_QP
+    lowered = rate_change + (kind != "texture") * _DEPTH_YIELD
+    effort = replace(
+        preset.effort,
+        least_yield=math.inf if is_preview else preset.effort.least_yield - lowered,
+        least_stage_yield=preset.effort.least_stage_yield - lowered,
+    )
     tools = preset.tools
     if kind != "texture":
         # Depth is flat surfaces between sharp edges, which a blend across time would blur.
@@ -172,7 +185,6 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
             type_trials=effort.type_trials | _IDENTITY_TRANSFORM,
             rough_lambda=1.9,
             level_lambda=1.4,
-            least_yield=effort.least_yield - _DEPTH_YIELD,
         )
     tools = (tools | tools_named(settings.enable)) & ~tools_named(settings.disable)
     return replace(preset, tools=tools if settings.lrma else tools & ~Tool.LRMA, effort=effort)

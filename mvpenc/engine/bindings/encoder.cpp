@@ -27,11 +27,12 @@ SearchInput search_input_of(const PictureParameters& picture, nb::handle search)
                  .trial_margin = std::max(attribute<float>(effort, "trial_margin"), 1.0F),
                  .skip_search_below = attribute<float>(effort, "skip_search_below"),
                  .least_yield = attribute<float>(effort, "least_yield"),
+                 .least_stage_yield = attribute<float>(effort, "least_stage_yield"),
                  .rough_lambda = attribute<float>(effort, "rough_lambda"),
                  .level_lambda = attribute<float>(effort, "level_lambda"),
                  .quick_skip_below = attribute<float>(effort, "quick_skip_below")},
-      .split_model = values_of<SplitModel, float>(search.attr("split_model"), 1),
-      .split_records = nullptr,
+      .yield_models = values_of<YieldModels, float>(search.attr("yield_models"), 1),
+      .yield_records = nullptr,
       .sign_records = nullptr,
       .lambda = attribute<float>(search, "lagrangian"),
       .chroma_weight = attribute<float>(search, "chroma_weight"),
@@ -67,9 +68,9 @@ class Log {
 nb::bytes encode(nb::handle setup, nb::handle search, nb::handle result) {
   const PictureParameters picture = parameters_of(setup);
   SearchInput input = search_input_of(picture, search);
-  Log<SplitRecord> splits(search.attr("split_log"));
+  Log<YieldRecord> yields(search.attr("yield_log"));
   Log<SignRecord> signs(search.attr("sign_log"));
-  input.split_records = splits.records();
+  input.yield_records = yields.records();
   input.sign_records = signs.records();
   Outputs outputs(picture, result);
   std::vector<uint8_t> bytes;
@@ -78,7 +79,7 @@ nb::bytes encode(nb::handle setup, nb::handle search, nb::handle result) {
     bytes = encode_picture(outputs.state, outputs.contexts, input);
     outputs.finish();
   }
-  splits.hand_over();
+  yields.hand_over();
   signs.hand_over();
   return nb::bytes(bytes.data(), bytes.size());
 }

@@ -7,7 +7,8 @@ namespace mvpenc {
 
 void widen_bytes(std::span<const uint8_t> bytes, std::span<Sample> out) {
   assert(bytes.size() == out.size());
-  std::transform(bytes.begin(), bytes.end(), out.begin(), [](uint8_t value) { return static_cast<Sample>(value << 2); });
+  std::transform(bytes.begin(), bytes.end(), out.begin(),
+                 [](uint8_t value) { return static_cast<Sample>(value << 2); });
 }
 
 void narrow_to_bytes(const Plane& plane, int width, std::span<uint8_t> out) {

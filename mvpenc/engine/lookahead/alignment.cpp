@@ -125,7 +125,8 @@ void match_cells(const Plane& current, const Plane& reference, const MatchOption
   // In a large picture, too few cells are near an edge to repay a copy.
   constexpr int kPaddedArea = 320 * 240;
   std::optional<PaddedPlane> padded;
-  const Plane searched = reference.width * int64_t{reference.height} <= kPaddedArea ? padded.emplace(reference, 24).plane() : reference;
+  const Plane searched =
+      reference.width * int64_t{reference.height} <= kPaddedArea ? padded.emplace(reference, 24).plane() : reference;
   const int columns = current.width / kCellSize;
   const int rows = current.height / kCellSize;
   for_each_square({0, 0, columns, rows}, 1, [&](int column, int row) {

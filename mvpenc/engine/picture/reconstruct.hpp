@@ -106,8 +106,8 @@ inline void record_block(PictureState& state, const Block& block, const Residual
       .width = static_cast<uint8_t>(rect.width),
       .height = static_cast<uint8_t>(rect.height),
       .coded_planes = static_cast<uint8_t>(2 * residual.of(1, 0).is_coded() + 4 * residual.of(2, 0).is_coded())};
-  const bool is_uneven = block.mode == Mode::kWedge ||
-                         (block.mode == Mode::kSubblockMerge && !state.is_hint_even(block.hint, rect));
+  const bool is_uneven =
+      block.mode == Mode::kWedge || (block.mode == Mode::kSubblockMerge && !state.is_hint_even(block.hint, rect));
   if (!block.is_intra()) cell.motion = motion_of_cell(state, block, rect.x, rect.y);
   fill_with_edges(state.cells, rect, cell);
   if (is_uneven) {

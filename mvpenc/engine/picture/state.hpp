@@ -155,7 +155,9 @@ struct PictureState : PictureParameters {
   int last_qp;
   std::array<int, 4> last_qp_group = {-1};  // where a QP was last sent
 
-  bool is_decoded(int x, int y) const { return x >= 0 && y >= 0 && x < width && y < height && decoded_units.at(x, y) != 0; }
+  bool is_decoded(int x, int y) const {
+    return x >= 0 && y >= 0 && x < width && y < height && decoded_units.at(x, y) != 0;
+  }
   const Cell* left_of(const Rect& rect) const { return rect.x > 0 ? &cells.at(rect.x - 1, rect.y) : nullptr; }
   const Cell* above(const Rect& rect) const { return rect.y > 0 ? &cells.at(rect.x, rect.y - 1) : nullptr; }
 

@@ -73,7 +73,8 @@ void MotionCache::predict_area(Entry& entry, const Rect& rect) {
   const Corrections corrections = predict_whole_luma(picture_, motion, rect, whole.window());
   for_each_square({0, 0, rect.width, rect.height}, kCellSize, [&](int x, int y) {
     Sample* out = add_cell(entry, rect.x + x, rect.y + y, corrections.at(x, y)).luma.data();
-    for (int row = 0; row < kCellSize; row += 2) store(out + row * kCellSize, Strip<8>{x, y + row}.read(whole.window()));
+    for (int row = 0; row < kCellSize; row += 2)
+      store(out + row * kCellSize, Strip<8>{x, y + row}.read(whole.window()));
   });
 }
 

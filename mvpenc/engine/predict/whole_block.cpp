@@ -18,13 +18,15 @@ Window shifted(const PictureParameters& picture, int reference, int plane, const
 }
 
 void average(Window first, Window second, int width, int height, Window out) {
-  for_each_strip(width, height, [&](auto strip) { strip.write(out, (strip.read(first) + strip.read(second) + 1) >> 1); });
+  for_each_strip(width, height,
+                 [&](auto strip) { strip.write(out, (strip.read(first) + strip.read(second) + 1) >> 1); });
 }
 
 void predict_plain(const PictureParameters& picture, const Motion& motion, Offset correction, int plane,
                    const Rect& rect, Window out) {
   const Rect size = picture.in_plane(plane, rect);
-  const Window first = shifted(picture, motion.references[0], plane, rect, motion.vectors[0].at(0, 0) + correction, out);
+  const Window first =
+      shifted(picture, motion.references[0], plane, rect, motion.vectors[0].at(0, 0) + correction, out);
   if (motion.is_bi()) {
     BlockBuffer spare;
     const Offset offset = motion.vectors[1].at(0, 0) - correction;

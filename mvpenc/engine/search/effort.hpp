@@ -5,6 +5,7 @@
 
 #include "entropy/sign_model.hpp"
 #include "picture/state.hpp"
+#include "search/yield_model.hpp"
 
 namespace mvpenc {
 
@@ -22,35 +23,17 @@ struct Effort {
   float trial_margin;
   float skip_search_below;
   float least_yield;
+  float least_stage_yield;
   float rough_lambda;
   float level_lambda;
   float quick_skip_below;
 };
 
-using SplitFeatures = std::array<float, 30>;
-
-// One hidden layer of rectified units.
-struct SplitModel {
-  using Hidden = std::array<float, 32>;
-
-  std::array<Hidden, std::tuple_size_v<SplitFeatures>> weights;
-  Hidden biases;
-  Hidden output_weights;
-  float output_bias;
-};
-
-// A split that was tried, for fitting the model.
-struct SplitRecord {
-  SplitFeatures features;
-  float saved_bits;
-  float searched_samples;
-};
-
 struct SearchInput {
   Planes source;
   Effort effort;
-  const SplitModel* split_model;
-  std::vector<SplitRecord>* split_records;  // may be null
+  const YieldModels* yield_models;
+  std::vector<YieldRecord>* yield_records;  // may be null
   std::vector<SignRecord>* sign_records;    // likewise
 
   float lambda;                       // squared error per bit, at the picture's QP

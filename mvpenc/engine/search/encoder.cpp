@@ -12,7 +12,8 @@ namespace mvpenc {
 std::vector<uint8_t> encode_picture(PictureState& state, Contexts& contexts, const SearchInput& input) {
   std::vector<PaddedPlane> padded;
   // A search that skips most blocks at once reads too little near the edges to repay the copies.
-  for (Reference& reference : std::span(state.references).first(input.effort.quick_skip_below > 0 ? 0 : state.references.size())) {
+  for (Reference& reference :
+       std::span(state.references).first(input.effort.quick_skip_below > 0 ? 0 : state.references.size())) {
     for (int plane = 0; plane < state.planes; ++plane) {
       reference.planes[plane] = padded.emplace_back(reference.planes[plane], plane == 0 ? 48 : 24).plane();
     }

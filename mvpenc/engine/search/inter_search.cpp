@@ -25,14 +25,14 @@ class InterSearch {
     rank_merges();
     rank_subblock_merges();
     try_best(1);
+    const float merged = ranked_[0].cost;
+    judge_.gate.rough = {merged, merges_[std::min(merges_.size() - 1, 1)].cost, 0, merged};
     const Trial& best = judge_.best();
     const auto area = static_cast<float>(rect_.area());
     const bool is_settled =
         best.block.is_skipped() && best.cost < judge_.lambda * judge_.effort.skip_search_below * std::sqrt(area);
     if (!is_settled) {
       const auto repeats = [&](Mode mode) { return !findings.searched || findings.best.mode == mode; };
-      const float merged = ranked_[0].cost;
-
       if (repeats(Mode::kMmvd)) rank_mmvd();
       rank_vectors(found, findings);
       if (repeats(Mode::kWedge) && ranked_[0].cost >= merged * kVectorSuffices) rank_wedges();
@@ -62,6 +62,7 @@ class InterSearch {
     Offer& kept = offers_[offers_.size() - 1];
     const float with_bits = cost + bit_cost_of(kept.block);
     ranked_.offer(&kept, with_bits);
+    judge_.gate.rough.best = ranked_[0].cost;
     return with_bits;
   }
 
@@ -112,7 +113,7 @@ class InterSearch {
 
   // Goes outwards in the best direction for as long as that helps.
   void rank_mmvd() {
-    if (!state_.uses(Tool::kMmvd)) return;
+    if (!state_.uses(Tool::kMmvd) || !judge_.gate.admits(Stage::kMmvd)) return;
     const MergeList& list = predictor_.merges();
     const int base = judge_.rough_error(list[1]) < judge_.rough_error(list[0]) ? 1 : 0;
     Priced<int> best = {0, kNoCost};
@@ -142,7 +143,7 @@ class InterSearch {
   }
 
   void rank_wedges() {
-    if (!allows_wedge(state_, rect_)) return;
+    if (!allows_wedge(state_, rect_) || !judge_.gate.admits(Stage::kWedge)) return;
     const MergeList& list = predictor_.merges();
     const float per_bin = static_cast<float>(rect_.area() << state_.excess_bits()) / (64 * 16);
     struct Sides {
@@ -195,6 +196,7 @@ class InterSearch {
       offer(block, judge_.rough_error(block.motion));
       return;
     }
+    if (!judge_.gate.admits(Stage::kVectors)) return;
     const auto blocks = search.search(ranked_[0].cost);
     findings.sent = blocks[0].value.motion;
     for (const Priced<Block>& each : blocks) {
@@ -206,6 +208,7 @@ class InterSearch {
     for (const Priced<Offer*>& each : ranked_) {
       if (each.cost > ranked_[0].cost * kBeyondGuiding) return;
       if (!allows_guiding(state_, each.value->block)) continue;
+      if (!judge_.gate.admits(Stage::kGuided)) return;
       Block block = each.value->block;
       block.is_guided = true;
       offer_predicted(block);
@@ -216,7 +219,8 @@ class InterSearch {
   // Around the merge candidates that suit the block best. The paper's weighting is slower, so it gets only the likely
   // cases.
   void rank_lrma() {
-    if (!state_.uses(Tool::kLrma) || !has_template(rect_)) return;
+    if (!state_.uses(Tool::kLrma) || !has_template(rect_) || judge_.effort.lrma_trials == 0) return;
+    if (merges_[0].cost > ranked_[0].cost * kBeyondMixing || !judge_.gate.admits(Stage::kLrma)) return;
     for (int i = 0;
          i < std::min(merges_.size(), judge_.effort.lrma_trials) && merges_[i].cost <= ranked_[0].cost * kBeyondMixing;
          ++i) {

@@ -231,7 +231,7 @@ void try_patches(Judge& judge, float rough_limit) {
   constexpr float kHopeless = 1.4F;  // a likely direction's rough cost, over the limit
   constexpr float kUsualBits = 4;    // what any intra block's syntax has beside its direction
   const Rect& rect = judge.rect;
-  if (!allows_patches(judge.state, rect)) return;
+  if (!allows_patches(judge.state, rect) || !judge.gate.admits(Stage::kPatches)) return;
   Block block = judge.new_block(Mode::kIntra);
   DirectionRanking ranking(judge, block, {0, 0, rect});
   ranking.offer_probable(2);

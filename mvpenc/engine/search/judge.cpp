@@ -13,6 +13,11 @@ constexpr float kLeastChromaShare = 0.85F;  // of the best trial's chroma cost t
 
 }  // namespace
 
+void Judge::start_tree() {
+  has_level_costs_ = {};
+  gate.start_tree();
+}
+
 // Most trees of a still scene quantise nothing, so the costs are worked out when they are first wanted.
 const LevelCosts& Judge::level_costs(int plane) {
   const int kind = std::min(plane, 1);
@@ -145,7 +150,9 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) {
     if (plane == 0 && best().cost < kNoCost) {
       const float rest = best().prediction_errors[1] + best().prediction_errors[2] + best().gains[1] + best().gains[2];
       const float mode_cost = lambda * (bits([&](auto& syntax) { syntax.prediction(trial.block); }) - 3);
-      if (error + trial.gains[0] + mode_cost + kLeastChromaShare * rest > best().cost) return;
+      const float without_chroma = error + trial.gains[0] + mode_cost;
+      if (without_chroma + kLeastChromaShare * rest > best().cost)
+        return gate.note_trial(block, without_chroma + rest + 4 * lambda);
     }
   }
   trial.cost = settle_inter(trial);
@@ -162,6 +169,11 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) {
 
 void Judge::refine_inter() {
   Trial& winner = best();
+  const bool tries_types = winner.residual.of(0, 0).is_coded() && effort.type_trials != 0;
+  const bool tries_splits = state.uses(Tool::kTransformSplit) && effort.transform_split_trials > 0 &&
+                            winner.prediction_errors[0] >= kLeastBitsToSplitTransform * lambda &&
+                            (winner.block.has_residual || effort.transform_split_trials >= 3);
+  if ((!tries_types && !tries_splits) || !gate.admits(Stage::kTransforms)) return;
   Trial& trial = spare();
   const Window prediction = winner.prediction[0].window();
   const auto consider = [&](Split transform_split, auto quantise_luma) {
@@ -184,16 +196,13 @@ void Judge::refine_inter() {
     for (size_t i = 0; i < trial.residual.transforms.size(); ++i)
       winner.residual.transforms[i].assign(trial.residual.transforms[i]);
   };
-  if (winner.residual.of(0, 0).is_coded() && effort.type_trials != 0) {
+  if (tries_types) {
     consider(Split::kNone, [&](const TransformBlock& transform, Window here, Levels& levels) {
       levels.assign(winner.residual.of(0, 0));
       return try_types(trial.block, transform, here, winner.gains[0], levels);
     });
   }
-  if (!state.uses(Tool::kTransformSplit) || effort.transform_split_trials == 0 ||
-      winner.prediction_errors[0] < kLeastBitsToSplitTransform * lambda)
-    return;
-  if (!winner.block.has_residual && effort.transform_split_trials < 3) return;
+  if (!tries_splits) return;
 
   // A split pays most where the error is uneven, so the most uneven splits go first.
   std::array<float, 4> quarters{};

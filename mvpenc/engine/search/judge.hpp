@@ -2,17 +2,16 @@
 #pragma once
 
 #include <array>
-#include <limits>
 
 #include "entropy/block_syntax.hpp"
 #include "picture/reconstruct.hpp"
 #include "search/bit_counter.hpp"
 #include "search/effort.hpp"
+#include "search/stage_gate.hpp"
 #include "search/trellis.hpp"
 
 namespace mvpenc {
 
-constexpr float kNoCost = std::numeric_limits<float>::max() / 4;
 constexpr float kLeastBitsToSplitTransform = 30;  // of cost, under which splitting a transform cannot pay
 
 // One way to code the block, worked out in full.
@@ -34,6 +33,7 @@ class Judge {
   MotionCache& cache;
   const SearchInput& input;
   const Effort& effort;
+  StageGate gate{*this};
 
   Rect rect;
   int qp = 0;
@@ -41,7 +41,7 @@ class Judge {
   float lambda = 0;
   float rough_lambda = 0;  // for SATD and SAD
 
-  void start_tree() { has_level_costs_ = {}; }
+  void start_tree();
   void start_block(const Rect& block);
 
   Block new_block(Mode mode) const;
@@ -73,7 +73,10 @@ class Judge {
 
   Trial& best() { return trials_[best_]; }
   Trial& spare() { return trials_[1 - best_]; }
-  void keep_spare_if_better() { best_ = spare().cost < best().cost ? 1 - best_ : best_; }
+  void keep_spare_if_better() {
+    gate.note_trial(spare().block, spare().cost);
+    best_ = spare().cost < best().cost ? 1 - best_ : best_;
+  }
 
   // Prices an inter block with and without a residual, in one luma transform block.
   void try_inter(InterPredictor& predictor, const Block& block);

@@ -322,10 +322,16 @@ Shortlist<Block, 4> MotionSearch::search(float rough_limit) {
   Shortlist<Block, 4> blocks;
   const auto offer = [&](const Priced<Block>& block) { blocks.offer(block.value, block.cost); };
   offer(best_precision(singles[0].value));
+  judge_.gate.rough.sent = blocks[0].cost;
   if (blocks[0].cost > rough_limit * kHopelessSingle) return blocks;
-  const Priced<Motion> pair = search_pair(singles);
-  offer(best_precision(pair.value));
-  if (allows_affine(state, rect) && blocks[0].cost < rough_limit * kHopelessAffine) {
+  Priced<Motion> pair = singles[0];
+  if (judge_.gate.admits(Stage::kPair)) {
+    pair = search_pair(singles);
+    offer(best_precision(pair.value));
+    judge_.gate.rough.sent = blocks[0].cost;
+  }
+  if (allows_affine(state, rect) && blocks[0].cost < rough_limit * kHopelessAffine &&
+      judge_.gate.admits(Stage::kAffine)) {
     offer(search_affine(blocks[0].value.motion.is_bi() ? pair.value : singles[0].value));
   }
   return blocks;

@@ -4,9 +4,34 @@
 
 #include "search/intra_search.hpp"
 #include "search/quick_skip.hpp"
-#include "search/split_model.hpp"
+#include "search/split_features.hpp"
 
 namespace mvpenc {
+namespace {
+
+constexpr float kMostErrorPerSample = 2;  // in bits; a uniform quantiser leaves about one
+
+// One split of a node, and the records of its search.
+struct Attempt {
+  float cost;
+  size_t first_record;
+  size_t end_record;
+};
+
+// A stage is worth nothing in a split that lost, and in the winner no more than its lead over the runner-up.
+void cap_savings(std::vector<YieldRecord>& records, const BoundedList<Attempt, 6>& attempts, float lambda) {
+  for (const Attempt& attempt : attempts) {
+    float rival = kNoCost;
+    for (const Attempt& other : attempts) rival = &other == &attempt ? rival : std::min(rival, other.cost);
+    const float lead = std::max(rival - attempt.cost, 0.0F) / lambda;
+    for (size_t i = attempt.first_record; i < attempt.end_record; ++i) {
+      if (static_cast<Stage>(records[i].stage) != Stage::kSplit)
+        records[i].saved_bits = std::min(records[i].saved_bits, lead);
+    }
+  }
+}
+
+}  // namespace
 
 void TreeSearch::Snapshot::exchange(PictureState& state, const Rect& rect, bool save) {
   for (int plane = 0; plane < state.planes; ++plane) {
@@ -36,7 +61,7 @@ const std::vector<Step>& TreeSearch::plan(const Node& root) {
   return steps_;
 }
 
-void TreeSearch::search_modes(const Rect& rect) {
+void TreeSearch::search_modes(const Rect& rect, float limit) {
   const int position = rect.y % kTreeSize / kCellSize * 8 + rect.x % kTreeSize / kCellSize;
   const int index = 16 * position + 4 * (log2_of(rect.height) - 3) + log2_of(rect.width) - 3;
   Findings& findings = findings_[index];
@@ -45,26 +70,26 @@ void TreeSearch::search_modes(const Rect& rect) {
     findings.sent.references[0] = -1;
   }
   has_findings_[index] = true;
+  judge_.gate.start_block(limit, findings.searched);
   const bool is_inter = !state_.references.empty();
   const float rough_cost = is_inter ? search_inter(judge_, found_, findings) : kNoCost;
   if (findings.searched) {
     if (findings.best.is_intra()) search_intra(judge_, kNoCost, &findings.best);
-  } else if (!is_inter || !judge_.best().block.is_skipped()) {
+  } else if (!is_inter || (!judge_.best().block.is_skipped() && judge_.gate.admits(Stage::kIntra))) {
     constexpr float kHopelessIntra = 1.1F;  // times the best inter mode's rough cost
     search_intra(judge_, rough_cost * kHopelessIntra, nullptr);
   }
+  const float unrefined = judge_.best().cost;
   if (!judge_.best().block.is_intra()) judge_.refine_inter();
-
-  const Trial& best = judge_.best();
-  searched_samples_ += (rect.area() + 64) * (findings.searched ? 1 : 2) * (best.residual.is_coded() ? 3 : 2) / 6;
+  judge_.gate.finish_block(unrefined);
   findings.searched = true;
-  findings.best = best.block;
+  findings.best = judge_.best().block;
   ++searched_blocks_;
 }
 
-float TreeSearch::search_block(const Rect& rect) {
+float TreeSearch::search_block(const Rect& rect, float limit) {
   judge_.start_block(rect);
-  if (state_.references.empty() || !try_quick_skip(judge_)) search_modes(rect);
+  if (state_.references.empty() || !try_quick_skip(judge_)) search_modes(rect, limit);
   judge_.apply_best();
 
   const Trial& best = judge_.best();
@@ -81,19 +106,12 @@ float TreeSearch::search_block(const Rect& rect) {
 float TreeSearch::search_split(const Node& node, Split split, float limit, int level) {
   steps_.emplace_back().split = split;
   float cost = judge_.input.lambda * judge_.bits([&](auto& syntax) { syntax.split(node, split); });
-  if (split == Split::kNone) return cost + search_block(node.rect);
+  if (split == Split::kNone) return cost + search_block(node.rect, limit - cost);
   for (const Node& child : node.children(state_, split)) {
     if (cost >= limit) return kNoCost;
     cost += search_node(child, limit - cost, level + 1);
   }
   return std::min(cost, kNoCost);
-}
-
-// While records are taken for the model, some of the splits that it rejects are tried too, so that it can learn better.
-bool TreeSearch::is_worth_trying(const SplitFeatures& features) {
-  constexpr int kExploreEvery = 7;
-  if (expected_yield(*judge_.input.split_model, features) >= judge_.effort.least_yield) return true;
-  return judge_.input.split_records != nullptr && ++rejected_splits_ % kExploreEvery == 0;
 }
 
 float TreeSearch::search_node(const Node& node, float limit, int level) {
@@ -103,15 +121,22 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
   outcomes.lambda = judge_.input.lambda;
   outcomes.limit = limit;
   float best = kNoCost;
+  std::vector<YieldRecord>* records = judge_.input.yield_records;
+  BoundedList<Attempt, 6> attempts;
   bool holds_best = false;  // whether the picture holds the best split's samples
   for (const Split split :
        {Split::kNone, Split::kTwoRows, Split::kTwoColumns, Split::kFour, Split::kThreeRows, Split::kThreeColumns}) {
     if (!node.allows(state_, split)) continue;
     const bool is_optional = outcomes.of(Split::kNone) < kNoCost;
-    const SplitFeatures features = is_optional ? split_features(state_, node, split, outcomes) : SplitFeatures{};
-    if (is_optional && !is_worth_trying(features)) continue;
+    const YieldFeatures features = is_optional ? split_features(state_, node, split, outcomes) : YieldFeatures{};
+    // A large transform drops its high frequencies. No model may leave a block far coarser than its quantiser.
+    const bool is_needed =
+        split == Split::kFour && outcomes.error > kMostErrorPerSample * static_cast<float>(area.area());
+    if (is_optional && !is_needed && !judge_.gate.is_worth(Stage::kSplit, features, judge_.effort.least_yield))
+      continue;
     outcomes.tried |= 1U << static_cast<int>(split);
-    const int64_t searched_before = searched_samples_;
+    const float work_before = judge_.gate.work;
+    const size_t first_record = records == nullptr ? 0 : records->size();
     const int64_t blocks_before = searched_blocks_;
     if (holds_best) snapshots_[level].exchange(state_, area, true);
     state_.mark_decoded(area, false);
@@ -120,9 +145,10 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
     outcomes.costs[static_cast<int>(split)] = cost;
     const bool is_settled = searched_blocks_ == blocks_before && cost < best;
     if (split == Split::kNone && area.area() > 64 && !is_settled) outcomes.describe_block(judge_);
-    if (is_optional && judge_.input.split_records != nullptr) {
+    if (records != nullptr) attempts.push({cost, first_record, records->size()});
+    if (records != nullptr && is_optional) {
       const float saved = std::max(std::min(limit, best) - cost, 0.0F) / outcomes.lambda;
-      judge_.input.split_records->push_back({features, saved, static_cast<float>(searched_samples_ - searched_before)});
+      records->push_back({features, static_cast<float>(Stage::kSplit), saved, judge_.gate.work - work_before});
     }
     holds_best = cost < best;
     if (holds_best) {
@@ -133,6 +159,7 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
     }
     if (is_settled) break;
   }
+  if (records != nullptr) cap_savings(*records, attempts, outcomes.lambda);
   if (!holds_best && best < kNoCost) snapshots_[level].exchange(state_, area, false);
   return best;
 }

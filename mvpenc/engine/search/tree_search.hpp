@@ -38,19 +38,16 @@ class TreeSearch {
     void exchange(PictureState& state, const Rect& rect, bool save);
   };
 
-  bool is_worth_trying(const SplitFeatures& features);
   float search_node(const Node& node, float limit, int level);
   float search_split(const Node& node, Split split, float limit, int level);
-  float search_block(const Rect& rect);
-  void search_modes(const Rect& rect);
+  float search_block(const Rect& rect, float limit);
+  void search_modes(const Rect& rect, float limit);
   bool is_in_place(const Step& step);
 
   Judge judge_;
   PictureState& state_;
   std::vector<Step> steps_;
   FoundVectors found_{};
-  int64_t searched_samples_ = 0;
-  int64_t rejected_splits_ = 0;
   int64_t searched_blocks_ = 0;  // those that no quick skip has settled
   std::bitset<1024> has_findings_;
   std::array<Findings, 1024> findings_;  // by position and size

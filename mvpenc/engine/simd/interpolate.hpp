@@ -70,8 +70,8 @@ inline Window fetch(const Plane& plane, const Rect& area, Window spare) {
 
 constexpr int pick_straddling(int i) { return i + 2; }
 
-// Filters `height` rows of `Width` (8 or 16) samples at the phases of (x, y), and hands each strip to `emit(row, lanes)`.
-// `area` starts three samples above and to the left, and has 7 more columns and 8 more rows.
+// Filters `height` rows of `Width` (8 or 16) samples at the phases of (x, y), and hands each strip to `emit(row,
+// lanes)`. `area` starts three samples above and to the left, and has 7 more columns and 8 more rows.
 template <int Width, int MaxHeight, class Emit>
 [[gnu::always_inline]] inline void filter_strips(Window area, int x, int y, int height, int peak, Emit emit) {
   constexpr int kRows = Strip<Width>::kRows;
@@ -131,7 +131,8 @@ void interpolate(const Plane& plane, int x, int y, int peak, Sample* out) {
     return;
   }
   const Window area = fetch(plane, {(x >> 5) - 3, (y >> 5) - 3, Width + 7, Height + 8}, {spare.data(), Width + 8});
-  filter_strips<Width, Height>(area, x, y, Height, peak, [&](int row, Lanes lanes) { store(out + row * Width, lanes); });
+  filter_strips<Width, Height>(area, x, y, Height, peak,
+                               [&](int row, Lanes lanes) { store(out + row * Width, lanes); });
 }
 
 // The same for an area of up to a tree with margins. The result is `spare`, or the plane itself where that has it.

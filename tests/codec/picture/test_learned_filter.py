@@ -11,7 +11,7 @@ from mvpenc.codec.picture.learned_filter import CHROMA, LUMA, network, restored
 from mvpenc.codec.planning.presets import preset_for
 from mvpenc.codec.planning.quantisers import lagrangian_of
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.codec.planning.split_model import split_model
+from mvpenc.codec.planning.yield_models import yield_models
 from mvpenc.engine.picture import Result, Search, Shape
 from tests.engine.twin import learned_filter as twin
 
@@ -48,7 +48,7 @@ def test_sharp_edges_come_back_closer_and_the_decoder_agrees():
     blobs = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(96, 96)), 5)
     source = ((512 + 300 * np.tanh(200 * blobs)).astype(np.int16),)
     surroundings = Surroundings(shape, Coding(USUAL_TOOLS), Heritage(initial_contexts("texture")))
-    search = Search(source, preset_for(Settings(), "texture").effort, split_model(), lagrangian_of(qp, shape))
+    search = Search(source, preset_for(Settings(), "texture").effort, yield_models(), lagrangian_of(qp, shape))
     (_, plain), (coded, better) = (encode_picture(surroundings, qp, search, Filtering(on, 0)) for on in (False, True))
     assert np.std(better.planes[0] - source[0]) < 0.97 * np.std(plain.planes[0] - source[0])
     np.testing.assert_array_equal(decode_picture(surroundings, coded).planes, better.planes)

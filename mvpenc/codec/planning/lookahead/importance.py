@@ -54,7 +54,11 @@ class _Predictions(NamedTuple):
 
 
 def look_ahead(
-    layout: GopLayout, sources: Mapping[TrackId, WorkingSource], steps: Mapping[TrackId, float], jobs: int, most_halvings: int = 0
+    layout: GopLayout,
+    sources: Mapping[TrackId, WorkingSource],
+    steps: Mapping[TrackId, float],
+    jobs: int,
+    most_halvings: int = 0,
 ) -> Outlook:
     """`steps` has each track's quantiser step for a cell of importance one.
 

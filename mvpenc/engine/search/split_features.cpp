@@ -1,4 +1,4 @@
-#include "search/split_model.hpp"
+#include "search/split_features.hpp"
 
 #include <algorithm>
 
@@ -7,11 +7,7 @@
 namespace mvpenc {
 namespace {
 
-// Within 0.09 of log2, which the model has learnt to live with.
-float rough_log2(float value) { return static_cast<float>(bits_as<int32_t>(value)) / (1 << 23) - 127; }
-
-float ratio(float a, float b) { return rough_log2((a + 1) / (b + 1)); }
-float imbalance(float a, float b) { return std::abs(ratio(a, b)); }
+float imbalance(float a, float b) { return std::abs(log_ratio(a, b)); }
 
 }  // namespace
 
@@ -35,7 +31,7 @@ void Outcomes::describe_block(Judge& judge) {
 }
 
 // Rows and columns are treated alike: "along" is the side that the split cuts.
-SplitFeatures split_features(const PictureState& state, const Node& node, Split split, const Outcomes& outcomes) {
+YieldFeatures split_features(const PictureState& state, const Node& node, Split split, const Outcomes& outcomes) {
   const Rect& rect = node.rect;
   const bool upright = split == Split::kTwoColumns || split == Split::kThreeColumns;
   std::array<float, 4> along{};
@@ -71,10 +67,10 @@ SplitFeatures split_features(const PictureState& state, const Node& node, Split 
           rough_log2(residual / area + 0.001F),
           imbalance(along[0] + along[1], along[2] + along[3]),
           imbalance(across[0] + across[1], across[2] + across[3]),
-          ratio(along[1] + along[2], along[0] + along[3]),
-          ratio(16 * *std::max_element(outcomes.residual.begin(), outcomes.residual.end()), residual),
+          log_ratio(along[1] + along[2], along[0] + along[3]),
+          log_ratio(16 * *std::max_element(outcomes.residual.begin(), outcomes.residual.end()), residual),
           rough_log2((outcomes.texture[0] + outcomes.texture[1]) / area + 0.001F),
-          ratio(outcomes.texture[upright ? 0 : 1], outcomes.texture[upright ? 1 : 0]),
+          log_ratio(outcomes.texture[upright ? 0 : 1], outcomes.texture[upright ? 1 : 0]),
           flag(outcomes.mode == Mode::kIntra),
           flag(outcomes.mode == Mode::kVector || outcomes.mode == Mode::kWedge),
           flag(outcomes.has_levels),
@@ -90,16 +86,6 @@ SplitFeatures split_features(const PictureState& state, const Node& node, Split 
           flag(outcomes.was_tried(upright ? Split::kTwoColumns : Split::kTwoRows)),
           flag(outcomes.was_tried(upright ? Split::kTwoRows : Split::kTwoColumns)),
           rough_log2(std::min(outcomes.limit / whole, 8.0F) + 0.01F)};
-}
-
-float expected_yield(const SplitModel& model, const SplitFeatures& features) {
-  auto hidden = model.biases;
-  for (size_t i = 0; i < features.size(); ++i) {
-    for (size_t unit = 0; unit < hidden.size(); ++unit) hidden[unit] += model.weights[i][unit] * features[i];
-  }
-  float sum = model.output_bias;
-  for (size_t unit = 0; unit < hidden.size(); ++unit) sum += std::max(hidden[unit], 0.0F) * model.output_weights[unit];
-  return sum;
 }
 
 }  // namespace mvpenc

@@ -1,5 +1,4 @@
-// Foretells what trying a split would gain for the work it takes, from what the block's own search found.
-// The model is a small neural network whose weights come from Python; it affects speed, never the format.
+// What the yield model of splits is told: what the search of the unsplit block has found, and its surroundings.
 #pragma once
 
 #include <array>
@@ -27,9 +26,6 @@ struct Outcomes {
   void describe_block(Judge& judge);
 };
 
-SplitFeatures split_features(const PictureState& state, const Node& node, Split split, const Outcomes& outcomes);
-
-// log2 of the bits that are expected to be saved for each sample searched.
-float expected_yield(const SplitModel& model, const SplitFeatures& features);
+YieldFeatures split_features(const PictureState& state, const Node& node, Split split, const Outcomes& outcomes);
 
 }  // namespace mvpenc
