@@ -113,13 +113,18 @@ def make_case(chance: random.Random) -> bytes:
         chance.randint(1, 4),
     )
     side = _side_records(chance, target == "side")
-    header = _seed_header(chance, 2 * gops)._replace(side_bytes=len(side))
+    # Late records lie before this GOP, or else before the end record.
+    late_at = chance.choice([None, chance.randint(0, gops)])
+    header = _seed_header(chance, 2 * gops)._replace(side_bytes=len(side) if late_at is None else 0)
+    if late_at is not None:
+        header = header._replace(features=header.features | Feature.LATE_SIDE_FILES.value)
     body = pack_header(header)
     opening = layout.MAGIC + bytes([layout.VERSION]) + (_mutated_record(chance, body) if target == "header" else body)
     stream = opening = opening + layout.checksum(opening)
-    stream += side
+    stream += side * (late_at is None)
     entries, victim = [], chance.randrange(gops)
     for number in range(gops):
+        stream += side * (late_at == number)
         sizes = tuple(chance.choice([0, 3, 9, 9, layout.RUN_BYTES]) for _ in layout.packet_order(header.clip))
         times = [
             chance.choice([None, 33367 * frame + chance.randrange(99)]) for frame in range(2 * number, 2 * number + 2)
@@ -138,7 +143,8 @@ def make_case(chance: random.Random) -> bytes:
             data = lead + bytes(sum(sizes[run.start : run.stop]))
             lead, checksum = b"", layout.checksum(data, checksum)
             stream += data + checksum
-    end = layout.end_record(opening, entries, len(stream) if header.features else None)
+    stream += side * (late_at == gops)
+    end = layout.end_record(opening, entries, len(stream), header.features)
     if target != "bytes":
         return stream + end
     return chance.choice(
@@ -152,7 +158,10 @@ def exercise(data: bytes) -> str:
     for medium in (io.BytesIO, _Pipe):
         try:
             reader = StreamReader(ByteSource(medium(data)), "case")
-            kept = SideFiles(reader)
+            if reader.has_late_side_files and medium is _Pipe:
+                list(StreamReader(ByteSource(medium(data)), "case").records())  # as when only pictures are wanted
+                reader.source.spool(io.BytesIO())
+            kept = SideFiles(reader, reader.late_side_records())
             kept.check()
             sizes = {name: sum(map(len, kept.parts(name))) for name in kept.files}
             assert all(size == kept.size(name) for name, size in sizes.items()), (

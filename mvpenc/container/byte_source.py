@@ -1,6 +1,7 @@
 """Bytes by offset, from a file or from a pipe."""
 
 import os
+import shutil
 import threading
 from collections.abc import Iterator
 from typing import IO
@@ -43,6 +44,15 @@ class ByteSource:
         done = max(0, min(offset - self._start, len(self._held)))
         del self._held[:done]
         self._start += done
+
+    def spool(self, file: IO[bytes]) -> None:
+        """Copies what is left of a pipe into an empty file, and reads from that from now on."""
+        with self._lock:
+            file.seek(self._start)
+            file.write(self._held)
+            shutil.copyfileobj(self._file, file)
+            self._file, self.size = file, file.tell()
+            self._held.clear()
 
     def _read_pipe(self, offset: int, count: int) -> bytes:
         if offset < self._start:

@@ -70,6 +70,7 @@ class Feature(IntFlag):
     SIDE_FILES = 8
     ALPHA = 16
     FLOATS = 32
+    LATE_SIDE_FILES = 64  # side records may lie before any GOP, and before the end record
 
 
 KNOWN_FEATURES = sum(Feature)
@@ -83,7 +84,7 @@ class Header(NamedTuple):
     layers: int = LAYERS  # the highest that extraction has left
     hidden: frozenset[TrackId] = frozenset()  # dropped by extraction, or kept only for other tracks to refer to
     features: int = 0  # those that the clip and the side files imply are added as it is written
-    side_bytes: int = 0  # of the side records, which lie between the opening and the first GOP
+    side_bytes: int = 0  # of the side records that follow the opening; late ones are not counted
 
 
 class _StoredStorage(NamedTuple):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mvpenc.clip import KINDS, Clip
+from mvpenc.container.header import Feature
 from mvpenc.container.limits import MAX_VIEWS
 from mvpenc.container.packets import LAYERS, PacketId
 from mvpenc.container.wire import BLOB, COUNT, Field, Many, Record
@@ -69,17 +70,19 @@ def split_runs(head_bytes: int, sizes: Sequence[int]) -> list[range]:
     return [*runs, range(first, len(sizes))]
 
 
-def end_record(opening: bytes, entries: Sequence[IndexEntry], early_spare_at: int | None = None) -> bytes:
+def end_record(opening: bytes, entries: Sequence[IndexEntry], offset: int, features: int) -> bytes:
     """The spare header and the index. Every byte follows from the opening and the GOPs, so a reader can check each.
 
-    `early_spare_at` is the record's own offset, in a stream with that feature.
+    `offset` is the record's own.
     """
     # The first GOP needs no entry: the header says where it lies.
     numbers = [*(number for entry in entries[1:] for number in entry), len(entries)]
+    if features & Feature.LATE_SIDE_FILES:
+        numbers.insert(0, offset)  # or side records could vanish unnoticed from after the last GOP
     width = (max(numbers).bit_length() + 7) // 8
     index = b"".join(number.to_bytes(width, "little") for number in numbers) + bytes([width])
     has_spare = entries[-1].offset >= SPARE_HEADER_RATIO * len(opening)
-    if early_spare_at is not None and len(entries) > 1:
-        has_spare |= early_spare_at + len(END_MARK) + len(index) + CHECKSUM_BYTES >= EARLY_SPARE_BYTES
+    if features & Feature.EARLY_SPARE and len(entries) > 1:
+        has_spare |= offset + len(END_MARK) + len(index) + CHECKSUM_BYTES >= EARLY_SPARE_BYTES
     data = END_MARK + (opening if has_spare else b"") + index
     return data + checksum(data, opening[-CHECKSUM_BYTES:])

@@ -18,6 +18,8 @@ MAX_GOP_HEAD_BYTES = 2**22
 MAX_NAME_DIGITS = 40  # of a stamp in a file name
 MAX_SIDE_FILES = 2**20
 MAX_SIDE_FILE_BYTES = 2**32  # of all side files together, unpacked
+MAX_SIDE_CONTENTS = 2**20  # bytes in one side record, unpacked
+MAX_SIDE_LISTING = 2**25  # likewise; enough for a record's pieces with the longest names
 
 
 def check_clip(clip: Clip) -> None:

@@ -10,11 +10,13 @@ from mvpenc.clip import Stamps
 from mvpenc.container import layout, limits
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.header import Feature, Header, unpack_header
-from mvpenc.container.layout import CHECKSUM_BYTES, END_MARK, GOP_HEAD, GOP_MARK, GopHead, IndexEntry
+from mvpenc.container.layout import CHECKSUM_BYTES, END_MARK, GOP_HEAD, GOP_MARK, SIDE_MARK, GopHead, IndexEntry
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.container.stamps import unpack_stamps
 from mvpenc.container.wire import MAX_VARINT_BYTES, Cursor
 from mvpenc.errors import StreamError, UnsupportedError
+
+SIDE_RECORD = "a record of side files"  # as messages call it
 
 
 class DamageError(StreamError):
@@ -31,6 +33,22 @@ class DamageError(StreamError):
 class Extent(NamedTuple):
     offset: int
     size: int
+
+
+class SideHead(NamedTuple):
+    """The front of a side record, once its checksum has matched."""
+
+    offset: int
+    listing: bytes  # packed
+    contents: Extent  # followed by its checksum
+
+    @property
+    def end(self) -> int:
+        return sum(self.contents) + CHECKSUM_BYTES
+
+    @property
+    def extent(self) -> Extent:
+        return Extent(self.offset, self.end - self.offset)
 
 
 class GopRecord(NamedTuple):
@@ -66,7 +84,8 @@ class StreamReader:
         self.header_offset = header_offset
         self.opening = self._read_opening()
         self.header = self._parse_header()
-        self.first_gop = len(self.opening) + self.header.side_bytes  # its offset
+        self.first_gop = len(self.opening) + self.header.side_bytes  # its offset, unless late side records come first
+        self.has_late_side_files = bool(self.header.features & Feature.LATE_SIDE_FILES)
         self._order = layout.packet_order(self.header.clip)
 
     def records(self, start: int = 0) -> Iterator[GopRecord]:
@@ -127,11 +146,42 @@ class StreamReader:
             raise DamageError(self.name, part, offset, str(error)) from None
         return GopRecord(head.number, head.first_frame, head.frames, head.plan, packets, runs, stamps)
 
+    def side_head_at(self, offset: int, end: int | None) -> SideHead:
+        """Of the side record that starts at `offset`, and must not pass `end`."""
+        try:
+            front = Cursor(self.source.read(offset, len(SIDE_MARK) + 2 * MAX_VARINT_BYTES))
+            if front.take(len(SIDE_MARK)) != SIDE_MARK:
+                raise StreamError("its start mark is missing")
+            listing_bytes, contents_bytes = front.varint(), front.varint()
+            if listing_bytes > limits.MAX_SIDE_LISTING or contents_bytes > 2 * limits.MAX_SIDE_CONTENTS:
+                raise StreamError("it is too long")
+            length = front.position + listing_bytes
+            data = self.source.read(offset, length + CHECKSUM_BYTES)
+            head = SideHead(offset, data[front.position : length], Extent(offset + len(data), contents_bytes))
+            if end is not None and head.end > end:
+                raise StreamError("it is too long, or cut short")
+            if data[length:] != layout.checksum(data[:length]):
+                raise StreamError("the checksum of its listing is wrong")
+        except StreamError as error:
+            raise DamageError(self.name, SIDE_RECORD, offset, str(error)) from None
+        return head
+
+    def late_side_heads(self, offset: int) -> Iterator[SideHead]:
+        """The side records that follow each other from `offset`, where a GOP or the end record is due."""
+        while self.has_late_side_files and self.source.read(offset, len(SIDE_MARK)) == SIDE_MARK:
+            head = self.side_head_at(offset, self.source.size)
+            yield head
+            offset = head.end
+
+    def late_side_records(self) -> list[Extent]:
+        """Reads the head of every GOP, if the stream may have any. It must not be a pipe."""
+        ends = [self.first_gop, *(record.end for record in self.records())] if self.has_late_side_files else []
+        return [head.extent for end in ends for head in self.late_side_heads(end)]
+
     def check_end(self, last: GopRecord, entries: list[IndexEntry]) -> None:
-        expected = layout.end_record(
-            self.opening, entries, last.end if self.header.features & Feature.EARLY_SPARE else None
-        )
-        found = self.source.read(last.end, len(expected) + 1)
+        offset = self._past_side_records(last.end)
+        expected = layout.end_record(self.opening, entries, offset, self.header.features)
+        found = self.source.read(offset, len(expected) + 1)
         if found == expected:
             return
         common = min(len(found), len(expected))
@@ -140,12 +190,15 @@ class StreamReader:
             cause = "it does not match the GOPs"
         else:
             cause = "the stream is cut short" if sound < len(expected) else "bytes follow the end of the stream"
-        raise DamageError(self.name, f"the index after GOP {last.number}", last.end + sound, cause)
+        raise DamageError(self.name, f"the index after GOP {last.number}", offset + sound, cause)
+
+    def _past_side_records(self, offset: int) -> int:
+        return max((head.end for head in self.late_side_heads(offset)), default=offset)
 
     def _following(self, previous: GopRecord | None) -> GopRecord | None:
-        offset, number, frame = self.first_gop, 0, 0
+        offset, number, frame = self._past_side_records(previous.end if previous else self.first_gop), 0, 0
         if previous:
-            offset, number, frame = previous.end, previous.number + 1, previous.end_frame
+            number, frame = previous.number + 1, previous.end_frame
             total = self.header.clip.frames
             if frame == total or (total is None and self.source.read(offset, len(END_MARK)) == END_MARK):
                 return None

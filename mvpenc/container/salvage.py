@@ -1,12 +1,14 @@
 """Finds what is sound in a damaged file, without trusting its index."""
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from mvpenc.container import layout
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.layout import IndexEntry
-from mvpenc.container.reader import DamageError, GopRecord, StreamReader
+from mvpenc.container.reader import SIDE_RECORD, DamageError, Extent, GopRecord, StreamReader
 from mvpenc.container.side_files import SideFiles
 from mvpenc.errors import MvpError
 
@@ -40,21 +42,26 @@ def survey(reader: StreamReader) -> Survey:
     damage, missing = [], []
     if reader.header_offset:
         damage.append(DamageError(reader.name, "the header", 0, "the spare one at the end is used"))
-    side_files = SideFiles(reader)
-    side_files.check()
-    damage += side_files.damage
+    late: list[Extent] = []
     total = reader.header.clip.frames
     offset, number, frame = reader.first_gop, 0, 0
-    while frame != total and not (total is None and records and _at_end(reader, offset)):
+    while True:
         record: GopRecord | None
         try:
+            for head in reader.late_side_heads(offset):
+                reader.read_run(head.contents, SIDE_RECORD)  # with bytes lost here, the next GOP would start sooner
+                late.append(head.extent)
+                offset = head.end
+            if frame == total or (total is None and records and _at_end(reader, offset)):
+                break
             record = _sound_record(reader, offset, number, frame)
             if (record.number, record.first_frame) != (number, frame):
                 damage.append(DamageError(reader.name, f"GOP {number}", offset, "it is missing"))
         except DamageError as error:
             damage.append(error)
             # Bytes lost from the header move the first GOP forward.
-            record = _resynchronise(reader, offset if records else 0, number, frame)
+            record = _resynchronise(reader, offset if records or late else 0, number, frame)
+            late += _side_records_among(reader, offset, record.offset if record else None)
         if record is None:
             break
         if record.first_frame > frame:
@@ -63,6 +70,9 @@ def survey(reader: StreamReader) -> Survey:
         offset, number, frame = record.end, record.number + 1, record.end_frame
     if total is not None and frame < total:
         missing.append(range(frame, total))
+    side_files = SideFiles(reader, late)
+    side_files.check()
+    damage = sorted([*damage, *side_files.damage], key=lambda error: error.offset)
     if not damage:
         try:
             reader.check_end(records[-1], [IndexEntry(record.offset, record.first_frame) for record in records])
@@ -76,6 +86,16 @@ def _at_end(reader: StreamReader, offset: int) -> bool:
     if reader.source.read(offset, len(layout.END_MARK)) != layout.END_MARK:
         return False
     return _resynchronise(reader, offset, 0, 0) is None
+
+
+def _side_records_among(reader: StreamReader, start: int, end: int | None) -> Iterator[Extent]:
+    """The late side records in a damaged stretch whose listings are sound."""
+    for offset in reader.source.find(layout.SIDE_MARK, start, end) if reader.has_late_side_files else ():
+        if offset >= start:
+            with suppress(DamageError):
+                head = reader.side_head_at(offset, end or reader.source.size)
+                start = head.end
+                yield head.extent
 
 
 def _sound_record(reader: StreamReader, offset: int, number: int, frame: int) -> GopRecord:

@@ -12,13 +12,12 @@ from fractions import Fraction
 from typing import IO, Literal, NamedTuple
 
 from mvpenc.container import layout, limits
-from mvpenc.container.layout import CHECKSUM_BYTES, SIDE_MARK
+from mvpenc.container.layout import SIDE_MARK
 from mvpenc.container.names import confined
-from mvpenc.container.reader import DamageError, Extent, StreamReader
+from mvpenc.container.reader import SIDE_RECORD, DamageError, Extent, StreamReader
 from mvpenc.container.wire import (
     COUNT,
     FLAG,
-    MAX_VARINT_BYTES,
     SECONDS,
     Choice,
     Cursor,
@@ -30,9 +29,8 @@ from mvpenc.container.wire import (
 )
 from mvpenc.errors import StreamError, UnsupportedError
 
-RECORD_BYTES = 2**20  # of files' contents, unpacked
+RECORD_BYTES = limits.MAX_SIDE_CONTENTS
 RECORD_PIECES = 1024
-_LISTING_BYTES = 2**25  # unpacked; enough for so many pieces with the longest names
 
 
 class SideFile(NamedTuple):
@@ -110,15 +108,20 @@ class _SideRecord(NamedTuple):
 
 
 class SideFiles:
-    """The side files of a stream whose listings are sound. `damage` tells of the others."""
+    """The side files of a stream whose listings are sound. `damage` tells of the others.
 
-    def __init__(self, reader: StreamReader) -> None:
+    `late` gives the side records that the header does not count, in order.
+    """
+
+    def __init__(self, reader: StreamReader, late: Iterable[Extent] = ()) -> None:
         self._reader = reader
         self._places: dict[str, list[tuple[_SideRecord, int, int]]] = {}  # each piece's record, start and size
         self._unpacked: tuple[int, bytes] | None = None
         self.files: dict[str, SideFile] = {}
         self.damage: list[DamageError] = []
-        self.records = list(self._records())
+        extents = [Extent(len(reader.opening), reader.header.side_bytes), *late]
+        self.stored_bytes = sum(extent.size for extent in extents)
+        self.records = [record for extent in extents for record in self._records(extent)]
         self._gather()
 
     def size(self, name: str) -> int:
@@ -163,42 +166,32 @@ class SideFiles:
         if self.records and not self.damage and not self.records[-1].pieces[-1].is_last:
             self.damage.append(self._damage(f"the side file {due[0]}", self.records[-1].offset, "its end is missing"))
 
-    def _records(self) -> Iterator[_SideRecord]:
+    def _records(self, extent: Extent) -> Iterator[_SideRecord]:
         """After damage, the next record is found by its mark."""
-        offset, end, is_lost = len(self._reader.opening), self._reader.first_gop, False
+        offset, end, is_lost = extent.offset, sum(extent), False
         while offset < end:
             try:
-                record = self._record_at(offset, end)
+                head = self._reader.side_head_at(offset, end)
+                pieces = self._pieces(head.listing)
             except StreamError as error:
                 if not is_lost:
-                    self.damage.append(self._damage("a record of side files", offset, str(error)))
+                    cause = error.cause if isinstance(error, DamageError) else str(error)
+                    self.damage.append(self._damage(SIDE_RECORD, offset, cause))
                 offset, is_lost = next(self._reader.source.find(SIDE_MARK, offset + 1, end), end), True
             else:
-                yield record
-                offset, is_lost = sum(record.contents) + CHECKSUM_BYTES, False
+                yield _SideRecord(offset, pieces, head.contents)
+                offset, is_lost = head.end, False
 
-    def _record_at(self, offset: int, end: int) -> _SideRecord:
-        source = self._reader.source
-        front = Cursor(source.read(offset, len(SIDE_MARK) + 2 * MAX_VARINT_BYTES))
-        if front.take(len(SIDE_MARK)) != SIDE_MARK:
-            raise StreamError("its start mark is missing")
-        listing_bytes, contents_bytes = front.varint(), front.varint()
-        length = front.position + listing_bytes
-        contents = Extent(offset + length + CHECKSUM_BYTES, contents_bytes)
-        if listing_bytes > _LISTING_BYTES or contents_bytes > 2 * RECORD_BYTES or sum(contents) + CHECKSUM_BYTES > end:
-            raise StreamError("it is too long")
-        head = source.read(offset, length + CHECKSUM_BYTES)
-        if head[length:] != layout.checksum(head[:length]):
-            raise StreamError("the checksum of its listing is wrong")
+    def _pieces(self, listing: bytes) -> tuple[_Piece, ...]:
         try:
-            pieces = LISTING.read(Cursor(_inflated(head[front.position : length], _LISTING_BYTES)), None)
+            pieces: tuple[_Piece, ...] = LISTING.read(Cursor(_inflated(listing, limits.MAX_SIDE_LISTING)), None)
         except UnsupportedError as error:
             raise UnsupportedError(f"{self._reader.name}: {error}") from None
         if not pieces or sum(piece.size for piece in pieces) > RECORD_BYTES:
             raise StreamError("it lists nothing, or too much")
         for piece in pieces:
             limits.check_limit(len(confined(piece.file.name)), limits.MAX_NAME, "characters in a file name")
-        return _SideRecord(offset, pieces, contents)
+        return pieces
 
     def _contents(self, record: _SideRecord, part: str) -> bytes:
         held = self._unpacked

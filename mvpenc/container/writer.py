@@ -47,8 +47,8 @@ class StreamWriter:
             self.size, self.frames = record.end, record.end_frame
         if not self._entries:
             self._put(self._opening)
-            while side_records and (data := side_records.read(1 << 20)):
-                self._put(data)
+            if side_records:
+                self._copy(side_records)
             if self.size != len(self._opening) + header.side_bytes:
                 raise ValueError("the side records are not as long as the header says")
 
@@ -60,7 +60,7 @@ class StreamWriter:
         record = len(layout.GOP_MARK) + 4 + 2 * len(self._order) + layout.CHECKSUM_BYTES
         if first_frame:
             return record + 8  # its number, its first frame and its index entry
-        return record + len(self._opening) + len(layout.end_record(self._opening, [IndexEntry(0, 0)]))
+        return record + len(self._opening) + len(layout.end_record(self._opening, [IndexEntry(0, 0)], 0, 0))
 
     def write(self, gop: CodedGop, stamps: Stamps | None = None) -> None:
         if not gop.packets.keys() <= set(self._order):
@@ -85,14 +85,23 @@ class StreamWriter:
             self._put(checksum)
         self._file.flush()
 
+    def write_side_records(self, records: IO[bytes]) -> None:
+        """Before any GOP, or after the last."""
+        if not self._header.features & Feature.LATE_SIDE_FILES:
+            raise ValueError("the header does not announce late side records")
+        self._copy(records)
+
     def finish(self) -> None:
         if not self.frames:
             raise InputError("The input has no frames.")
         if self._clip.frames not in (None, self.frames):
             raise InputError(f"The input ended after {self.frames} of its {self._clip.frames} frames.")
-        early_spare_at = self.size if self._header.features & Feature.EARLY_SPARE else None
-        self._put(layout.end_record(self._opening, self._entries, early_spare_at))
+        self._put(layout.end_record(self._opening, self._entries, self.size, self._header.features))
         self._file.flush()
+
+    def _copy(self, records: IO[bytes]) -> None:
+        while data := records.read(1 << 20):
+            self._put(data)
 
     def _put(self, data: bytes) -> None:
         self._file.write(data)

@@ -26,7 +26,7 @@ def overview_json(contents: Contents, modes: ModeShares | None) -> dict[str, Any
         "bytes": contents.size,
         "container_bytes": contents.container_bytes,
         "hidden_bytes": contents.hidden_bytes,
-        "side_bytes": header.side_bytes,
+        "side_bytes": contents.side_files.stored_bytes,
         "side_files": [{"name": name, "bytes": contents.side_files.size(name)} for name in contents.side_files.files],
         "bitrate": contents.bitrate,
         "frames": contents.frames,
@@ -149,7 +149,7 @@ def _byte_table(contents: Contents, tracks: Sequence[TrackId]) -> list[str]:
         rows.append(row(("all", "", ""), contents.shown))
     if contents.hidden_bytes:
         rows.append(row(("hidden", "", "(kept as references)"), list(contents.header.hidden)))
-    if side_bytes := min(contents.header.side_bytes, contents.container_bytes):
+    if side_bytes := min(contents.side_files.stored_bytes, contents.container_bytes):
         rows.append(plain("side files", side_bytes))
     rows.append(plain("other" if contents.damage else "headers", contents.container_bytes - side_bytes))
     return table(rows, "<<<>>>>>")

@@ -53,7 +53,7 @@ def decode_stream(
         first_frame=part.start,
         frames=part.frames,
         protect=stream.paths,
-        side_files=_contents(stream.sound_side_files()),
+        side_files=None if str(destination) == "-" else _contents(stream.sound_side_files()),
     ) as sink:
         for record, frames in stream.spans(part.start, part.frames):
             pictures = stream.decode(record, frames, origins.values(), watcher.share(len(frames)))

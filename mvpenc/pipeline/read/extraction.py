@@ -28,6 +28,7 @@ def extract_stream(
     stream: Stream, output: str | Path, part: Part, layers: int = LAYERS, *, side_files: bool = True
 ) -> ExtractSummary:
     """Every view stays in the header, hidden if it was not chosen, so the numbers in GOP plans keep their meaning."""
+    kept = stream.sound_side_files() if side_files else None
     check_frames(stream.clip.frames, part.start, part.frames)
     selection = replace(stream.selection(choose_tracks(stream.clip, part.views, depth=part.depth)), layers=layers)
     header = stream.reader.header
@@ -35,7 +36,7 @@ def extract_stream(
     needed = set[TrackId]()
     with stream_output(output, stream.paths) as file, TemporaryFile() as contents, TemporaryFile() as records:
         # A pipe gives its side files before the GOP that tells where the new clip, and so its sound, starts.
-        sizes = _unpack(stream.sound_side_files(), contents) if side_files else {}
+        sizes = _unpack(kept, contents) if kept else {}
         writer, first = None, 0
         for record, _ in stream.spans(part.start, part.frames):
             if writer is None:

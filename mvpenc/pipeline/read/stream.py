@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shutil
 import sys
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -64,9 +63,10 @@ class Stream:
         self.name = str(path) if self.paths else "standard input"
         with ExitStack() as stack:
             file = stack.enter_context(self.paths[0].open("rb")) if self.paths else sys.stdin.buffer
-            if damaged and not file.seekable():
-                file = stack.enter_context(_spooled(file))
-            self.reader = (open_damaged if damaged else StreamReader)(ByteSource(file), self.name)
+            source = ByteSource(file)
+            if damaged and source.size is None:
+                source.spool(stack.enter_context(_temporary_file()))
+            self.reader = (open_damaged if damaged else StreamReader)(source, self.name)
             header = self.reader.header
             shown = {track for track, _ in header.clip.tracks()} - header.hidden
             frames = header.clip.frames if damaged else self.reader.count_frames()
@@ -124,8 +124,16 @@ class Stream:
         return b"".join(kept.parts(name))
 
     def sound_side_files(self) -> SideFiles:
-        if self.reader.header.side_bytes and self.reader.source.size is None and self._record:
-            raise InputError(f"{self.name} is a pipe, and its side files have passed. Ask for them before any picture.")
+        """Where they may lie anywhere in a pipe, that is first copied to a temporary file."""
+        reader = self.reader
+        if (reader.header.side_bytes or reader.has_late_side_files) and reader.source.size is None:
+            if self._record:
+                raise InputError(
+                    f"{self.name} is a pipe, and its side files have passed. Ask for them before any picture."
+                )
+            if reader.has_late_side_files:
+                reader.source.spool(self._files.enter_context(_temporary_file()))
+                self.clip = replace(self.clip, frames=reader.count_frames())
         if self._side_files.damage:
             raise self._side_files.damage[0]
         return self._side_files
@@ -215,7 +223,7 @@ class Stream:
 
     @cached_property
     def _side_files(self) -> SideFiles:
-        return SideFiles(self.reader)
+        return SideFiles(self.reader, self.reader.late_side_records())
 
     def _known(self, tracks: Collection[TrackId] | None) -> Collection[TrackId]:
         if unknown := set(tracks or ()) - self.coded_ids.keys():
@@ -271,11 +279,7 @@ class Stream:
         return self._decoded
 
 
-@contextmanager
-def _spooled(pipe: IO[bytes]) -> Iterator[IO[bytes]]:
+def _temporary_file() -> IO[bytes]:
     import tempfile
 
-    with tempfile.TemporaryFile() as file:
-        shutil.copyfileobj(pipe, file)
-        file.seek(0)
-        yield file
+    return tempfile.TemporaryFile()
