@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mvpenc.pipeline.encode.summary import EncodeSummary
     from mvpenc.pipeline.read.decoding import DecodeSummary
     from mvpenc.pipeline.read.stream import Stream
+    from mvpenc.pipeline.record.writer import Writer
 
 _HOMES = {
     "api": ("decode", "encode", "encode_arrays", "open"),
@@ -26,6 +27,7 @@ _HOMES = {
     "pipeline.read.decoding": ("DecodeSummary",),
     "pipeline.read.stream": ("Stream",),
     "pipeline.encode.summary": ("EncodeSummary",),
+    "pipeline.record.writer": ("Writer",),
     "pipeline.compare.comparison": ("Comparison", "psnr"),
     "pipeline.compare.verification": ("Verification", "verify"),
 }
@@ -33,7 +35,8 @@ _HOMES = {
 __all__ = [
     "Camera", "Clip", "Comparison", "DecodeSummary", "DepthMeaning", "EncodeSummary", "Format", "InputError",
     "InputOptions", "MvpError", "NotKept", "Settings", "Stream", "StreamError", "Tags", "Track", "TrackId",
-    "UnsupportedError", "Verification", "View", "decode", "encode", "encode_arrays", "open", "psnr", "verify",
+    "UnsupportedError", "Verification", "View", "Writer", "decode", "encode", "encode_arrays", "open", "psnr",
+    "verify",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -7,10 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mvpenc import values
 from mvpenc.clip import Camera, DepthMeaning
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.errors import InputError
 from mvpenc.pipeline.read.parts import Part
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, usable_cores
@@ -69,14 +67,10 @@ def encode_arrays(
     A frame is grey (rows, columns), RGB (rows, columns, 3), RGBA, or a tuple of Y, U and V planes. uint16 texture
     needs `bit_depth`. Without `depth_meaning`, uint8 depth is inverse, and any other is linear with 0 for no reading.
     """
-    from mvpenc.pipeline.encode.arrays import array_source
+    from mvpenc.pipeline.encode.arrays import array_source, checked_rate
     from mvpenc.pipeline.encode.encoding import encode_source
 
-    try:
-        rate = values.frame_rate(str(fps))
-    except ValueError as error:
-        raise InputError(f"fps: {error}") from None
-    source = array_source(texture, depth or {}, cameras or {}, rate, bit_depth, depth_meaning)
+    source = array_source(texture, depth or {}, cameras or {}, checked_rate(fps), bit_depth, depth_meaning)
     return encode_source(
         source, output, settings or Settings(), jobs=jobs or usable_cores(), watcher=_watcher(progress)
     )

@@ -9,10 +9,12 @@ import filecmp
 import os
 import shutil
 import signal
+import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from mvpenc.errors import InputError
 from mvpenc.media.output.ownership import aside_folder, mark, must_stay
@@ -24,6 +26,19 @@ def refuse_overwrite(outputs: Iterable[Path], protect: Iterable[str | Path]) -> 
     for path in protect if existing else ():
         if (identity := _identity(Path(path))) in existing:
             raise InputError(f"{existing[identity]}: this output would overwrite an input. Choose another name.")
+
+
+def lock_output(file: IO[bytes], output: Path) -> None:
+    """Until the file is closed. Raises InputError if another writer of `output` holds it."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{output}: another mvpenc is writing this stream. Choose another name.") from None
+        except OSError:
+            pass  # some network file systems have no locks
 
 
 @contextmanager

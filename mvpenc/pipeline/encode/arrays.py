@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from mvpenc import values
 from mvpenc.clip import (
     Camera,
     Clip,
@@ -51,7 +52,9 @@ class ArraySource:
         self._frames = frames
         for track_id, track in clip.tracks():
             for number, picture in enumerate(frames[track_id]):
-                _check(picture, track.format, f"Frame {number} of {clip.views[track_id.view].name}'s {track_id.kind}")
+                check_picture(
+                    picture, track.format, f"Frame {number} of {clip.views[track_id.view].name}'s {track_id.kind}"
+                )
 
     def stamps(self, start: int, count: int) -> Stamps:
         return {}
@@ -76,29 +79,46 @@ def array_source(
         raise InputError("There are no views to encode.")
     if strangers := cameras.keys() - names:
         raise InputError(f"There is a camera for {min(strangers)!r}, but the views are {', '.join(names)}.")
-    if bit_depth is not None and (not isinstance(bit_depth, Integral) or not 1 <= bit_depth <= 16):
-        raise InputError(f"bit_depth is {bit_depth!r}, but must be a whole number from 1 to 16.")
-    views, frames = [], {}
+    check_bit_depth(bit_depth)
+    views, frames = [], dict[TrackId, list[Picture]]()
     for index, name in enumerate(names):
-        tracks: dict[Kind, Track] = {}
-        if name in texture:
-            pictures, shape = _pictures(texture[name], f"{name}'s texture", bit_depth)
-            if shape.floating or (shape.bit_depth == 16 and bit_depth is None):
-                advice = "Give its bit_depth" if pictures[0][0].dtype == np.uint16 else "Convert it to uint8 or uint16"
-                raise InputError(f"{name}'s texture is {pictures[0][0].dtype}. {advice}.")
-            tracks["texture"], frames[TrackId(index, "texture")] = Track(shape), [picture[:3] for picture in pictures]
-            if any(len(picture) == 4 for picture in pictures):
-                tracks["alpha"], frames[TrackId(index, "alpha")] = (
-                    Track(alpha_format(shape)),
-                    [each[3:] for each in pictures],
-                )
+        found = texture_tracks(texture[name], name, bit_depth) if name in texture else {}
         if name in depth:
-            frames[TrackId(index, "depth")], shape = _pictures(depth[name], f"{name}'s depth", None)
-            tracks["depth"] = Track(shape, meaning=_checked_meaning(depth_meaning, shape, name))
-        own = cameras.get(name, ())
-        own = _checked_cameras((own,) if isinstance(own, Camera) else tuple(own), name)
+            found["depth"] = depth_track(depth[name], name, depth_meaning)
+        frames |= {TrackId(index, kind): pictures for kind, (_, pictures) in found.items()}
+        tracks = {kind: track for kind, (track, _) in found.items()}
+        own = checked_cameras(cameras.get(name, ()), name)
         views.append(View(name, tracks.get("texture"), tracks.get("depth"), own, tracks.get("alpha")))
     return ArraySource(Clip(tuple(views), None, fps), frames)
+
+
+def texture_tracks(video: Video, name: str, bit_depth: int | None) -> dict[Kind, tuple[Track, list[Picture]]]:
+    """The texture, and its alpha if it has any. The first frame gives their formats."""
+    pictures, shape = _pictures(video, f"{name}'s texture", bit_depth)
+    if shape.floating or (shape.bit_depth == 16 and bit_depth is None):
+        advice = "Give its bit_depth" if pictures[0][0].dtype == np.uint16 else "Convert it to uint8 or uint16"
+        raise InputError(f"{name}'s texture is {pictures[0][0].dtype}. {advice}.")
+    found: dict[Kind, tuple[Track, list[Picture]]] = {"texture": (Track(shape), [each[:3] for each in pictures])}
+    if any(len(picture) == 4 for picture in pictures):
+        found["alpha"] = Track(alpha_format(shape)), [each[3:] for each in pictures]
+    return found
+
+
+def depth_track(video: Video, name: str, meaning: DepthMeaning | None) -> tuple[Track, list[Picture]]:
+    pictures, shape = _pictures(video, f"{name}'s depth", None)
+    return Track(shape, meaning=_checked_meaning(meaning, shape, name)), pictures
+
+
+def checked_rate(fps: float | Fraction) -> Fraction:
+    try:
+        return values.frame_rate(str(fps))
+    except ValueError as error:
+        raise InputError(f"fps: {error}") from None
+
+
+def check_bit_depth(bit_depth: int | None) -> None:
+    if bit_depth is not None and (not isinstance(bit_depth, Integral) or not 1 <= bit_depth <= 16):
+        raise InputError(f"bit_depth is {bit_depth!r}, but must be a whole number from 1 to 16.")
 
 
 def _checked_meaning(meaning: DepthMeaning | None, shape: Format, name: str) -> DepthMeaning:
@@ -113,7 +133,8 @@ def _checked_meaning(meaning: DepthMeaning | None, shape: Format, name: str) -> 
     return meaning
 
 
-def _checked_cameras(cameras: tuple[Camera, ...], name: str) -> tuple[Camera, ...]:
+def checked_cameras(given: Camera | Sequence[Camera], name: str) -> tuple[Camera, ...]:
+    cameras = (given,) if isinstance(given, Camera) else tuple(given)
     try:
         for camera in cameras:
             check_camera(name, camera)
@@ -153,7 +174,7 @@ def _planes(frame: NDArray[Any] | Picture, label: str) -> Picture:
     return tuple(np.moveaxis(array, 2, 0)) if array.ndim == 3 else (array,)
 
 
-def _check(picture: Picture, expected: Format, label: str) -> None:
+def check_picture(picture: Picture, expected: Format, label: str) -> None:
     if (shapes := tuple(plane.shape for plane in picture)) != expected.plane_shapes:
         raise InputError(f"{label} has planes of {shapes}, but should have {expected.plane_shapes}.")
     for plane in picture:

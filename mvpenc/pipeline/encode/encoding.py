@@ -52,7 +52,9 @@ def encode_source(
     resume: bool = False,
     scheduler: str | None = None,
     watcher: Watcher = UNWATCHED,
+    writer: StreamWriter | None = None,
 ) -> EncodeSummary:
+    """A `writer` takes the GOPs in the place of a new one for `output`."""
     started = time.perf_counter()
     header, length = plan_encoding(source.clip, settings)
     tally = _Tally(source.clip, watcher)
@@ -61,7 +63,7 @@ def encode_source(
         side = stack.enter_context(keeping(source, settings, output)) if isinstance(source, Source) else Kept()
         header, inputs = header._replace(side_bytes=side.size), tuple(source.paths)
         kept, unfinished = [], None
-        if _is_plain_file(output):
+        if not writer and _is_plain_file(output):
             unfinished = stack.enter_context(
                 unfinished_stream(Path(output), source, inputs, settings, watcher, resume=resume)
             )
@@ -72,9 +74,9 @@ def encode_source(
                 unfinished.start()
         elif resume:
             raise InputError(f"Only a file can be resumed, and {output} is none. Leave out --resume.")
-        else:
+        elif not writer:
             file = stack.enter_context(stream_output(output, inputs))
-        writer = StreamWriter(file, header, [record for record, _ in kept], side.records)
+        writer = writer or StreamWriter(file, header, [record for record, _ in kept], side.records)
         for record, report in kept:
             tally.add({packet: extent.size for packet, extent in record.packets.items()}, report)
 

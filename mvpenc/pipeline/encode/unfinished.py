@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -22,7 +21,7 @@ from mvpenc.container.header import Header
 from mvpenc.container.reader import GopRecord, StreamReader
 from mvpenc.container.writer import opening_bytes
 from mvpenc.errors import InputError, StreamError
-from mvpenc.media.output.atomic import atomic_file, refuse_overwrite
+from mvpenc.media.output.atomic import atomic_file, lock_output, refuse_overwrite
 from mvpenc.media.source import stamp_of
 from mvpenc.pipeline.encode.gop_job import FrameSource, GopReport, input_checksum
 from mvpenc.pipeline.running.watcher import Watcher
@@ -147,7 +146,7 @@ def unfinished_stream(
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with _open_for_update(partial) as file, _open_for_update(journal) as lines:
-            _lock(lines, output)
+            lock_output(lines, output)
             inherited = resume and journal.stat().st_size > 0
             unfinished, keep = Unfinished(output, file, lines, source, settings, inputs), False
             try:
@@ -178,15 +177,3 @@ def unfinished_stream(
 def _open_for_update(path: Path) -> IO[bytes]:
     flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
     return os.fdopen(os.open(path, flags, 0o666), "rb+")
-
-
-def _lock(file: IO[bytes], output: Path) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{output}: another mvpenc is writing this stream. Choose another name.") from None
-        except OSError:
-            pass  # some network file systems have no locks

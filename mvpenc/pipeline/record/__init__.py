@@ -1,0 +1,1 @@
+"""Frames to a stream, as they arrive."""
