@@ -1,225 +1,154 @@
-"""Runs mvpenc beside x264, x265 and VVenC, and writes BD-rates, CPU time ratios and rate-distortion plots.
+"""Runs mvpenc's presets beside x264, x265, SVT-AV1 and VVenC, and draws size against CPU time.
 
 \b
-python benchmarks/compare.py [CLIP...] --preset fast --preset medium -o results/compare
+python benchmarks/compare.py [CLIP...]                       # every codec
+python benchmarks/compare.py [CLIP...] --codec mvpenc-live   # one again, merged with the rest
+python benchmarks/compare.py --redraw                        # none
 
 A CLIP is a folder or file that mvpenc encode reads; the default is the synthetic sample. Every codec gets the same
-texture, as raw 8-bit 4:2:0, with one random-access point and one thread. The peers code each view alone.
+texture, as raw 8-bit 4:2:0, and one thread. The peers code each view alone. The measurements are kept in the output
+folder, and the tables and pictures show all that it holds.
 """
 
-import json
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
 
 import click
-import numpy as np
-from coding_runs import (
-    QPS,
-    Trial,
-    clips_argument,
-    cpu_ratios,
-    decode_cpu,
-    encode,
-    flags_option,
-    named_clips,
-    points,
-    weighted_psnr,
-)
-from imageio_ffmpeg import get_ffmpeg_exe
-from markdown_tables import markdown_table, with_mean
-from matplotlib.figure import Figure
-from processes import run, scratch_folder
+from harness.charts import draw_curves, draw_size_against_time
+from harness.coding_runs import clips_argument, flags_option, named_clips
+from harness.contenders import CONTENDERS, GOP, TIME_ANCHOR, Ours, Peer, ffmpeg_encoders
+from harness.markdown_tables import markdown_table, with_mean
+from harness.measurements import Codec, Measurements, Standing
+from harness.processes import scratch_folder
+from harness.raw_clips import write_raw
 
 from mvpenc.cli.options import PATH
 from mvpenc.cli.progress import say
-from mvpenc.clip import Format, Picture
 from mvpenc.codec.planning.settings import PRESETS
 from mvpenc.errors import MvpError
-from mvpenc.media.assembly import open_source
-from mvpenc.media.discovery.options import InputOptions
-from mvpenc.media.formats import colour
-from mvpenc.media.formats.pixel_formats import planar
 from mvpenc.media.output.names import safe_part
-from mvpenc.quality.bd_rate import RatePoint, bd_rate
-from mvpenc.quality.psnr import TrackErrors
+from mvpenc.plain_text import counted, shortened
+from mvpenc.quality.bd_rate import LEAST_OVERLAP
+
+_NAMES = click.Choice(list(CONTENDERS))
 
 
-class Peer(NamedTuple):
-    flags: str  # for ffmpeg, with {} for the quality
-    qualities: tuple[int, ...]
-    muxer: str
-    bit_depth: int = 8
+def choose(names: Sequence[str], anchors: set[str], flags: Sequence[str]) -> dict[Codec, Peer | Ours]:
+    """The anchors come first, so that an interrupted run can be reported."""
+    encoders, chosen = ffmpeg_encoders(), {}
+    for name in dict.fromkeys([*sorted(anchors), *names]):
+        contender = CONTENDERS[name]
+        if isinstance(contender, Peer) and contender.encoder not in encoders:
+            if name in anchors:
+                raise click.ClickException(f"This ffmpeg lacks {name}, the anchor. Set IMAGEIO_FFMPEG_EXE to another.")
+            say(f"{name} is left out: this ffmpeg lacks it.")
+            continue
+        versions = [contender] if name in anchors or isinstance(contender, Peer) else []
+        if isinstance(contender, Ours) and name in names:
+            versions.append(contender._replace(flags=flags))
+        chosen |= {Codec(each.family, each.preset): each for each in versions}
+    return chosen
 
 
-CRFS = (20, 25, 30, 35, 40)
-_X264 = "-c:v libx264 -preset medium -tune psnr -crf {} -x264-params keyint=infinite:scenecut=0"
-_X265 = "-tune psnr -crf {} -x265-params keyint=-1:scenecut=0:info=0:pools=none:frame-threads=1"
-PEERS = {
-    # The filter drops x264's message of its own settings.
-    "x264-medium": Peer(f"{_X264} -bsf:v filter_units=remove_types=6", CRFS, "h264"),
-    "x265-medium": Peer(f"-c:v libx265 -preset medium {_X265}", CRFS, "hevc"),
-    "x265-veryslow": Peer(f"-c:v libx265 -preset veryslow {_X265}", CRFS, "hevc"),
-    "vvenc-medium": Peer("-c:v libvvenc -preset medium -qpa 0 -period 3600 -qp {}", QPS, "vvc", 10),
-}
-SIZE_ANCHOR, TIME_ANCHOR = "x265-veryslow", "x265-medium"
+def measure(
+    measurements: Measurements,
+    paths: Sequence[Path],
+    frames: int,
+    chosen: Mapping[Codec, Peer | Ours],
+    once: set[Codec],
+) -> None:
+    """Those in `once` are skipped where they have been measured before."""
+    with scratch_folder() as samples:
+        for name, path in named_clips(paths, samples).items():
+            with scratch_folder() as scratch:
+                try:
+                    clip = write_raw(path, scratch / "clip", frames)
+                except MvpError as error:
+                    raise click.ClickException(str(error)) from None
+                measurements.admit(name, clip)
+                for codec, contender in chosen.items():
+                    if codec not in once or (codec, name) not in measurements.trials:
+                        say(f"{name}: {codec.name}")
+                        measurements.record(codec, name, contender.trials(clip))
 
-Results = dict[str, dict[str, list[Trial]]]  # by codec, then by clip
+
+def tables(standings: Mapping[Codec, Mapping[str, Standing]], clips: Sequence[str], size_anchor: str) -> str:
+    parts = {
+        "bd_rate": (f"BD-rate against {size_anchor}", "{:+.1f}%"),
+        "encode_cpu": (f"CPU time to encode, as a multiple of {TIME_ANCHOR}'s", "{:.2f}"),
+        "decode_cpu": (f"CPU time to decode, as a multiple of ffmpeg's on {TIME_ANCHOR}'s stream", "{:.2f}"),
+    }
+    texts = []
+    for field, (caption, form) in parts.items():
+        rows = [
+            [codec.name, *with_mean({clip: getattr(each, field) for clip, each in by_clip.items()}, form)]
+            for codec, by_clip in standings.items()
+        ]
+        texts.append(f"{caption}. Lower is better.\n\n{markdown_table(['Codec', *clips, 'Mean'], rows)}")
+    return "\n".join(texts)
 
 
-@dataclass(frozen=True)
-class RawClip:
-    """What every codec is given."""
-
-    folder: Path
-    views: dict[str, Format]  # by file name
-    frames: int
-    fps: Fraction
-
-    def psnr(self, decoded: Path, bit_depth: int = 8) -> float:
-        """Of the files of the same names in another folder: the mean over views and frames."""
-        views = []
-        for name, picture_format in self.views.items():
-            errors, grey = TrackErrors(picture_format), True
-            pairs = (
-                _pictures(self.folder / name, picture_format, 8),
-                _pictures(decoded / name, picture_format, bit_depth),
+def report(measurements: Measurements, size_anchor: str, output: Path) -> None:
+    clips = list(measurements.clips)
+    standings = {
+        codec: {clip: measurements.standing(codec, clip, size_anchor) for clip in clips}
+        for codec in measurements.codecs
+    }
+    text = tables(standings, clips, size_anchor)
+    (output / "table.md").write_text(text, encoding="utf-8")
+    click.echo(text)
+    (output / "clips").mkdir(exist_ok=True)
+    for clip in clips:
+        draw_curves(measurements, clip, output / "clips" / f"{safe_part(clip)}.png")
+    means = {}
+    for codec, by_clip in standings.items():
+        if lacking := [clip for clip, each in by_clip.items() if math.isnan(each.bd_rate)]:
+            say(
+                f"{codec.name} is not in the picture: on {lacking[0]}, it or {size_anchor} was not measured, or they "
+                f"share under {LEAST_OVERLAP:g} dB."
             )
-            for original, picture in zip(*pairs, strict=True):
-                errors.add(original, picture)
-                grey = grey and all((plane == 128).all() for plane in original[1:])
-            views.append(weighted_psnr({plane: errors.mean_psnr(plane) for plane in ("y" if grey else "yuv")}))
-        return fmean(views)
-
-
-def _pictures(path: Path, picture_format: Format, bit_depth: int) -> Iterable[Picture]:
-    """Deeper samples are rounded to 8 bits here, because ffmpeg would dither them."""
-    shift, shapes = bit_depth - 8, picture_format.plane_shapes
-    starts = np.cumsum([math.prod(shape) for shape in shapes[:-1]])
-    for frame in np.memmap(path, "<u2" if shift else "u1", "r").reshape(-1, picture_format.samples):
-        samples = np.minimum((frame + (1 << shift >> 1)) >> shift, 255).astype(np.uint8)
-        yield tuple(plane.reshape(shape) for plane, shape in zip(np.split(samples, starts), shapes, strict=True))
-
-
-def write_raw(path: Path, folder: Path, most_frames: int) -> RawClip:
-    """Odd sizes lose a row or column, since the peers take only even ones."""
-    folder.mkdir()
-    views = {}
-    with open_source([path], InputOptions(depth=False)) as source:
-        frames = min(source.clip.frames or most_frames, most_frames)
-        for track_id, track in source.clip.tracks():
-            own = track.format
-            whole = Format(own.width, own.height, full_range=own.full_range and own.layout != "rgb", matrix=own.matrix)
-            even = Format(own.width & ~1, own.height & ~1)
-            name = f"v{track_id.view}_texture_{even.width}x{even.height}_yuv420p.yuv"
-            views[name] = even
-            with (folder / name).open("wb") as file:
-                for picture in source.read(0, frames, [track_id])[track_id]:
-                    for plane, (rows, columns) in zip(
-                        colour.convert(picture, own, whole), even.plane_shapes, strict=True
-                    ):
-                        file.write(plane[:rows, :columns].tobytes())
-        return RawClip(folder, views, frames, source.clip.fps)
-
-
-def mvpenc_trials(flags: Sequence[str], clip: RawClip) -> Iterable[Trial]:
-    for qp in QPS:
-        with scratch_folder() as scratch:
-            stream, decoded = scratch / "clip.mvp", scratch / "decoded"
-            encoded = encode(clip.folder, stream, "--qp", qp, "--fps", clip.fps, "--gop", clip.frames, *flags)
-            decoding = decode_cpu(stream, decoded)
-            yield Trial(RatePoint(encoded.point.size, clip.psnr(decoded)), encoded.cpu, decoding)
-
-
-def peer_trials(peer: Peer, clip: RawClip) -> Iterable[Trial]:
-    ffmpeg = partial(run, get_ffmpeg_exe(), "-y", "-threads", 1)
-    pixels = ("-pix_fmt", planar("420", peer.bit_depth).name)
-    for quality in peer.qualities:
-        size, encoding, decoding = 0, 0.0, 0.0
-        with scratch_folder() as scratch:
-            stream = scratch / "view"
-            for name, view in clip.views.items():
-                raw = ("-f", "rawvideo", "-s", f"{view.width}x{view.height}", "-r", clip.fps, "-i", clip.folder / name)
-                coding = peer.flags.format(quality).split()
-                encoding += ffmpeg(*raw, "-threads", 1, *pixels, *coding, "-f", peer.muxer, stream).cpu
-                decoding += ffmpeg("-f", peer.muxer, "-i", stream, "-fps_mode", "passthrough", scratch / name).cpu
-                size += stream.stat().st_size
-            yield Trial(RatePoint(size, clip.psnr(scratch, peer.bit_depth)), encoding, decoding)
-
-
-def results_table(results: Results) -> str:
-    anchor = results[SIZE_ANCHOR]
-    rows = []
-    for codec, by_clip in results.items():
-        rates = {clip: bd_rate(points(trials), points(anchor[clip])) for clip, trials in by_clip.items()}
-        rows.append([codec, *with_mean(rates, "{:+.1f}%"), *cpu_ratios(by_clip, results[TIME_ANCHOR])])
-    caption = f"BD-rate against {SIZE_ANCHOR}, and CPU time as a multiple of {TIME_ANCHOR}'s. Lower is better.\n\n"
-    return caption + markdown_table(["Codec", *anchor, "Mean", "Encode CPU", "Decode CPU"], rows)
-
-
-def plot(results: Results, name: str, clip: RawClip, path: Path) -> None:
-    figure = Figure(figsize=(7, 4.8), layout="constrained")
-    axes = figure.subplots()
-    for codec, by_clip in results.items():
-        sizes, psnrs = zip(*points(by_clip[name]), strict=True)
-        rates = [float(size * 8 * clip.fps / clip.frames / 1000) for size in sizes]
-        axes.semilogx(rates, psnrs, ".--" if codec in PEERS else "o-", label=codec, linewidth=1.3, markersize=4)
-    axes.set(title=name, xlabel="kbit/s, all views", ylabel="PSNR (dB)")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(lambda rate, _: f"{rate:g}" if f"{rate:e}"[0] in "25" else "")
-    axes.grid(alpha=0.3, which="both")
-    axes.legend(frameon=False)
-    figure.savefig(path, dpi=120)
-
-
-def available_peers() -> dict[str, Peer]:
-    encoders = run(get_ffmpeg_exe(), "-encoders").output.split()
-    peers = {name: peer for name, peer in PEERS.items() if peer.flags.split()[1] in encoders}
-    if SIZE_ANCHOR not in peers:
-        raise click.ClickException(f"{get_ffmpeg_exe()} has no x265, which the other codecs are measured against.")
-    for name in PEERS.keys() - peers.keys():
-        say(f"{name} is left out: this ffmpeg lacks it.")
-    return peers
+        else:
+            means[codec] = Standing(*map(fmean, zip(*by_clip.values(), strict=True)))
+    if not means:
+        raise click.ClickException(f"There is nothing to draw. Measure {size_anchor} on every clip.")
+    caption = f"BD-rate and time on one thread, as means over {counted(len(clips), 'clip')}: {shortened(clips)}"
+    draw_size_against_time(means, size_anchor, caption, output / "size_against_time.png")
+    click.echo(f"The tables, the pictures and their measurements are in {output}.")
 
 
 @click.command(help=__doc__)
 @clips_argument
-@click.option("--preset", "presets", type=click.Choice(PRESETS), multiple=True, default=["medium"], help="Repeatable.")
-@click.option("--frames", type=click.IntRange(1, 65), default=33, show_default=True, help="At most, of each clip.")
+@click.option("--codec", "names", type=_NAMES, multiple=True, help="Measure only this one. Repeatable.")
+@click.option("--preset", "presets", type=click.Choice(PRESETS), multiple=True, help="Short for --codec mvpenc-PRESET.")
+@click.option("--missing", is_flag=True, help="Skip what has been measured before.")
+@click.option("--redraw", is_flag=True, help="Measure nothing.")
+@click.option("--against", type=_NAMES, default=TIME_ANCHOR, show_default=True, metavar="CODEC", help="For BD-rates.")
+@click.option("--frames", type=click.IntRange(1), default=GOP, show_default=True, help="At most, of each clip.")
 @flags_option
 @click.option("-o", "--output", type=PATH, default="results/compare", show_default=True)
-def main(clips: Sequence[Path], presets: Sequence[str], frames: int, flags: list[str], output: Path) -> None:
-    codecs: dict[str, Callable[[RawClip], Iterable[Trial]]] = {
-        **{name: partial(peer_trials, peer) for name, peer in available_peers().items()},
-        **{f"mvpenc-{preset}": partial(mvpenc_trials, ["--preset", preset, *flags]) for preset in presets},
-    }
-    results: Results = {codec: {} for codec in codecs}
-    output.mkdir(parents=True, exist_ok=True)
-    with scratch_folder() as scratch:
-        for number, (name, path) in enumerate(named_clips(clips, scratch).items()):
-            try:
-                clip = write_raw(path, scratch / str(number), frames)
-            except MvpError as error:
-                raise click.ClickException(str(error)) from None
-            for codec, trials in codecs.items():
-                say(f"{name}: {codec}")
-                results[codec][name] = list(trials(clip))
-            plot(results, name, clip, output / f"{safe_part(name)}.png")
-    measured = [
-        {"codec": codec, "clip": name, "bytes": size, "psnr": psnr, "encode_cpu": encoding, "decode_cpu": decoding}
-        for codec, by_clip in results.items()
-        for name, trials in by_clip.items()
-        for (size, psnr), encoding, decoding in trials
-    ]
-    (output / "points.json").write_text(json.dumps(measured, indent=1))
-    text = results_table(results)
-    (output / "table.md").write_text(text, encoding="utf-8")
-    click.echo(f"{text}\nThe table, its points and the plots are in {output}.")
+def main(
+    clips: Sequence[Path],
+    names: Sequence[str],
+    presets: Sequence[str],
+    missing: bool,
+    redraw: bool,
+    against: str,
+    frames: int,
+    flags: list[str],
+    output: Path,
+) -> None:
+    measurements = Measurements(output / "measurements.json")
+    if not redraw:
+        wanted = [*names, *(f"mvpenc-{preset}" for preset in presets)] or list(CONTENDERS)
+        chosen = choose(wanted, {against, TIME_ANCHOR}, flags)
+        output.mkdir(parents=True, exist_ok=True)
+        once = {codec for codec in chosen if missing or codec.name.split()[0] not in wanted}
+        measure(measurements, clips, frames, chosen, once)
+    elif not measurements.trials:
+        raise click.ClickException(f"{measurements.path} has no measurements yet. Leave out --redraw.")
+    report(measurements, against, output)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from unittest import mock
 
 import click
 import numpy as np
-from excerpts import encode_all
+from fitting.excerpts import encode_all
 from numpy.typing import NDArray
 
 from mvpenc.codec.gop.structure import MEANS, PictureSpec
@@ -31,7 +31,7 @@ USUAL_YIELD, HIGHEST_YIELD = 2.0**-9, 2.0**-5
 def fit_network(features: Floats, saved: Floats, searched: Floats) -> Floats:
     """Poisson regression of the bits saved, with the samples searched as exposure."""
     import torch
-    from soap import minimise
+    from fitting.soap import minimise
 
     mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-3
     inputs = torch.from_numpy(np.column_stack([(features - mean) / spread, np.ones_like(saved)]))

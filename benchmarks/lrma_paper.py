@@ -13,6 +13,8 @@ from pathlib import Path
 
 import click
 import numpy as np
+from harness.processes import run
+from imageio_ffmpeg import get_ffmpeg_exe
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -21,7 +23,6 @@ from mvpenc.engine.lrma_weights import Gram, low_rank_weights
 from mvpenc.errors import InputError, MvpError
 from mvpenc.media.assembly import open_source
 from mvpenc.media.formats.colour import convert
-from mvpenc.media.formats.video import libav as ffmpeg
 from mvpenc.sample.source import SampleSource
 
 QPS = (22, 27, 32, 37)
@@ -102,9 +103,9 @@ def through_h264(luma: Luma, qp: int) -> Luma:
         luma.tofile(raw)
         source = ["-f", "rawvideo", "-pix_fmt", "gray", "-s", f"{luma.shape[2]}x{luma.shape[1]}", "-i", str(raw)]
         options = ["-c:v", "libx264", "-qp", str(qp), "-bf", "0", "-refs", "1", "-i_qfactor", "1", "-threads", "1"]
-        ffmpeg.run([*source, *options, str(coded)], raw)
-        decoded, _ = ffmpeg.run(["-i", str(coded), "-vf", "extractplanes=y", "-f", "rawvideo", "-"], coded)
-    return np.frombuffer(decoded, np.uint8).reshape(luma.shape)
+        run(get_ffmpeg_exe(), *source, *options, coded)
+        run(get_ffmpeg_exe(), "-y", "-i", coded, "-vf", "extractplanes=y", "-f", "rawvideo", raw)
+        return np.fromfile(raw, np.uint8).reshape(luma.shape)
 
 
 def trials(luma: Luma, decoded: Luma, count: int, size: int = 8, template_width: int = 12) -> Iterator[Trial]:

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import click
-from coding_runs import clips_argument, encode, flags_option, named_clips
-from markdown_tables import figure, markdown_table
-from processes import scratch_folder
+from harness.coding_runs import clips_argument, encode, flags_option, named_clips
+from harness.markdown_tables import figure, markdown_table
+from harness.processes import scratch_folder
 
 from mvpenc.cli.progress import say
 from mvpenc.plain_text import bit_rate_text

@@ -20,8 +20,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import click
-from markdown_tables import markdown_table
-from processes import Run, run_mvpenc, scratch_folder
+from harness.markdown_tables import markdown_table
+from harness.processes import Run, run_mvpenc, scratch_folder
 
 from mvpenc.cli.options import SIZE
 from mvpenc.codec.planning.settings import PRESETS

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import click
-from coding_runs import Trial, clips_argument, cpu_ratios, decode_cpu, encode, flags_option, named_clips, points
-from markdown_tables import markdown_table, with_mean
-from processes import scratch_folder
+from harness.coding_runs import Trial, clips_argument, cpu_ratios, decode_cpu, encode, flags_option, named_clips, points
+from harness.markdown_tables import markdown_table, with_mean
+from harness.processes import scratch_folder
 
 from mvpenc.cli.progress import say
 from mvpenc.codec.gop.tools import TOOL_NAMES

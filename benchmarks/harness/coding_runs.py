@@ -10,8 +10,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 import click
-from processes import run_mvpenc
 
+from harness.processes import run_mvpenc
 from mvpenc.cli.options import Parsed
 from mvpenc.quality.bd_rate import RatePoint
 
@@ -75,11 +75,12 @@ def points(trials: Sequence[Trial]) -> list[RatePoint]:
     return [trial.point for trial in trials]
 
 
+def cpu_ratio(field: str, test: Sequence[Trial], base: Sequence[Trial]) -> float:
+    ours, theirs = (fmean(getattr(trial, field) for trial in side) for side in (test, base))
+    return ours / theirs
+
+
 def cpu_ratios(test: Mapping[str, Sequence[Trial]], base: Mapping[str, Sequence[Trial]]) -> list[str]:
     """Cells for encoding and decoding: the mean over clips of the ratio of mean CPU times."""
-
-    def ratio(field: str, clip: str) -> float:
-        ours, theirs = (fmean(getattr(trial, field) for trial in side[clip]) for side in (test, base))
-        return ours / theirs
-
-    return [f"{fmean(ratio(field, clip) for clip in test):.2f}" for field in ("encode_cpu", "decode_cpu")]
+    ratios = ([cpu_ratio(field, test[clip], base[clip]) for clip in test] for field in ("encode_cpu", "decode_cpu"))
+    return [f"{fmean(each):.2f}" for each in ratios]

@@ -1,0 +1,1 @@
+"""What the benchmarks share: running codecs, timing them and reporting."""
