@@ -21,7 +21,7 @@ class InstantQueue:
         self.clip = clip
         self._capacity = capacity
         self._waiting = deque(first)
-        self._has_ended = False
+        self.has_ended = False
         self._changed = threading.Condition()
         self._stamps: dict[TrackId, list[int | None]] = {track: [] for track, _ in clip.tracks()}
         self._forgotten = 0  # frames before the first of `_stamps`
@@ -32,16 +32,16 @@ class InstantQueue:
     def put(self, instant: Instant) -> bool:
         """Waits for room. False if the queue has ended."""
         with self._changed:
-            self._changed.wait_for(lambda: self._has_ended or len(self._waiting) < self._capacity)
-            if not self._has_ended:
+            self._changed.wait_for(lambda: self.has_ended or len(self._waiting) < self._capacity)
+            if not self.has_ended:
                 self._waiting.append(instant)
                 self._changed.notify_all()
-            return not self._has_ended
+            return not self.has_ended
 
     def end(self) -> None:
         """Nothing more is taken, and nobody waits any longer. What is queued can still be read."""
         with self._changed:
-            self._has_ended = True
+            self.has_ended = True
             self._changed.notify_all()
 
     def read(self, start: int, count: int, *, alone: bool = False) -> Frames:
@@ -49,7 +49,7 @@ class InstantQueue:
         instants: list[Instant] = []
         with self._changed:
             while len(instants) < count:
-                self._changed.wait_for(lambda: self._waiting or self._has_ended)
+                self._changed.wait_for(lambda: self._waiting or self.has_ended)
                 if not self._waiting:
                     break
                 instants.append(self._waiting.popleft())

@@ -6,7 +6,7 @@ import io
 import os
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,7 @@ from mvpenc.container.writer import StreamWriter
 from mvpenc.errors import InputError, StreamError
 from mvpenc.media.output.atomic import atomic_file, lock_output
 from mvpenc.media.output.stream_output import stream_output
+from mvpenc.pipeline.record.queue import InstantQueue
 
 
 class SideShelf:
@@ -93,11 +94,9 @@ def check_destination(path: Path) -> None:
 class Tape(StreamWriter):
     """A file that is in the way stays until the first GOP is whole beside it. `cleanup` closes the new one."""
 
-    def __init__(
-        self, path: Path, header: Header, shelf: SideShelf, on_written: Callable[[int], None], cleanup: ExitStack
-    ) -> None:
+    def __init__(self, path: Path, header: Header, shelf: SideShelf, queue: InstantQueue, cleanup: ExitStack) -> None:
         self._shelf = shelf
-        self._on_written = on_written
+        self._queue = queue
         self._path, self._cleanup = path, cleanup
         self._is_file, self._has_moved = _is_file(path), False
         self._moving = cleanup.enter_context(ExitStack())
@@ -110,10 +109,14 @@ class Tape(StreamWriter):
         super().__init__(file, header._replace(features=header.features | Feature.LATE_SIDE_FILES.value))
 
     def write(self, gop: CodedGop, stamps: Stamps | None = None) -> None:
-        self._write_side_files()
-        super().write(gop, stamps)
-        self._make_safe()
-        self._on_written(gop.frames)
+        try:
+            self._write_side_files()
+            super().write(gop, stamps)
+            self._make_safe()
+        except BaseException:
+            self._queue.end()  # or an encoder that is waiting for frames would not see the failure
+            raise
+        self._queue.forget(gop.frames)
 
     def finish(self) -> None:
         self._write_side_files()

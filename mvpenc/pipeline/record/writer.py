@@ -154,6 +154,8 @@ class Writer:
                 error.add_note(f"The recording could not be finished: {failure}")
 
     def _check_open(self) -> None:
+        if self._queue is not None and self._queue.has_ended and not self._is_closed:
+            self._done.wait()  # for the cause
         if isinstance(self._outcome, BaseException):
             raise self._outcome
         if self._is_closed:
@@ -198,7 +200,7 @@ class Writer:
             settings = replace(settings, master=None)
         try:
             with ExitStack() as cleanup:
-                tape = Tape(self._path, header, self._shelf, queue.forget, cleanup)
+                tape = Tape(self._path, header, self._shelf, queue, cleanup)
                 summary = encode_source(
                     queue, self._path, settings, jobs=self._jobs, watcher=self._watcher, writer=tape
                 )

@@ -1,6 +1,7 @@
 """A recording outlives whatever happens to the program that makes it."""
 
 import errno
+import itertools
 import os
 import signal
 import subprocess
@@ -141,6 +142,18 @@ def test_a_failed_write_reaches_the_caller_and_destroys_nothing(path, monkeypatc
         writer.add_side_file("log.txt", "")
     assert list(path.parent.iterdir()) == [path]
     assert sound_gops(path) > sound if sound else path.read_bytes() == b"yesterday's"
+
+
+def test_a_failed_write_is_raised_without_waiting_for_more_frames(path, monkeypatch):
+    def fsync(_descriptor):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    writer, names = mvpenc.Writer(path, EXACT, jobs=2), map(str, itertools.count())
+    writer.add({"a": shade(0)})
+    writer.add({"a": shade(1)})
+    with pytest.raises(OSError, match="Input/output"):
+        wait_until(lambda: writer.add_side_file(next(names), ""))
 
 
 def test_a_place_that_cannot_be_written_is_refused_before_recording(path):
