@@ -70,6 +70,7 @@ class Feature(IntFlag):
     SIDE_FILES = 8
     ALPHA = 16
     FLOATS = 32
+    QUICK_EXACT = 64  # exact packets may use the quick coder
 
 
 KNOWN_FEATURES = sum(Feature)

@@ -50,6 +50,9 @@ class TrackErrors:
         return len(self.squared_errors)
 
     def add(self, reference: Picture, test: Picture) -> None:
+        if all(expected is actual for expected, actual in zip(reference, test, strict=True)):
+            self.squared_errors.append((0,) * len(reference))  # a lossless coder hands back its source
+            return
         if self.format.floating:
             self._add_floats(reference[0], test[0])
             return

@@ -15,52 +15,66 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mvpenc.clip import Format, Picture
+from mvpenc.codec.exact.predictors import IndexedPlane, PlanePredictors, code_predictors, fit_predictors
 from mvpenc.codec.gop.bits import BitReader, Bits, BitWriter
-from mvpenc.engine.exact_coder import PlaneLayout, TrackCoder
+from mvpenc.engine.exact_coder import PlaneLayout, QuickCoder, TrackCoder, count_values, look_up
 from mvpenc.errors import InputError, StreamError, UnsupportedError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+_QUICK_METHOD = 1
 
 
 @dataclass(frozen=True)
 class _Header:
     table_lengths: Sequence[int]  # entries, per plane in coding order
     sizes: Sequence[int]  # bytes of the tables, then of each picture
+    predictors: Sequence[PlanePredictors] = ()  # per plane, for the quick coder alone
 
 
 def encode_exact(
-    pictures: Sequence[Picture], format: Format, *, max_error: int = 0, invalid: tuple[int, ...] = ()
+    pictures: Sequence[Picture],
+    format: Format,
+    *,
+    max_error: int = 0,
+    invalid: tuple[int, ...] = (),
+    quick: bool = False,
 ) -> tuple[bytes, list[Picture]]:
     """The packet, and the pictures that it decodes to.
 
     No sample moves by more than `max_error`. A value in `invalid` stays as it is, and no other value becomes one.
+    A stream with a `quick` packet must set `Feature.QUICK_EXACT`.
     """
     _check(pictures, format, max_error)
     order = _coding_order(format)
+    pictures = [tuple(np.asarray(plane, format.dtype) for plane in picture) for picture in pictures]
+    sources = [[picture[plane] for picture in pictures] for plane in order]
     replacements, tables = [], []
-    for plane in order:
-        counts = np.zeros(format.peak + 1, dtype=np.int64)
-        for picture in pictures:
-            counts += np.bincount(picture[plane].ravel(), minlength=len(counts))
+    for source in sources:
+        counts = count_values(source)[: format.peak + 1]
         replacements.append(_merge_values(counts, max_error, invalid).astype(format.dtype))
         tables.append(np.unique(replacements[-1][counts > 0]))
 
-    coder, values_by_index = _picture_coder(tables, format, invalid)
+    layouts, values_by_index = _indexing(tables, format, invalid, quick)
     indices_by_value = []
     for values, replacement in zip(values_by_index, replacements, strict=True):
         indices = np.zeros(format.peak + 1, dtype=np.uint16)
         indices[values] = np.arange(len(values))
         indices_by_value.append(indices[replacement])
 
+    predictors = fit_predictors(list(map(IndexedPlane, layouts, sources, indices_by_value))) if quick else []
+    coder = _picture_coder(layouts, predictors)
     parts = [_encode_tables(tables, format)]
     reconstruction = []
     for picture in pictures:
-        planes = [lookup.take(picture[plane]) for lookup, plane in zip(indices_by_value, order, strict=True)]
+        planes = [look_up(table, picture[plane]) for table, plane in zip(indices_by_value, order, strict=True)]
         parts.append(coder.encode(planes))
-        reconstruction.append(_picture_from(planes, values_by_index, format))
+        reconstruction.append(_picture_from(planes, values_by_index, format) if max_error else picture)
     bits = BitWriter()
-    _code_header(bits, _Header([len(table) for table in tables], [len(part) for part in parts]), len(pictures))
+    _code_header(
+        bits, _Header([len(table) for table in tables], [len(part) for part in parts], predictors), len(pictures)
+    )
     return b"".join([bits.finish(), *parts]), reconstruction
 
 
@@ -68,7 +82,9 @@ def decode_exact(data: bytes, frames: int, format: Format, *, invalid: tuple[int
     """The packet's `frames` pictures. `invalid` must be what the encoder was given."""
     header, spans = _read_header(data, frames)
     coded_tables, *parts = (data[offset : offset + size] for offset, size in spans)
-    coder, values_by_index = _picture_coder(_decode_tables(coded_tables, header.table_lengths, format), format, invalid)
+    tables = _decode_tables(coded_tables, header.table_lengths, format)
+    layouts, values_by_index = _indexing(tables, format, invalid, quick=bool(header.predictors))
+    coder = _picture_coder(layouts, header.predictors)
     return [_picture_from(coder.decode(part), values_by_index, format) for part in parts]
 
 
@@ -87,7 +103,8 @@ def _check(pictures: Sequence[Picture], format: Format, max_error: int) -> None:
         if shapes != format.plane_shapes:
             raise InputError(f"picture {number} has planes of shape {shapes}, not {format.plane_shapes}.")
         for plane in picture:
-            if plane.dtype.kind not in "bui" or plane.min() < 0 or plane.max() > format.peak:
+            always_fits = plane.dtype.kind == "u" and 8 * plane.itemsize <= format.bit_depth
+            if not always_fits and (plane.dtype.kind not in "bui" or plane.min() < 0 or plane.max() > format.peak):
                 raise InputError(
                     f"picture {number} holds {plane.dtype} values from {plane.min()} to {plane.max()}, "
                     f"but {format.bit_depth}-bit samples are whole numbers from 0 to {format.peak}."
@@ -120,24 +137,29 @@ def _merge_values(counts: NDArray[np.int64], max_error: int, invalid: tuple[int,
     return replacement
 
 
-def _picture_coder(
-    tables: Sequence[NDArray[Any]], format: Format, invalid: tuple[int, ...]
-) -> tuple[TrackCoder, list[NDArray[Any]]]:
-    """The coder for these rising tables, and the value that each of its indices stands for: invalid ones first."""
+def _picture_coder(layouts: Sequence[PlaneLayout], predictors: Sequence[PlanePredictors]) -> TrackCoder | QuickCoder:
+    return QuickCoder(layouts, predictors) if predictors else TrackCoder(layouts)
+
+
+def _indexing(
+    tables: Sequence[NDArray[Any]], format: Format, invalid: tuple[int, ...], quick: bool
+) -> tuple[list[PlaneLayout], list[NDArray[Any]]]:
+    """The layouts for these rising tables, and the value that each of their indices stands for: invalid ones first."""
     layouts, values_by_index = [], []
     for table, plane in zip(tables, _coding_order(format), strict=True):
         missing = np.isin(table, invalid)
         # Two values make a mask, and the model of holes is the one that suits masks.
         holes = 1 if len(table) == 2 else min(int(missing.sum()), len(table) - 1)
+        holes = min(holes, 1) if quick else holes
         layouts.append(PlaneLayout(*format.plane_shapes[plane], holes, len(table) - holes))
         values_by_index.append(np.concatenate([table[missing], table[~missing]]).astype(format.dtype))
-    return TrackCoder(layouts), values_by_index
+    return layouts, values_by_index
 
 
 def _picture_from(
     indices: Sequence[NDArray[np.uint16]], values_by_index: Sequence[NDArray[Any]], format: Format
 ) -> Picture:
-    return tuple(values_by_index[place].take(indices[place]) for place in np.argsort(_coding_order(format)))
+    return tuple(look_up(values_by_index[place], indices[place]) for place in np.argsort(_coding_order(format)))
 
 
 def _table_coder(entries: int, format: Format) -> TrackCoder:
@@ -164,7 +186,8 @@ def _code_header(bits: Bits, header: _Header, frames: int) -> _Header:
     def given(values: Sequence[int], index: int) -> int:
         return values[index] if values else 0
 
-    if method := bits.unsigned(0):
+    method = bits.unsigned(_QUICK_METHOD if header.predictors else 0)
+    if method > _QUICK_METHOD:
         raise UnsupportedError(f"exact coding method {method} needs a newer mvpenc")
     planes = 1 + bits.unsigned(len(header.table_lengths) - 1, limit=2)
     lengths = [1 + bits.unsigned(given(header.table_lengths, i) - 1, limit=65535) for i in range(planes)]
@@ -172,7 +195,10 @@ def _code_header(bits: Bits, header: _Header, frames: int) -> _Header:
     for part in range(1 + frames):
         order = max(sizes[-1].bit_length() - 1, 0)
         sizes.append(bits.unsigned(given(header.sizes, part), order))
-    return _Header(lengths, sizes[1:])
+    if method != _QUICK_METHOD:
+        return _Header(lengths, sizes[1:])
+    predictors = header.predictors or [PlanePredictors()] * planes
+    return _Header(lengths, sizes[1:], [code_predictors(bits, each, frames) for each in predictors])
 
 
 def _read_header(data: bytes, frames: int) -> tuple[_Header, list[tuple[int, int]]]:

@@ -45,7 +45,7 @@ def within(pictures: Sequence[Picture], max_error: float) -> list[Picture]:
     return [(rounded(plane),) for (plane,) in pictures]
 
 
-def encode_floats(pictures: Sequence[Picture], format: Format) -> bytes:
+def encode_floats(pictures: Sequence[Picture], format: Format, *, quick: bool = False) -> bytes:
     keys = [_keys_of(plane) for (plane,) in pictures]
     table = keys[0].ravel()[:0]
     for plane in keys:
@@ -53,13 +53,17 @@ def encode_floats(pictures: Sequence[Picture], format: Format) -> bytes:
         if len(table) > _LONGEST_TABLE:
             shifts = range(format.bit_depth - 16, -1, -16)
             words = ([((each >> shift).astype(np.uint16),) for each in keys] for shift in shifts)
-            return varint(0) + b"".join(sized(encode_exact(each, _word_format(format))[0]) for each in words)
+            return varint(0) + b"".join(
+                sized(encode_exact(each, _word_format(format), quick=quick)[0]) for each in words
+            )
     # The gaps between values are alike, and so compress well when their bytes are sorted by significance.
     gaps = np.diff(table, prepend=table.dtype.type(0)).astype(table.dtype.newbyteorder(">"))
     packed = zlib.compress(gaps.view(np.uint8).reshape(len(table), -1).T.tobytes(), wbits=-15)
     indices = [(np.searchsorted(table, plane).astype(np.uint16),) for plane in keys]
     holes = _holes(table)
-    return varint(len(table)) + sized(packed) + encode_exact(indices, _word_format(format), invalid=holes)[0]
+    return (
+        varint(len(table)) + sized(packed) + encode_exact(indices, _word_format(format), invalid=holes, quick=quick)[0]
+    )
 
 
 def decode_floats(data: bytes, frames: int, format: Format) -> list[Picture]:

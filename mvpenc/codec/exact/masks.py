@@ -21,6 +21,14 @@ def invalid_values(track: Track) -> tuple[int, ...]:
     return tuple(value for value in (track.meaning.invalid if track.meaning else ()) if 0 <= value <= track.format.peak)
 
 
+def is_invalid(depth: NDArray[Any], invalid: Sequence[int]) -> NDArray[np.bool_]:
+    """As `np.isin`, which takes many times as long for the usual one or two values."""
+    found = np.zeros(depth.shape, bool)
+    for value in invalid:
+        found |= depth == value
+    return found
+
+
 def mask_format(track: Track) -> Format:
     return Format(track.format.width, track.format.height, "gray", max(len(invalid_values(track)).bit_length(), 1))
 
@@ -35,7 +43,7 @@ def mask_of(depth: NDArray[Any], track: Track) -> NDArray[Any]:
 
 def filled(depth: NDArray[Any], invalid: Sequence[int]) -> NDArray[Any]:
     """Each gap takes the reading before it in its row, or else the one after it, above it or below it."""
-    valid = ~np.isin(depth, invalid)
+    valid = ~is_invalid(depth, invalid)
     for _ in range(2):
         for _ in range(2):
             latest = np.maximum.accumulate(np.where(valid, np.arange(depth.shape[1]), 0), axis=1)
@@ -47,11 +55,10 @@ def filled(depth: NDArray[Any], invalid: Sequence[int]) -> NDArray[Any]:
 def levelled(depth: NDArray[Any], invalid: Sequence[int]) -> NDArray[Any]:
     """Each gap takes a typical reading. This is much quicker than `filled`, and good enough for a preview."""
     sample = depth[::8, ::8]
-    readings = sample[~np.isin(sample, invalid)]
-    depth = depth.copy()
-    for value in invalid if readings.size else ():
-        depth[depth == value] = np.sort(readings)[readings.size // 2]
-    return depth
+    readings = sample[~is_invalid(sample, invalid)]
+    return (
+        np.where(is_invalid(depth, invalid), np.sort(readings)[readings.size // 2], depth) if readings.size else depth
+    )
 
 
 def with_gaps(depth: NDArray[Any], mask: NDArray[Any] | None, track: Track) -> NDArray[Any]:

@@ -17,7 +17,9 @@ from mvpenc.codec.exact.floats import decode_floats, encode_floats, within
 from mvpenc.codec.gop.bits import BitReader, BitWriter
 
 
-def encode_pictures(pictures: Sequence[Picture], track: Track, max_error: float) -> tuple[bytes, list[Picture]]:
+def encode_pictures(
+    pictures: Sequence[Picture], track: Track, max_error: float, *, quick: bool = False
+) -> tuple[bytes, list[Picture]]:
     """The bytes, and the pictures that they decode to."""
     bits, is_new = BitWriter(), [True] * len(pictures)
     if track.clock:
@@ -25,9 +27,10 @@ def encode_pictures(pictures: Sequence[Picture], track: Track, max_error: float)
     new = [picture for picture, is_coded in zip(pictures, is_new, strict=True) if is_coded]
     if track.format.floating:
         decoded = within(new, max_error)
-        data = encode_floats(decoded, track.format)
+        data = encode_floats(decoded, track.format, quick=quick)
     else:
-        data, decoded = encode_exact(new, track.format, max_error=int(max_error), invalid=masks.invalid_values(track))
+        invalid = masks.invalid_values(track)
+        data, decoded = encode_exact(new, track.format, max_error=int(max_error), invalid=invalid, quick=quick)
     return bits.finish() + data, _repeated(decoded, is_new)
 
 

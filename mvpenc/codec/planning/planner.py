@@ -66,6 +66,11 @@ def max_error_of(track: Track, kind: Kind, settings: Settings) -> float | None:
     return 0 if settings.lossless or is_measured or track.format.floating or kind == "alpha" else None
 
 
+def is_quickly_exact(track: Track, kind: Kind, settings: Settings) -> bool:
+    """Whether the quick exact coder is used. The header says so before any picture is seen."""
+    return settings.preset == "live" and max_error_of(track, kind, settings) is not None
+
+
 def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
     preset = preset_for(settings, track.kind)
     offset = chroma_qp_offset(clip.track(track).format)
@@ -86,12 +91,12 @@ def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings:
     grey = format.layout not in ("gray", "rgb") and all(
         (plane == middle).all() for picture in pictures for plane in picture[1:]
     )
-    masked = not exact and bool(invalid) and any(np.isin(picture[0], invalid).any() for picture in pictures)
+    masked = not exact and bool(invalid) and any(masks.is_invalid(picture[0], invalid).any() for picture in pictures)
     span = None
     if format.layout == "gray" and format.bit_depth > 12:  # more than the engine has, and seldom all in use
         step = 8 if exact else 1  # a preview may clip a few values
         planes = (picture[0][::step, ::step] for picture in pictures)
-        readings = [plane[~np.isin(plane, invalid)] for plane in planes]
+        readings = [plane[~masks.is_invalid(plane, invalid)] for plane in planes]
         low = min((int(each.min()) for each in readings if each.size), default=0)
         high = max((int(each.max()) for each in readings if each.size), default=0)
         span = (low, high) if high > low else (min(low, format.peak - 1), min(low + 1, format.peak))

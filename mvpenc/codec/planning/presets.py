@@ -158,7 +158,7 @@ _DEPTH_YIELD = 1  # depth has about half the bits of texture
 
 def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> Preset:
     """`is_preview` is for the lower layers of an exact track, which nothing is predicted from."""
-    preset = _PRESETS["fast" if is_preview else settings.preset]
+    preset = _PRESETS["fast" if is_preview and settings.preset != "live" else settings.preset]
     # The fewer bits a stream has, the smaller the saving that is worth a search.
     rate_change = (settings.qp - 30) * _YIELD_PER_QP
     effort = replace(preset.effort, least_yield=math.inf if is_preview else preset.effort.least_yield - rate_change)

@@ -10,7 +10,7 @@ from mvpenc.codec.exact.track import encode_pictures, mask_track
 from mvpenc.codec.picture.packets import PacketWriter
 from mvpenc.codec.planes.layer import PlanesLayer
 from mvpenc.codec.planning.brief import Brief
-from mvpenc.codec.planning.planner import max_error_of
+from mvpenc.codec.planning.planner import is_quickly_exact, max_error_of
 from mvpenc.codec.residuals.layer import ResidualsLayer, residuals_layer
 
 
@@ -19,7 +19,8 @@ def encode_residuals(planes: PlanesLayer, brief: Brief, packets: PacketWriter) -
         described, pictures = brief.layout.clip.track(track), brief.frames[track]
         if brief.layout.plan.tracks[track].exact:
             max_error = max_error_of(described, track.kind, brief.settings) or 0
-            packets.rest[track, 3], decoded = encode_pictures(pictures, described, max_error)
+            quick = is_quickly_exact(described, track.kind, brief.settings)
+            packets.rest[track, 3], decoded = encode_pictures(pictures, described, max_error, quick=quick)
             packets.report(len(pictures))
         else:
             codes = map(brief.layout.converters[track].to_codes, pictures)

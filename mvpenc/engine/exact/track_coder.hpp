@@ -7,16 +7,9 @@
 #include <span>
 #include <vector>
 
-namespace mvpenc::exact {
+#include "exact/plane_layout.hpp"
 
-// An index below `holes` is a hole. The `levels` indices after those stand for rising values; there is
-// at least one.
-struct PlaneLayout {
-  int width;
-  int height;
-  int holes;
-  int levels;
-};
+namespace mvpenc::exact {
 
 class PlaneCoder;
 

@@ -11,6 +11,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from mvpenc.clip import Clip
+from mvpenc.codec.planning.planner import is_quickly_exact
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.container.header import Feature, Header
@@ -38,6 +39,8 @@ def plan_encoding(clip: Clip, settings: Settings) -> tuple[Header, int]:
     qp = None if settings.lossless or settings.bitrate else float(settings.qp)
     length = gop_length(clip, settings)
     features = Feature.EARLY_SPARE.value if clip.frames is None or clip.frames > length else 0
+    if any(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks()):
+        features |= Feature.QUICK_EXACT.value
     header = Header(clip, settings.preset, qp, others, features=features)
     opening_bytes(header)
     return header, length

@@ -49,7 +49,8 @@ def extract_stream(
                     clip=clip,
                     layers=min(layers, header.layers),
                     hidden=hidden,
-                    features=0 if is_one_gop else Feature.EARLY_SPARE.value,
+                    features=(0 if is_one_gop else Feature.EARLY_SPARE.value)
+                    | header.features & Feature.QUICK_EXACT.value,
                     side_bytes=_repack(sizes, contents, seconds or Fraction(0), records),
                 )
                 writer = StreamWriter(file, opening, side_records=records)

@@ -1,0 +1,194 @@
+#include "exact/quick_coder.hpp"
+
+#include <algorithm>
+#include <cassert>
+#include <utility>
+
+#include "exact/rans.hpp"
+#include "exact/residual_classes.hpp"
+#include "exact/wavefront.hpp"
+#include "exact/words.hpp"
+
+namespace mvpenc::exact {
+
+class QuickPlaneCoder {
+ public:
+  // `guide` is the plane coded just before this one if it has the same size, else null.
+  QuickPlaneCoder(const PlaneLayout& layout, const QuickPlaneCoder* guide)
+      : layout_(layout),
+        wavefront_(layout.width, layout.height),
+        current_(wavefront_),
+        previous_(wavefront_),
+        known_{&current_, &previous_, guide != nullptr ? &guide->current_ : nullptr},
+        forecast_(wavefront_),
+        indices_(wavefront_.front_size()),
+        folded_(wavefront_.front_size()),
+        models_(kContexts, SymbolModel()) {
+    assert(layout.holes <= 1);
+  }
+
+  // Adds to the first `used` of `shares`, and returns how many are then in use.
+  size_t encode(const uint16_t* indices, const Predictor& predictor, std::vector<Share>& shares, size_t used) {
+    if (is_constant()) return used;
+    const ResidualClasses classes(predictor.shift);
+    for_each_front(predictor, [&](const Front& front) {
+      const uint16_t* from = indices + wavefront_.raster_start(front);
+      const ptrdiff_t step = wavefront_.raster_step();
+#pragma GCC unroll 4
+      for (int i = 0; i < front.length; ++i) indices_[i] = from[i * step];
+      fold(front);
+      const size_t most = used + kMostShares * front.length;
+      if (shares.size() < most) shares.resize(most + most / 4);
+      used = write_symbols(front, classes, &shares[used]) - shares.data();
+    });
+    return used;
+  }
+
+  void decode(RansDecoder& decoder, const Predictor& predictor, uint16_t* indices) {
+    if (is_constant()) {
+      std::fill_n(indices, static_cast<size_t>(layout_.width) * layout_.height, 0);
+      return;
+    }
+    const ResidualClasses classes(predictor.shift);
+    for_each_front(predictor, [&](const Front& front) {
+      decoder = read_symbols(front, classes, decoder);
+      unfold(front);
+      uint16_t* to = indices + wavefront_.raster_start(front);
+      const ptrdiff_t step = wavefront_.raster_step();
+#pragma GCC unroll 4
+      for (int i = 0; i < front.length; ++i) to[i * step] = indices_[i];
+    });
+  }
+
+ private:
+  using Front = Wavefront::Front;
+
+  static constexpr size_t kMostShares = 3;  // of one sample: its symbol, and two pieces of plain bits
+
+  [[nodiscard]] bool is_constant() const { return layout_.holes + layout_.levels == 1; }
+
+  // Vectors run past a front's end. What they leave there is replaced by its margin and by the later fronts.
+  template <typename Code>
+  void for_each_front(const Predictor& predictor, Code code) {
+    std::swap(current_, previous_);
+    for (const Front& front : wavefront_) {
+      if (front.length > 0) {
+        make_forecast(wavefront_, front, known_, predictor, forecast_);
+        code(front);
+      }
+      Wavefront::extend(front, current_.levels.data());
+      Wavefront::extend(front, current_.symbols.data());
+    }
+  }
+
+  // Residuals are folded to 0, 1, 2, ... from the centre outwards, beginning on the prediction's side. Until the
+  // symbols are written, they only mark the holes.
+  void fold(const Front& front) {
+    const Words holes = splat_word(layout_.holes);
+    for (int i = 0; i < front.length; i += Wavefront::kLanes) {
+      const auto index = load<Words>(&indices_[i]);
+      const Lanes is_hole = index < holes;
+      const Words level = is_hole ? load<Words>(&forecast_.anchors[i]) : index - holes;
+      const Words away = negated_where(load<Words>(&forecast_.flips[i]), load<Words>(&forecast_.centres[i]) - level);
+      store(&folded_[i], ((away << 1) ^ as_words(as_lanes(away) >> 15)) & ~as_words(is_hole));
+      store(&current_.levels[front.start + i], level);
+      store(&current_.symbols[front.start + i], is_hole & kHoleSymbol);
+    }
+  }
+
+  void unfold(const Front& front) {
+    const Words holes = splat_word(layout_.holes);
+    const Words top = splat_word(layout_.levels - 1);
+    for (int i = 0; i < front.length; i += Wavefront::kLanes) {
+      const auto folded = load<Words>(&folded_[i]);
+      const Lanes is_hole = load<Words>(&current_.symbols[front.start + i]) == kHoleSymbol;
+      const Words away = negated_where(load<Words>(&forecast_.flips[i]), (folded >> 1) ^ -(folded & 1));
+      const Words level = lesser(load<Words>(&forecast_.centres[i]) - away, top);
+      store(&current_.levels[front.start + i], is_hole ? load<Words>(&forecast_.anchors[i]) : level);
+      store(&indices_[i], (level + holes) & ~as_words(is_hole));
+    }
+  }
+
+  [[gnu::noinline]] Share* write_symbols(Front front, const ResidualClasses& classes, Share* shares) {
+    uint16_t* symbols = &current_.symbols[front.start];
+    const uint16_t* contexts = forecast_.contexts.data();
+    const uint16_t* folded = folded_.data();
+    SymbolModel* models = models_.data();
+    for (int i = 0; i < front.length; ++i) {
+      assert(contexts[i] < kContexts);
+      SymbolModel& model = models[contexts[i]];
+      const int symbol = symbols[i] + classes.symbol_of(folded[i]);
+      symbols[i] = static_cast<uint16_t>(symbol);
+      *shares++ = model.share(symbol);
+      model.learn(symbol);
+      for (int done = 0; done < classes.bits(symbol); done += kPieceBits) [[unlikely]] {
+        const int piece = (folded[i] - classes.first(symbol)) >> done & ((1 << kPieceBits) - 1);
+        *shares++ = share_of_bits(piece, std::min(classes.bits(symbol) - done, kPieceBits));
+      }
+    }
+    return shares;
+  }
+
+  [[gnu::noinline]] RansDecoder read_symbols(Front front, const ResidualClasses& classes, const RansDecoder& start) {
+    RansDecoder decoder = start;
+    uint16_t* symbols = &current_.symbols[front.start];
+    const uint16_t* contexts = forecast_.contexts.data();
+    uint16_t* folded = folded_.data();
+    SymbolModel* models = models_.data();
+    for (int i = 0; i < front.length; ++i) {
+      assert(contexts[i] < kContexts);
+      SymbolModel& model = models[contexts[i]];
+      const int symbol = model.symbol_at(decoder.slot());
+      decoder.take(model.share(symbol));
+      model.learn(symbol);
+      int value = classes.first(symbol);
+      for (int done = 0; done < classes.bits(symbol); done += kPieceBits) [[unlikely]] {
+        const int bits = std::min(classes.bits(symbol) - done, kPieceBits);
+        const int piece = decoder.slot() >> (kShareBits - bits);
+        decoder.take(share_of_bits(piece, bits));
+        value += piece << done;
+      }
+      symbols[i] = static_cast<uint16_t>(symbol);
+      folded[i] = static_cast<uint16_t>(value);
+    }
+    return decoder;
+  }
+
+  PlaneLayout layout_;
+  Wavefront wavefront_;
+  CodedPlane current_;
+  CodedPlane previous_;
+  KnownPlanes known_;
+  Forecast forecast_;
+  std::vector<uint16_t> indices_;  // of one front
+  std::vector<uint16_t> folded_;   // likewise
+  std::vector<SymbolModel> models_;
+};
+
+QuickCoder::QuickCoder(std::span<const PlaneLayout> layouts) : layouts_(layouts.begin(), layouts.end()) {
+  for (size_t i = 0; i < layouts.size(); ++i) {
+    const bool guided = i > 0 && layouts[i].width == layouts[i - 1].width && layouts[i].height == layouts[i - 1].height;
+    planes_.push_back(std::make_unique<QuickPlaneCoder>(layouts[i], guided ? planes_.back().get() : nullptr));
+  }
+}
+
+QuickCoder::~QuickCoder() = default;
+
+std::vector<uint8_t> QuickCoder::encode(std::span<const uint16_t* const> planes,
+                                        std::span<const Predictor> predictors) {
+  assert(planes.size() == planes_.size() && predictors.size() == planes_.size());
+  size_t used = 0;
+  for (size_t i = 0; i < planes_.size(); ++i) used = planes_[i]->encode(planes[i], predictors[i], shares_, used);
+  return used > 0 ? rans_encode(std::span(shares_).first(used), words_) : std::vector<uint8_t>();
+}
+
+void QuickCoder::decode(std::span<const uint8_t> bytes, std::span<uint16_t* const> planes,
+                        std::span<const Predictor> predictors) {
+  assert(planes.size() == planes_.size() && predictors.size() == planes_.size());
+  words_.assign(std::max<size_t>((bytes.size() + 1) / 2, kStateWords) + 1, 0);
+  std::ranges::copy(bytes, reinterpret_cast<uint8_t*>(words_.data()));
+  RansDecoder decoder(words_);
+  for (size_t i = 0; i < planes_.size(); ++i) planes_[i]->decode(decoder, predictors[i], planes[i]);
+}
+
+}  // namespace mvpenc::exact
