@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mvpenc.clip import Format, Picture
+from mvpenc.codec.exact.masks import is_invalid
 from mvpenc.codec.exact.predictors import IndexedPlane, PlanePredictors, code_predictors, fit_predictors
 from mvpenc.codec.gop.bits import BitReader, Bits, BitWriter
 from mvpenc.engine.exact_coder import PlaneLayout, QuickCoder, TrackCoder, count_values, look_up
@@ -54,7 +55,7 @@ def encode_exact(
     for source in sources:
         counts = count_values(source)[: format.peak + 1]
         replacements.append(_merge_values(counts, max_error, invalid).astype(format.dtype))
-        tables.append(np.unique(replacements[-1][counts > 0]))
+        tables.append(np.flatnonzero(np.bincount(replacements[-1][counts > 0])))
 
     layouts, values_by_index = _indexing(tables, format, invalid, quick)
     indices_by_value = []
@@ -147,7 +148,7 @@ def _indexing(
     """The layouts for these rising tables, and the value that each of their indices stands for: invalid ones first."""
     layouts, values_by_index = [], []
     for table, plane in zip(tables, _coding_order(format), strict=True):
-        missing = np.isin(table, invalid)
+        missing = is_invalid(table, invalid)
         # Two values make a mask, and the model of holes is the one that suits masks.
         holes = 1 if len(table) == 2 else min(int(missing.sum()), len(table) - 1)
         holes = min(holes, 1) if quick else holes

@@ -21,6 +21,7 @@ from mvpenc.engine.lookahead import block_errors, compensate
 from mvpenc.errors import InputError
 
 _SUBGROUP = 16
+_PREVIEW_SUBGROUP = 64  # where all is quickly exact, anchors only make a preview, and each costs several exact pictures
 _QP_GROUP_LOG2 = {"texture": 4, "depth": 5, "alpha": 5}
 _THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unless the block size is set
 _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
@@ -29,7 +30,8 @@ _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matchi
 def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, jobs: int) -> tuple[GopPlan, list[str]]:
     """The plan, and notes for the user on what it leaves off."""
     count = len(next(iter(frames.values())))
-    subgroup = settings.subgroup or _SUBGROUP
+    all_quick = all(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
+    subgroup = settings.subgroup or (_PREVIEW_SUBGROUP if all_quick else _SUBGROUP)
     # In the middle, the first VOP is drawn from frames on both sides, and is nearest to all that inherit from it.
     key = (count - 1) // 2 if settings.align else 0
     tracks = {track: _track_plan(described, track.kind, frames[track], settings) for track, described in clip.tracks()}

@@ -6,6 +6,7 @@
 
 #include "exact/rans.hpp"
 #include "exact/residual_classes.hpp"
+#include "exact/symbol_model.hpp"
 #include "exact/wavefront.hpp"
 #include "exact/words.hpp"
 
@@ -23,7 +24,7 @@ class QuickPlaneCoder {
         forecast_(wavefront_),
         indices_(wavefront_.front_size()),
         folded_(wavefront_.front_size()),
-        models_(kContexts, SymbolModel()) {
+        model_(kContexts) {
     assert(layout.holes <= 1);
   }
 
@@ -36,7 +37,7 @@ class QuickPlaneCoder {
       const ptrdiff_t step = wavefront_.raster_step();
 #pragma GCC unroll 4
       for (int i = 0; i < front.length; ++i) indices_[i] = from[i * step];
-      fold(front);
+      fold(front, classes);
       const size_t most = used + kMostShares * front.length;
       if (shares.size() < most) shares.resize(most + most / 4);
       used = write_symbols(front, classes, &shares[used]) - shares.data();
@@ -51,7 +52,7 @@ class QuickPlaneCoder {
     }
     const ResidualClasses classes(predictor.shift);
     for_each_front(predictor, [&](const Front& front) {
-      decoder = read_symbols(front, classes, decoder);
+      read_symbols(front, classes, decoder);
       unfold(front);
       uint16_t* to = indices + wavefront_.raster_start(front);
       const ptrdiff_t step = wavefront_.raster_step();
@@ -65,6 +66,10 @@ class QuickPlaneCoder {
 
   static constexpr size_t kMostShares = 3;  // of one sample: its symbol, and two pieces of plain bits
 
+  // Counting is as slow as coding. After so many samples, one front in so many is enough.
+  static constexpr size_t kAllLearnt = size_t{1} << 19;
+  static constexpr size_t kLearningPeriod = 7;
+
   [[nodiscard]] bool is_constant() const { return layout_.holes + layout_.levels == 1; }
 
   // Vectors run past a front's end. What they leave there is replaced by its margin and by the later fronts.
@@ -75,24 +80,34 @@ class QuickPlaneCoder {
       if (front.length > 0) {
         make_forecast(wavefront_, front, known_, predictor, forecast_);
         code(front);
+        learn(front);
       }
       Wavefront::extend(front, current_.levels.data());
       Wavefront::extend(front, current_.symbols.data());
     }
   }
 
-  // Residuals are folded to 0, 1, 2, ... from the centre outwards, beginning on the prediction's side. Until the
-  // symbols are written, they only mark the holes.
-  void fold(const Front& front) {
+  // The shares stand still within a front, so its symbols do not wait for each other.
+  void learn(Front front) {
+    if (++fronts_ % kLearningPeriod != 0 && learnt_ >= kAllLearnt) return;
+    learnt_ += front.length;
+    const uint16_t* symbols = &current_.symbols[front.start];
+    const uint16_t* contexts = forecast_.contexts.data();
+    for (int i = 0; i < front.length; ++i) model_.learn(contexts[i], symbols[i]);
+  }
+
+  // Residuals are folded to 0, 1, 2, ... from the centre outwards, beginning on the prediction's side.
+  void fold(const Front& front, const ResidualClasses& classes) {
     const Words holes = splat_word(layout_.holes);
     for (int i = 0; i < front.length; i += Wavefront::kLanes) {
       const auto index = load<Words>(&indices_[i]);
       const Lanes is_hole = index < holes;
       const Words level = is_hole ? load<Words>(&forecast_.anchors[i]) : index - holes;
       const Words away = negated_where(load<Words>(&forecast_.flips[i]), load<Words>(&forecast_.centres[i]) - level);
-      store(&folded_[i], ((away << 1) ^ as_words(as_lanes(away) >> 15)) & ~as_words(is_hole));
+      const Words folded = (away << 1) ^ as_words(as_lanes(away) >> 15);
+      store(&folded_[i], folded);
       store(&current_.levels[front.start + i], level);
-      store(&current_.symbols[front.start + i], is_hole & kHoleSymbol);
+      store(&current_.symbols[front.start + i], is_hole ? splat(kHoleSymbol) : classes.symbols_of(folded));
     }
   }
 
@@ -110,17 +125,14 @@ class QuickPlaneCoder {
   }
 
   [[gnu::noinline]] Share* write_symbols(Front front, const ResidualClasses& classes, Share* shares) {
-    uint16_t* symbols = &current_.symbols[front.start];
+    const uint16_t* symbols = &current_.symbols[front.start];
     const uint16_t* contexts = forecast_.contexts.data();
     const uint16_t* folded = folded_.data();
-    SymbolModel* models = models_.data();
+    const Shares* model = model_.shares();
     for (int i = 0; i < front.length; ++i) {
       assert(contexts[i] < kContexts);
-      SymbolModel& model = models[contexts[i]];
-      const int symbol = symbols[i] + classes.symbol_of(folded[i]);
-      symbols[i] = static_cast<uint16_t>(symbol);
-      *shares++ = model.share(symbol);
-      model.learn(symbol);
+      const int symbol = symbols[i];
+      *shares++ = model[contexts[i]].of(symbol);
       for (int done = 0; done < classes.bits(symbol); done += kPieceBits) [[unlikely]] {
         const int piece = (folded[i] - classes.first(symbol)) >> done & ((1 << kPieceBits) - 1);
         *shares++ = share_of_bits(piece, std::min(classes.bits(symbol) - done, kPieceBits));
@@ -129,29 +141,28 @@ class QuickPlaneCoder {
     return shares;
   }
 
-  [[gnu::noinline]] RansDecoder read_symbols(Front front, const ResidualClasses& classes, const RansDecoder& start) {
-    RansDecoder decoder = start;
+  [[gnu::noinline]] void read_symbols(Front front, const ResidualClasses& classes, RansDecoder& decoder) {
+    size_t turn = decoder.turn();
     uint16_t* symbols = &current_.symbols[front.start];
     const uint16_t* contexts = forecast_.contexts.data();
     uint16_t* folded = folded_.data();
-    SymbolModel* models = models_.data();
+    const Shares* model = model_.shares();
     for (int i = 0; i < front.length; ++i) {
       assert(contexts[i] < kContexts);
-      SymbolModel& model = models[contexts[i]];
-      const int symbol = model.symbol_at(decoder.slot());
-      decoder.take(model.share(symbol));
-      model.learn(symbol);
+      const Shares& shares = model[contexts[i]];
+      const unsigned symbol = shares.symbol_at(decoder.slot(turn));
+      decoder.take(turn++, shares.of(symbol));
       int value = classes.first(symbol);
       for (int done = 0; done < classes.bits(symbol); done += kPieceBits) [[unlikely]] {
         const int bits = std::min(classes.bits(symbol) - done, kPieceBits);
-        const int piece = decoder.slot() >> (kShareBits - bits);
-        decoder.take(share_of_bits(piece, bits));
+        const int piece = decoder.slot(turn) >> (kShareBits - bits);
+        decoder.take(turn++, share_of_bits(piece, bits));
         value += piece << done;
       }
       symbols[i] = static_cast<uint16_t>(symbol);
       folded[i] = static_cast<uint16_t>(value);
     }
-    return decoder;
+    decoder.set_turn(turn);
   }
 
   PlaneLayout layout_;
@@ -162,7 +173,9 @@ class QuickPlaneCoder {
   Forecast forecast_;
   std::vector<uint16_t> indices_;  // of one front
   std::vector<uint16_t> folded_;   // likewise
-  std::vector<SymbolModel> models_;
+  SymbolModel model_;
+  size_t learnt_ = 0;  // samples
+  size_t fronts_ = 0;  // so far that had samples, in all pictures
 };
 
 QuickCoder::QuickCoder(std::span<const PlaneLayout> layouts) : layouts_(layouts.begin(), layouts.end()) {
@@ -179,15 +192,13 @@ std::vector<uint8_t> QuickCoder::encode(std::span<const uint16_t* const> planes,
   assert(planes.size() == planes_.size() && predictors.size() == planes_.size());
   size_t used = 0;
   for (size_t i = 0; i < planes_.size(); ++i) used = planes_[i]->encode(planes[i], predictors[i], shares_, used);
-  return used > 0 ? rans_encode(std::span(shares_).first(used), words_) : std::vector<uint8_t>();
+  return used > 0 ? rans_encode(std::span(shares_).first(used)) : std::vector<uint8_t>();
 }
 
 void QuickCoder::decode(std::span<const uint8_t> bytes, std::span<uint16_t* const> planes,
                         std::span<const Predictor> predictors) {
   assert(planes.size() == planes_.size() && predictors.size() == planes_.size());
-  words_.assign(std::max<size_t>((bytes.size() + 1) / 2, kStateWords) + 1, 0);
-  std::ranges::copy(bytes, reinterpret_cast<uint8_t*>(words_.data()));
-  RansDecoder decoder(words_);
+  RansDecoder decoder(bytes);
   for (size_t i = 0; i < planes_.size(); ++i) planes_[i]->decode(decoder, predictors[i], planes[i]);
 }
 

@@ -9,7 +9,7 @@
 
 #include "exact/forecast.hpp"
 #include "exact/plane_layout.hpp"
-#include "exact/symbol_model.hpp"
+#include "exact/rans.hpp"
 
 namespace mvpenc::exact {
 
@@ -34,8 +34,7 @@ class QuickCoder {
  private:
   std::vector<PlaneLayout> layouts_;
   std::vector<std::unique_ptr<QuickPlaneCoder>> planes_;
-  std::vector<Share> shares_;    // encoder only; kept from picture to picture for its memory
-  std::vector<uint16_t> words_;  // likewise, in both directions
+  std::vector<Share> shares_;  // encoder only; kept from picture to picture for its memory
 };
 
 }  // namespace mvpenc::exact

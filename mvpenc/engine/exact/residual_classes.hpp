@@ -7,7 +7,9 @@
 #include <cstdint>
 
 #include "exact/forecast.hpp"
+#include "exact/rans.hpp"
 #include "exact/symbol_model.hpp"
+#include "exact/words.hpp"
 
 namespace mvpenc::exact {
 
@@ -21,23 +23,21 @@ class ResidualClasses {
     }
   }
 
-  [[nodiscard]] uint16_t first(int symbol) const { return firsts_[symbol]; }
-  [[nodiscard]] int bits(int symbol) const { return bits_[symbol]; }
+  [[nodiscard]] uint16_t first(size_t symbol) const { return firsts_[symbol]; }
+  [[nodiscard]] int bits(size_t symbol) const { return bits_[symbol]; }
 
-  [[nodiscard]] int symbol_of(int folded) const { return kSymbolOf[std::min((folded - 1) >> shift_, kLastStart) + 1]; }
+  [[nodiscard]] Lanes symbols_of(Words folded) const {
+    const Lanes steps = as_lanes(lesser((folded - 1) >> shift_, splat_word(kStarts.back())));
+    Lanes symbols{};
+#pragma GCC unroll 13
+    for (const int start : kStarts) symbols -= steps > splat(start - 1);
+    return symbols & (folded != 0);
+  }
 
  private:
   // Of symbols 1 to 13, without a shift.
   static constexpr std::array kBits{0, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 9, 16};
   static constexpr std::array kStarts{0, 1, 2, 3, 4, 6, 10, 18, 34, 66, 130, 258, 770};
-  static constexpr int kLastStart = kStarts.back();
-  static constexpr auto kSymbolOf = [] {
-    std::array<uint8_t, kLastStart + 2> symbols{};
-    for (const int start : kStarts) {
-      for (int i = start; i <= kLastStart; ++i) ++symbols[i + 1];
-    }
-    return symbols;
-  }();
 
   int shift_;
   std::array<uint16_t, kSymbols> firsts_{};
@@ -49,7 +49,8 @@ inline constexpr int kPieceBits = 8;
 
 inline Share share_of_bits(int value, int bits) {
   assert(bits > 0 && bits <= kPieceBits && value >> bits == 0);
-  return {static_cast<uint16_t>(value << (kShareBits - bits)), static_cast<uint16_t>(1 << (kShareBits - bits))};
+  const int size = 1 << (kShareBits - bits);
+  return {static_cast<uint16_t>(value * size), static_cast<uint16_t>((value + 1) * size)};
 }
 
 }  // namespace mvpenc::exact

@@ -1,83 +1,93 @@
-// The odds of a few symbols in one context. They are counted as they come, and turned into shares now and then.
+// The odds of a few symbols in each of many contexts. They are counted, and turned into shares now and then.
 #pragma once
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <cassert>
+#include <cstddef>
 #include <cstdint>
+#include <vector>
 
+#include "exact/rans.hpp"
 #include "simd/lanes.hpp"
 
 namespace mvpenc::exact {
 
-inline constexpr int kSymbols = 15;
-inline constexpr int kShareBits = 15;
+inline constexpr unsigned kSymbols = 15;
 
-// A symbol's part of the numbers below 2^kShareBits.
-struct Share {
-  uint16_t start;
-  uint16_t size;
-};
+// How one context divides the slots.
+struct alignas(32) Shares {
+  std::array<uint16_t, kSymbols + 1> starts;
 
-// One cache line.
-class alignas(64) SymbolModel {
- public:
-  SymbolModel() {
-    counts_.fill(1);
-    refresh();
+  [[nodiscard]] Share of(size_t symbol) const {
+    assert(symbol < kSymbols);
+    return load<Share>(&starts[symbol]);
   }
 
-  [[nodiscard]] Share share(int symbol) const {
-    assert(symbol >= 0 && symbol < kSymbols);
-    return {starts_[symbol], static_cast<uint16_t>(starts_[symbol + 1] - starts_[symbol])};
-  }
-
-  [[nodiscard]] int symbol_at(int slot) const {
+  [[nodiscard]] unsigned symbol_at(int slot) const {
     assert(slot >= 0 && slot < 1 << kShareBits);
 #if defined(__AVX2__)
     // The last start is 2^15, which is negative as a lane.
-    const auto later = _mm256_movemask_epi8(bits_as<__m256i>(load(starts_.data()) > splat(slot)));
-    return std::countr_zero(static_cast<uint32_t>(later) >> 2 | 1U << 2 * (kSymbols - 1)) / 2;
+    const auto later = _mm256_movemask_epi8(bits_as<__m256i>(load(starts.data()) > splat(slot)));
+    return _tzcnt_u32(static_cast<uint32_t>(later) | 1U << 2 * kSymbols) / 2 - 1;
 #else
-    int symbol = 0;
-    for (int step = 8; step > 0; step /= 2) symbol += starts_[symbol + step] <= slot ? step : 0;
+    unsigned symbol = 0;
+    for (unsigned step = 8; step > 0; step /= 2) symbol += starts[symbol + step] <= slot ? step : 0;
     return symbol;
 #endif
   }
+};
 
-  void learn(int symbol) {
-    counts_[symbol] += kStep;
-    if (--wait_ == 0) [[unlikely]] {
-      refresh();
+class SymbolModel {
+ public:
+  explicit SymbolModel(size_t contexts) : shares_(1), tallies_(1) {
+    tallies_[0].counts.fill(1);
+    refresh(0);
+    shares_.resize(contexts, shares_[0]);
+    tallies_.resize(contexts, tallies_[0]);
+  }
+
+  [[nodiscard]] const Shares* shares() const { return shares_.data(); }
+
+  void learn(size_t context, size_t symbol) {
+    Tally& tally = tallies_[context];
+    tally.counts[symbol] += kStep;
+    if (--tally.wait == 0) [[unlikely]] {
+      refresh(context);
     }
   }
 
  private:
-  static constexpr int kStep = 8;  // what a symbol adds to its count, which starts at 1
-  static constexpr int kLongestWait = 255;
-  static constexpr int kMostCounted = 60000;
+  static constexpr uint32_t kStep = 8;  // what a symbol adds to its count, which starts at 1
+  static constexpr uint32_t kLongestWait = 255;
+  static constexpr uint32_t kMostCounted = 60000;
   static_assert(kMostCounted + kStep * kLongestWait < 1 << 16);
 
-  [[gnu::noinline]] void refresh() {
+  struct alignas(32) Tally {
+    std::array<uint16_t, kSymbols> counts;
+    uint16_t wait;  // symbols until the next refresh
+  };
+
+  [[gnu::noinline]] void refresh(size_t context) {
+    auto& [counts, wait] = tallies_[context];
+    auto& starts = shares_[context].starts;
     uint32_t total = 0;
-    for (const uint16_t count : counts_) total += count;
+    for (const uint16_t count : counts) total += count;
     const uint32_t scale = (((1U << kShareBits) - kSymbols) << 16) / total;
     uint32_t below = 0;
-    for (int symbol = 0; symbol < kSymbols; ++symbol) {
-      starts_[symbol] = static_cast<uint16_t>((below * scale >> 16) + symbol);
-      below += counts_[symbol];
+    for (unsigned symbol = 0; symbol < kSymbols; ++symbol) {
+      starts[symbol] = static_cast<uint16_t>((below * scale >> 16) + symbol);
+      below += counts[symbol];
     }
-    starts_[kSymbols] = 1 << kShareBits;
-    wait_ = static_cast<uint16_t>(std::min<uint32_t>(1 + total / (4 * kStep), kLongestWait));
+    starts[kSymbols] = 1 << kShareBits;
+    wait = static_cast<uint16_t>(std::min(1 + total / (4 * kStep), kLongestWait));
     if (total > kMostCounted) {
-      for (uint16_t& count : counts_) count /= 2;
+      for (uint16_t& count : counts) count /= 2;
     }
   }
 
-  std::array<uint16_t, kSymbols + 1> starts_{};
-  std::array<uint16_t, kSymbols> counts_{};
-  uint16_t wait_ = 0;  // symbols until the next refresh
+  std::vector<Shares> shares_;
+  std::vector<Tally> tallies_;
 };
 
 }  // namespace mvpenc::exact
