@@ -222,6 +222,6 @@ def _exact(chance: random.Random, format: Format, plan: GopPlan) -> bytes:
     small = Format(8, 8, format.layout, format.bit_depth)
     values = [0, format.peak, *numbers.integers(0, format.peak + 1, 200)][: chance.choice([1, 2, 3, 200])]
     picture = tuple(numbers.choice(values, shape).astype(format.dtype) for shape in small.plane_shapes)
-    data = encode_exact([picture] * plan.frames, small)[0]
+    data = encode_exact([picture] * plan.frames, small, quick=chance.random() < 0.5)[0]
     start = picture_spans(data, plan.frames)[0][0]
     return data[:start] + payload(chance, len(data) - start)

@@ -1,7 +1,7 @@
 """The cases of fuzz/pictures.py. They start behind the container, and the pictures' hashes are not checked.
 
 mutated: a GOP of tests/streams with changed bytes.  forged: a GOP whose syntax is sound, and whose values are random.
-blocks, exact: random payloads, straight into the engine's two coders.
+blocks, exact: random payloads, straight into the engine's coders.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.packets import CodedGop
 from mvpenc.container.reader import StreamReader
 from mvpenc.engine import picture
-from mvpenc.engine.exact_coder import PlaneLayout, TrackCoder
+from mvpenc.engine.exact_coder import MAX_WEIGHT, TAPS, PlaneLayout, Predictor, QuickCoder, TrackCoder
 from mvpenc.errors import MvpError
 
 _STREAMS = Path(__file__).parents[1] / "tests" / "streams"
@@ -157,14 +157,22 @@ def _random_blocks(chance: random.Random) -> Arrays:
     yield from (*result.deblocked, result.motion, result.contexts)
 
 
+def _random_predictor(chance: random.Random) -> Predictor:
+    most = chance.choice([0, 100, MAX_WEIGHT])
+    weights = tuple(chance.choice([-most, most, chance.randint(-most, most)]) for _ in range(TAPS))
+    return Predictor(weights, chance.choice([0, 3, 15]), chance.choice([0, 0, 7, 15]), chance.random() < 0.5)
+
+
 def _random_exact(chance: random.Random) -> Arrays:
+    quick = chance.random() < 0.5
     size = [chance.choice([1, 2, 7, 17, 40]) for _ in range(2)]
     chroma = [-(-side >> chance.randint(0, 1)) for side in size]
     layouts = []
     for rows, columns in chance.choice([[size], [size, chroma, chroma]]):
-        holes = chance.choice([0, 0, 1, 2, 300])
+        holes = chance.choice([0, 1] if quick else [0, 0, 1, 2, 300])
         layouts.append(PlaneLayout(rows, columns, holes, chance.choice([1, 2, 3, 256, 1000, 65536 - holes])))
-    coder = TrackCoder(layouts)
+    predictors = [(_random_predictor(chance), _random_predictor(chance)) for _ in layouts]
+    coder = QuickCoder(layouts, predictors) if quick else TrackCoder(layouts)
     for _ in range(chance.randint(1, 4)):
         planes = coder.decode(forgery.payload(chance, chance.choice([0, 3, 100, 4000])))
         assert all(plane.max() < each.holes + each.levels for plane, each in zip(planes, layouts, strict=True))

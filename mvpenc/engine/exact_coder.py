@@ -55,7 +55,7 @@ class TrackCoder:
 
 
 class QuickCoder:
-    """Like `TrackCoder`, for at most one kind of hole. Each plane has a predictor for the first picture, and one after."""
+    """Like `TrackCoder`, for at most one kind of hole. A plane has a first and a later predictor."""
 
     def __init__(self, layouts: Sequence[PlaneLayout], predictors: Sequence[tuple[Predictor, Predictor]]) -> None:
         self._layouts = layouts

@@ -26,6 +26,12 @@ def test_only_wholly_identical_input_is_infinite():
     assert math.isfinite(errors_of([0, 5]).mean_psnr())
 
 
+def test_a_picture_measured_against_itself_counts_as_a_frame_without_error():
+    errors, plane = errors_of([5]), np.ones((4, 4), np.uint8)
+    errors.add((plane,), (plane,))
+    assert errors.squared_errors == [(16 * 25,), (0,)]
+
+
 def test_the_largest_16_bit_errors_do_not_overflow():
     assert errors_of([65535], 16, size=512).pooled_psnr() == 0
 

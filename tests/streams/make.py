@@ -16,8 +16,9 @@ import mvpenc
 from mvpenc.clip import Clip, DepthMeaning, Format, TrackId
 from mvpenc.codec.encoder import encode_gop
 from mvpenc.codec.gop.tools import Tool
+from mvpenc.codec.planning.planner import is_quickly_exact
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.container.header import Header
+from mvpenc.container.header import Feature, Header
 from mvpenc.container.writer import StreamWriter
 from tests.generated_clips import MILLIMETRES, depth_track, film, make_clip
 
@@ -69,6 +70,9 @@ def recipes():
         "sensor_depth_bounded_error": Recipe(
             make_clip(Format(48, 32), 2, 3, depth_track(48, 32, 16, MILLIMETRES)), Settings(depth_max_error=4)
         ),
+        "quick_lossless_rgb_with_depth": Recipe(
+            make_clip(Format(40, 24, "rgb"), 1, 3, depth_track(48, 32, 16, two_gaps)), Settings("live", lossless=True)
+        ),
         "sensor_depth_alone_lossy": Recipe(
             make_clip(None, 2, 4, depth_track(48, 32, 16, two_gaps)), replace(slow, depth_qp=24)
         ),
@@ -107,7 +111,8 @@ def _encode(recipe, file):
         for _, *chroma in frames[TrackId(view, "texture")]:
             for plane in chroma:
                 plane.fill(128)
-    writer = StreamWriter(file, Header(clip, settings.preset, settings.qp))
+    is_quick = any(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
+    writer = StreamWriter(file, Header(clip, settings.preset, settings.qp, features=Feature.QUICK_EXACT * is_quick))
     length = settings.gop or clip.frames
     for first in range(0, clip.frames, length):
         part = {track: pictures[first : first + length] for track, pictures in frames.items()}

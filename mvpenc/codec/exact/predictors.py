@@ -22,7 +22,7 @@ from mvpenc.engine.exact_coder import (
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_PICTURES, _PLACES = 8, 768  # the sample: so many places in each of so many pictures
+_PICTURES, _PLACES = 8, 384  # the sample: so many places in each of so many pictures
 _REACH = 2  # of the neighbours, on either axis
 _TAP_BITS = (2, 4, 5, 8, 15)  # from flat surfaces between sharp edges to noise
 _ROUNDS = 3  # of reweighting, which keeps edges from ruling the fit

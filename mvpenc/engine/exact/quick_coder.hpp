@@ -1,5 +1,5 @@
 // The quick way to code a run of pictures whose samples are indices into a table of values: fixed weights, sixteen
-// samples at a time, and one symbol for each. docs/format/exact-quick.md is the specification.
+// samples at a time, and one symbol for each. docs/format/exact.md is the specification.
 #pragma once
 
 #include <cstdint>

@@ -10,6 +10,8 @@ from mvpenc.clip import Format
 from mvpenc.codec.exact.coder import decode_exact, encode_exact, picture_spans
 from mvpenc.errors import InputError, StreamError, UnsupportedError
 
+either_coder = pytest.mark.parametrize("quick", [False, True], ids=["usual", "quick"])
+
 
 def gray(frames, bit_depth=16):
     format = Format(frames[0].shape[1], frames[0].shape[0], "gray", bit_depth)
@@ -36,6 +38,7 @@ def random_plane(random, shape, peak, style):
     return np.where(random.random(shape) < 0.1, 0, ramp % (peak + 1))
 
 
+@either_coder
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(
     format=st.builds(
@@ -49,13 +52,13 @@ def random_plane(random, shape, peak, style):
     max_error=st.sampled_from([0, 0, 1, 4, 100_000]),
     invalid=st.sampled_from([(), (0,), (0, 65535), (7, 1, 255), (0, 1)]),
 )
-def test_any_format_round_trips_within_the_bound_and_keeps_invalid_samples(format, styles, max_error, invalid):
+def test_any_format_round_trips_within_the_bound_and_keeps_invalid_samples(format, styles, max_error, invalid, quick):
     random = np.random.default_rng(format.width)
     pictures = [
         tuple(random_plane(random, shape, format.peak, style).astype(format.dtype) for shape in format.plane_shapes)
         for style in styles
     ]
-    data, reconstruction = encode_exact(pictures, format, max_error=max_error, invalid=invalid)
+    data, reconstruction = encode_exact(pictures, format, max_error=max_error, invalid=invalid, quick=quick)
     decoded = decode_exact(data, len(pictures), format, invalid=invalid)
     for planes in zip(pictures, reconstruction, decoded, strict=True):
         for source, promised, result in zip(*planes, strict=True):
@@ -66,21 +69,24 @@ def test_any_format_round_trips_within_the_bound_and_keeps_invalid_samples(forma
             assert np.array_equal(source[either_invalid], result[either_invalid])
 
 
-def test_a_table_of_every_16_bit_value_round_trips():
+@either_coder
+def test_a_table_of_every_16_bit_value_round_trips(quick):
     pictures, format = gray([np.random.default_rng(0).permutation(65536).reshape(256, 256)])
-    assert np.array_equal(decode_exact(encode_exact(pictures, format)[0], 1, format), pictures)
+    assert np.array_equal(decode_exact(encode_exact(pictures, format, quick=quick)[0], 1, format), pictures)
 
 
-def test_strided_and_read_only_planes_are_coded():
+@either_coder
+def test_strided_and_read_only_planes_are_coded(quick):
     interleaved = np.dstack([texture(seed, 20) for seed in range(3)]).transpose(1, 0, 2)
     interleaved.flags.writeable = False
     picture, format = tuple(np.moveaxis(interleaved, 2, 0)), Format(20, 20, "rgb")
-    assert np.array_equal(decode_exact(encode_exact([picture], format)[0], 1, format), [picture])
+    assert np.array_equal(decode_exact(encode_exact([picture], format, quick=quick)[0], 1, format), [picture])
 
 
-def test_the_spans_hold_each_pictures_own_bytes():
+@either_coder
+def test_the_spans_hold_each_pictures_own_bytes(quick):
     pictures, format = gray([texture(seed, 24) for seed in range(4)], 8)
-    data, _ = encode_exact(pictures, format)
+    data, _ = encode_exact(pictures, format, quick=quick)
     spans = picture_spans(data, 4)
     assert [offset + size for offset, size in spans] == [offset for offset, _ in spans[1:]] + [len(data)]
     blanked = data[: spans[2][0]].ljust(len(data), b"\0")
@@ -105,16 +111,31 @@ def test_values_that_never_occur_cost_almost_nothing():
     assert size_of([500 + levels + levels**2 // 8]) < size_of([levels]) + 150
 
 
-def test_colour_planes_predict_each_other():
+@either_coder
+def test_colour_planes_predict_each_other(quick):
     green, format = texture() // 2, Format(128, 128, "rgb")
-    related, _ = encode_exact([(green + 9, green, green + 30)], format)
-    unrelated, _ = encode_exact([(green.T + 9, green, green[::-1] + 30)], format)
+    related, _ = encode_exact([(green + 9, green, green + 30)], format, quick=quick)
+    unrelated, _ = encode_exact([(green.T + 9, green, green[::-1] + 30)], format, quick=quick)
     assert len(related) < 0.75 * len(unrelated)
 
 
-def test_declaring_holes_saves_bytes():
+@either_coder
+def test_declaring_holes_saves_bytes(quick):
     depth = np.where(np.random.default_rng(1).random((128, 128)) < 0.1, 0, 1000 + texture().astype(int))
-    assert size_of([depth], invalid=(0,)) < 0.95 * size_of([depth])
+    assert size_of([depth], invalid=(0,), quick=quick) < 0.95 * size_of([depth], quick=quick)
+
+
+def test_the_quick_coder_stays_near_the_usual_one_on_smooth_pictures_and_on_wide_noise():
+    random = np.random.default_rng(3)
+    for frames in ([texture(seed, 256) for seed in range(3)], [random.normal(30000, 300, (256, 256))]):
+        assert size_of(frames, quick=True) < 1.1 * size_of(frames)
+
+
+def test_the_quick_coder_pays_little_for_what_stands_still():
+    frames = [texture() for _ in range(5)]
+    for number, frame in enumerate(frames):
+        frame[:16, :16] = texture(number, 16)
+    assert size_of(frames, 8, quick=True) < 1.25 * size_of(frames[:1], 8, quick=True)
 
 
 def test_a_looser_bound_gives_fewer_bytes():
@@ -122,11 +143,12 @@ def test_a_looser_bound_gives_fewer_bytes():
     assert sizes == sorted(set(sizes), reverse=True)
 
 
-def test_damaged_packets_give_an_error_or_pictures_in_range():
+@either_coder
+def test_damaged_packets_give_an_error_or_pictures_in_range(quick):
     format = Format(40, 36, "420", 10)
     random = np.random.default_rng(2)
     pictures = [tuple(random_plane(random, s, 1023, "ramp").astype("uint16") for s in format.plane_shapes)] * 3
-    data, _ = encode_exact(pictures, format, invalid=(0, 5))
+    data, _ = encode_exact(pictures, format, invalid=(0, 5), quick=quick)
     survivors = 0
     for position in [*range(40), *random.integers(0, len(data), 40)]:
         damaged = bytearray(data)
@@ -150,7 +172,7 @@ def test_a_cut_lengthened_or_mismatched_packet_is_a_stream_error():
 
 def test_an_unknown_method_asks_for_a_newer_decoder():
     with pytest.raises(UnsupportedError, match="newer"):
-        picture_spans(b"\x80\0\0", 1)
+        picture_spans(b"\xa0\0\0", 1)
 
 
 @pytest.mark.parametrize(

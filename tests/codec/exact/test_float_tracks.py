@@ -17,19 +17,20 @@ from mvpenc.errors import MvpError
 DEPTH = TrackId(0, "depth")
 
 
-def coded(bits, **settings):
+def coded(bits, preset="fast"):
     """Any bits at all, which include every kind of NaN; the second picture repeats the first."""
     track = Track(Format(12, 10, "gray", bits, floating=True), None, DepthMeaning("linear"), clock=Clock(Fraction(1)))
     clip = Clip((View("a", None, track),), 3)
     first, last = np.frombuffer(random.Random(bits).randbytes(30 * bits), f"f{bits // 8}").reshape(2, 10, 12)
     frames = {DEPTH: [(first,), (first.copy(),), (last,)]}
-    return clip, frames, encode_gop(clip, 0, frames, Settings("fast", **settings)).coded
+    return clip, frames, encode_gop(clip, 0, frames, Settings(preset)).coded
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("bits", [16, 32, 64])
-def test_any_bits_come_back(bits):
-    clip, frames, gop = coded(bits)
+@pytest.mark.parametrize("preset", ["live", "fast"])
+def test_any_bits_come_back(bits, preset):
+    clip, frames, gop = coded(bits, preset)
     assert [each.tobytes() for (each,) in decode_gop(clip, 0, gop)[DEPTH]] == [
         each.tobytes() for (each,) in frames[DEPTH]
     ]
