@@ -92,7 +92,7 @@ def _fit_plane(plane: IndexedPlane, guide: IndexedPlane | None) -> PlanePredicto
 def _sample(
     plane: IndexedPlane, frames: range, offsets: Sequence[tuple[int, int]], lag: int = 0
 ) -> NDArray[np.float64]:
-    """(1 + offsets, places): the index at each place, then those of its neighbours, `lag` pictures before each frame."""
+    """(1 + offsets, places): the index at each place, then its neighbours, `lag` pictures before each frame."""
     rows, columns = plane.layout.rows - _REACH, plane.layout.columns - 2 * _REACH
     count = min(_PLACES * _PICTURES // len(frames), rows * columns)
     across, down = np.array([(0, 0), *offsets]).T[:, :, None]
