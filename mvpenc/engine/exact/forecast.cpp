@@ -11,7 +11,7 @@ enum Neighbour : uint8_t { kW, kN, kNW, kNE, kWW, kNN };
 constexpr std::array<Offset, kOwnTaps> kOffsets{
     {{-1, 0}, {0, -1}, {-1, -1}, {1, -1}, {-2, 0}, {0, -2}, {1, -2}, {-2, -1}, {-1, -2}, {2, -2}}};
 
-// Where sixteen samples and their neighbours are stored.
+// Where a front's first sample and its neighbours are stored.
 struct Places {
   ptrdiff_t own;
   std::array<ptrdiff_t, kOwnTaps> neighbours;
@@ -29,7 +29,7 @@ class Neighbourhood {
   const Places* places_;
 };
 
-// The sum of weighted taps, in 1/256 level, with half a level added for rounding.
+// The sum of weighted taps, which are added in their order.
 class Estimate {
  public:
   explicit Estimate(const Predictor& predictor)
@@ -38,10 +38,8 @@ class Estimate {
   }
 
   void add(Words first, Words second) {
-    const Lanes pair = splat_pair(weights_);
+    sums_.add(limited(first), limited(second), weights_);
     weights_ += 2;
-    low_ += multiply_pairs(interleave_low(limited(first), limited(second)), pair);
-    high_ += multiply_pairs(interleave_high(limited(first), limited(second)), pair);
   }
 
   void add_slopes(Neighbourhood levels) {
@@ -49,16 +47,15 @@ class Estimate {
     add(levels.own() - levels[kNW], levels.own() - levels[kNE]);
   }
 
-  [[nodiscard]] Words whole() const { return as_words(pack(low_ >> 8, high_ >> 8)); }
-  [[nodiscard]] Lanes rest() const { return pack(low_ & 255, high_ & 255) - 128; }
+  [[nodiscard]] Words whole() const { return as_words(sums_.whole()); }
+  [[nodiscard]] Shorts rest() const { return sums_.rest(); }
 
  private:
-  [[nodiscard]] Lanes limited(Words tap) const { return as_lanes(tap) & (tap + limit_ <= limit_ + limit_); }
+  [[nodiscard]] Shorts limited(Words tap) const { return as_shorts(tap) & (tap + limit_ <= limit_ + limit_); }
 
   const int16_t* weights_;
   Words limit_;
-  Sums low_ = Sums{} + 128;
-  Sums high_ = Sums{} + 128;
+  WeightedSums sums_;
 };
 
 // The median of W, N and W + N - NW, as in JPEG-LS.
@@ -69,24 +66,26 @@ Words anchor_of(Neighbourhood levels) {
 }
 
 // A symbol rises with the logarithm of its residual, so one wild neighbour does not swamp the others.
-Lanes activity_of(Words symbols) { return as_lanes(symbols) & (symbols != kHoleSymbol); }
+Shorts activity_of(Words symbols) { return as_shorts(symbols) & (symbols != kHoleSymbol); }
 
 // Four digits in base 3, for whether each nearest level is short of the centre, on it or past it.
-Lanes digits_of(Neighbourhood levels, Words centre, Words flips) {
-  Lanes digits{};
+Shorts digits_of(Neighbourhood levels, Words centre, Words flips) {
+  Shorts digits{};
 #pragma GCC unroll 4
-  for (int i = kW; i <= kNE; ++i) digits = 3 * digits + clip(as_lanes(levels[i] - centre), -1, 1);
-  return as_lanes(negated_where(flips, as_words(digits))) + 40;
+  for (int i = kW; i <= kNE; ++i) {
+    digits = 3 * digits + lesser(greater(as_shorts(levels[i] - centre), splat_short(-1)), splat_short(1));
+  }
+  return as_shorts(negated_where(flips, as_words(digits))) + 40;
 }
 
 }  // namespace
 
-void make_forecast(const Wavefront& wavefront, const Wavefront::Front& front, const KnownPlanes& planes,
-                   const Predictor& predictor, Forecast& forecast) {
+[[gnu::flatten]] void make_forecast(const Wavefront& wavefront, const Wavefront::Front& front,
+                                    const KnownPlanes& planes, const Predictor& predictor, Forecast& forecast) {
   Places places{front.start, {}};
   for (int i = 0; i < kOwnTaps; ++i) places.neighbours[i] = wavefront.neighbour(front, kOffsets[i]);
 
-  for (int first = 0; first < front.length; first += Wavefront::kLanes) {
+  for (int first = 0; first < front.length; first += kWordLanes) {
     const auto around = [&](const std::vector<uint16_t>& plane) { return Neighbourhood(&plane[first], places); };
     const Neighbourhood levels = around(planes.current->levels);
     const Neighbourhood symbols = around(planes.current->symbols);
@@ -97,30 +96,30 @@ void make_forecast(const Wavefront& wavefront, const Wavefront::Front& front, co
 #pragma GCC unroll 5
     for (int i = 0; i < kOwnTaps; i += 2) estimate.add(levels[i] - anchor, levels[i + 1] - anchor);
     estimate.add_slopes(old_levels);
-    Lanes activity{};
+    Shorts activity{};
     if (planes.guide != nullptr) {
       estimate.add_slopes(around(planes.guide->levels));
       activity = 2 * activity_of(around(planes.guide->symbols).own());
     }
 
-    Lanes holes = -(around(planes.previous->symbols).own() == kHoleSymbol);
+    Shorts holes = -(around(planes.previous->symbols).own() == kHoleSymbol);
 #pragma GCC unroll 6
     for (int i = kW; i <= kNN; ++i) {
       holes = 2 * holes - (symbols[i] == kHoleSymbol);
       activity += activity_of(symbols[i]) << (i <= kN ? 1 : 0);
     }
-    const Lanes scale = lesser((activity + 1) >> 1, (activity >> 3) + 5);
+    const Shorts scale = lesser((activity + 1) >> 1, (activity >> 3) + 5);
 
     Words centre = anchor + estimate.whole();
     Words flips = as_words(estimate.rest() < 0);
-    const Lanes fraction = ((estimate.rest() ^ as_lanes(flips)) >> 5) & (scale < 8);
-    const Lanes plain = (4 * scale + fraction) * 81 + digits_of(levels, centre, flips);
-    const Lanes near_holes = kPlainContexts + 13 * holes;
-    Lanes context = holes == 0 ? plain : near_holes + 4 * lesser(scale >> 1, splat(2)) + fraction;
+    const Shorts fraction = ((estimate.rest() ^ as_shorts(flips)) >> 5) & (scale < 8);
+    const Shorts plain = (4 * scale + fraction) * 81 + digits_of(levels, centre, flips);
+    const Shorts near_holes = kPlainContexts + 13 * holes;
+    Shorts context = holes == 0 ? plain : near_holes + 4 * lesser(scale >> 1, splat_short(2)) + fraction;
     if (predictor.copies) {
       Words changes{};
       for (int i = kW; i <= kNE; ++i) changes |= levels[i] ^ old_levels[i];
-      const Lanes repeats = changes == 0;
+      const Shorts repeats = changes == 0;
       centre = repeats ? old_levels.own() : centre;
       flips &= ~as_words(repeats);
       context = repeats ? near_holes + 12 : context;

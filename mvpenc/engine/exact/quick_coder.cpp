@@ -99,24 +99,24 @@ class QuickPlaneCoder {
   // Residuals are folded to 0, 1, 2, ... from the centre outwards, beginning on the prediction's side.
   void fold(const Front& front, const ResidualClasses& classes) {
     const Words holes = splat_word(layout_.holes);
-    for (int i = 0; i < front.length; i += Wavefront::kLanes) {
+    for (int i = 0; i < front.length; i += kWordLanes) {
       const auto index = load<Words>(&indices_[i]);
-      const Lanes is_hole = index < holes;
+      const Shorts is_hole = index < holes;
       const Words level = is_hole ? load<Words>(&forecast_.anchors[i]) : index - holes;
       const Words away = negated_where(load<Words>(&forecast_.flips[i]), load<Words>(&forecast_.centres[i]) - level);
-      const Words folded = (away << 1) ^ as_words(as_lanes(away) >> 15);
+      const Words folded = (away << 1) ^ as_words(as_shorts(away) >> 15);
       store(&folded_[i], folded);
       store(&current_.levels[front.start + i], level);
-      store(&current_.symbols[front.start + i], is_hole ? splat(kHoleSymbol) : classes.symbols_of(folded));
+      store(&current_.symbols[front.start + i], is_hole ? splat_short(kHoleSymbol) : classes.symbols_of(folded));
     }
   }
 
   void unfold(const Front& front) {
     const Words holes = splat_word(layout_.holes);
     const Words top = splat_word(layout_.levels - 1);
-    for (int i = 0; i < front.length; i += Wavefront::kLanes) {
+    for (int i = 0; i < front.length; i += kWordLanes) {
       const auto folded = load<Words>(&folded_[i]);
-      const Lanes is_hole = load<Words>(&current_.symbols[front.start + i]) == kHoleSymbol;
+      const Shorts is_hole = load<Words>(&current_.symbols[front.start + i]) == kHoleSymbol;
       const Words away = negated_where(load<Words>(&forecast_.flips[i]), (folded >> 1) ^ -(folded & 1));
       const Words level = lesser(load<Words>(&forecast_.centres[i]) - away, top);
       store(&current_.levels[front.start + i], is_hole ? load<Words>(&forecast_.anchors[i]) : level);

@@ -1,4 +1,4 @@
-// The quick way to code a run of pictures whose samples are indices into a table of values: fixed weights, sixteen
+// The quick way to code a run of pictures whose samples are indices into a table of values: fixed weights, many
 // samples at a time, and one symbol for each. docs/format/exact.md is the specification.
 #pragma once
 

@@ -26,11 +26,11 @@ class ResidualClasses {
   [[nodiscard]] uint16_t first(size_t symbol) const { return firsts_[symbol]; }
   [[nodiscard]] int bits(size_t symbol) const { return bits_[symbol]; }
 
-  [[nodiscard]] Lanes symbols_of(Words folded) const {
-    const Lanes steps = as_lanes(lesser((folded - 1) >> shift_, splat_word(kStarts.back())));
-    Lanes symbols{};
+  [[nodiscard]] Shorts symbols_of(Words folded) const {
+    const Shorts steps = as_shorts(lesser((folded - 1) >> shift_, splat_word(kStarts.back())));
+    Shorts symbols{};
 #pragma GCC unroll 13
-    for (const int start : kStarts) symbols -= steps > splat(start - 1);
+    for (const int start : kStarts) symbols -= steps > splat_short(start - 1);
     return symbols & (folded != 0);
   }
 

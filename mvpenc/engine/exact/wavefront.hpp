@@ -1,5 +1,5 @@
 // A plane stored front by front. A front is the samples with the same x + 2y, from the top down. None of them is
-// predicted from another, so sixteen can be worked on at once.
+// predicted from another, so many can be worked on at once.
 #pragma once
 
 #include <algorithm>
@@ -8,6 +8,8 @@
 #include <cstdint>
 #include <cstdlib>
 #include <vector>
+
+#include "exact/words.hpp"
 
 namespace mvpenc::exact {
 
@@ -18,7 +20,6 @@ struct Offset {
 
 class Wavefront {
  public:
-  static constexpr int kLanes = 16;
   static constexpr int kReach = 2;  // of an offset on either axis, and so the margin at each end of a front
 
   struct Front {
@@ -43,8 +44,8 @@ class Wavefront {
   [[nodiscard]] auto end() const { return fronts_.end(); }
 
   // Both leave room for a vector that begins at the last sample.
-  [[nodiscard]] size_t plane_size() const { return size_ + kLanes; }
-  [[nodiscard]] size_t front_size() const { return longest_ + kLanes; }
+  [[nodiscard]] size_t plane_size() const { return size_ + kWordLanes; }
+  [[nodiscard]] size_t front_size() const { return longest_ + kWordLanes; }
 
   // Where the neighbour of the front's first sample is stored. Those of its other samples follow.
   [[nodiscard]] ptrdiff_t neighbour(const Front& front, Offset offset) const {
