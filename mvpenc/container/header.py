@@ -70,7 +70,8 @@ class Feature(IntFlag):
     SIDE_FILES = 8
     ALPHA = 16
     FLOATS = 32
-    LATE_SIDE_FILES = 64  # side records may lie before any GOP, and before the end record
+    QUICK_EXACT = 64  # exact packets may use the quick coder
+    LATE_SIDE_FILES = 128  # side records may lie before any GOP, and before the end record
 
 
 KNOWN_FEATURES = sum(Feature)
