@@ -5,10 +5,11 @@ A packet is its block-coded pictures, then its `rest` (layer 2's planes, or laye
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
+
+from zlib_ng import zlib_ng
 
 from mvpenc.clip import Frames, Picture, TrackId
 from mvpenc.codec.gop.layout import GopLayout
@@ -38,7 +39,7 @@ def hash_of(pictures: Iterable[Picture]) -> bytes:
     checksum = 0
     for picture in pictures:
         for plane in picture:
-            checksum = zlib.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, checksum)
+            checksum = zlib_ng.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, checksum)
     return checksum.to_bytes(HASH_BYTES, "little")
 
 

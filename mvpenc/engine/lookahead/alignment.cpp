@@ -142,7 +142,7 @@ void match_cells(const Plane& current, const Plane& reference, const MatchOption
     match.propose(own[up + std::min(1, columns - 1 - column)]);
     match.propose({});
     const Offset centre = whole(match.best());
-    const int radius = options.radius;
+    const int radius = match.is_settled() ? 0 : options.radius;
     for_each_square({-radius, -radius, 2 * radius + 1, 2 * radius + 1}, 1,
                     [&](int x, int y) { match.propose(centre + Offset{x, y} * 16); });
     for (int round = 0; round < 4 && !match.is_settled() && match.step_around(whole(match.best()), 16); ++round) {

@@ -109,15 +109,10 @@ TemplateMix& InterPredictor::fitted_mix(const Block& block) {
 }
 
 Corrections InterPredictor::corrections_of(MotionCache::Entry& entry) {
-  Corrections corrections;
-  if (entry.motion.refinement != Refinement::kSearchAndFlow) return corrections;
   for (const auto& [motion, known] : searched_) {
     if (motion == entry.motion) return known;
   }
-  for_each_square({0, 0, rect_.width, rect_.height}, kSearchSquare, [&](int x, int y) {
-    corrections.at(x, y) = cache_.luma(entry, rect_.x + x, rect_.y + y).correction;
-  });
-  return corrections;
+  return cache_.corrections(entry, rect_);
 }
 
 // Only luma that the cache has begun, and motion that differs from cell to cell, goes through the cache.

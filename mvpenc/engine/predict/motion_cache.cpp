@@ -100,6 +100,14 @@ MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
   return cell;
 }
 
+Corrections MotionCache::corrections(Entry& entry, const Rect& rect) {
+  Corrections found;
+  if (entry.motion.refinement != Refinement::kSearchAndFlow) return found;
+  for_each_square({0, 0, rect.width, rect.height}, kSearchSquare,
+                  [&](int x, int y) { found.at(x, y) = luma(entry, rect.x + x, rect.y + y).correction; });
+  return found;
+}
+
 // The four cells of a square share one search.
 Offset MotionCache::square_correction(Entry& entry, int x, int y) {
   const int square_x = x & -kSearchSquare;

@@ -76,6 +76,9 @@ class MotionCache {
     return predict_luma(entry, x, y);
   }
 
+  // What the symmetric search finds in each square of a block.
+  Corrections corrections(Entry& entry, const Rect& rect);
+
   Window samples(Entry& entry, int plane, int x, int y) {
     return plane == 0 ? luma(entry, x, y).window() : chroma(entry, plane, x, y);
   }

@@ -141,7 +141,25 @@ void TemplateMix::weigh(Weighting weighting) {
   offset_ += level + ((target_mean_ * kWeightUnit - level) >> 3) * 5;
 }
 
+void TemplateMix::predict_chroma_whole(int plane, Window out) {
+  std::array<BlockBuffer, kMixed> blocks;
+  WeightedSum<kMixed> sum;
+  for (int i = 0; i < candidates_.size(); ++i) {
+    if (candidates_[i].chroma_weight == 0) continue;
+    MotionCache::Entry& source = *candidates_[i].source;
+    predict_whole_chroma(state_, source.motion, cache_.corrections(source, rect_), plane, rect_, blocks[i].window());
+    sum.add(blocks[i].window(), candidates_[i].chroma_weight);
+  }
+  const Rect area = state_.in_plane(plane, rect_);
+  for_each_strip(area.width, area.height, [&](auto strip) {
+    strip.write(out, clip(sum.at([&](Window block) { return strip.read(block); }, 0), 0, state_.peak()));
+  });
+}
+
 void TemplateMix::predict(int plane, Window out) {
+  const auto is_whole = [&](const Candidate& each) { return moves_as_whole(state_, each.source->motion, rect_); };
+  if (plane > 0 && std::all_of(candidates_.begin(), candidates_.end(), is_whole))
+    return predict_chroma_whole(plane, out);
   const Rect cell = state_.in_plane(plane, {0, 0, kCellSize, kCellSize});
   for (const Candidate& candidate : candidates_) {
     if (plane == 0 && candidate.luma_weight != 0) cache_.prepare(*candidate.source, rect_);

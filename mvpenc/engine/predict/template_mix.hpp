@@ -43,6 +43,7 @@ class TemplateMix {
   int gather(Source source, Template& out) const;
   void try_motion(const Motion& motion);
   void add_block_products();
+  void predict_chroma_whole(int plane, Window out);
 
   const PictureState& state_;
   MotionCache& cache_;

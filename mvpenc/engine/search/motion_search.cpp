@@ -82,6 +82,8 @@ Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) {
   Priced<Offset> best = {{}, kNoCost};
   BoundedList<Offset, 64> tried;
   BlockBuffer spare;
+  const int sparseness = std::clamp(rect.height / 8, 1, 4);  // a tall block is matched by some of its rows
+  const auto sparse = [&](Window rows) { return Window{rows.data, rows.stride * sparseness}; };
   const auto offer = [&](Offset offset) {
     offset = rounded(offset, 16);
     if (tried.contains(offset)) return;
@@ -89,7 +91,8 @@ Priced<Offset> MotionSearch::search_whole_samples(int reference, bool wide) {
     const Window area = fetch(from.planes[0], {rect.x + offset.x / 16, rect.y + offset.y / 16, rect.width, rect.height},
                               spare.window());
     const int error = from.is_residual ? judge_.rough_error(Motion::single(reference, Vector::shift(offset)))
-                                       : sad(judge_.source(0), area, rect.width, rect.height);
+                                       : sparseness * sad(sparse(judge_.source(0)), sparse(area), rect.width,
+                                                          rect.height / sparseness);
     const float cost = static_cast<float>(error) + vector_cost(reference, offset);
     if (cost < best.cost) best = {offset, cost};
   };

@@ -54,6 +54,7 @@ void TreeSearch::Snapshot::exchange(PictureState& state, const Rect& rect, bool 
 const std::vector<Step>& TreeSearch::plan(const Node& root) {
   judge_.start_tree();
   steps_.clear();
+  level_store_.clear();
   found_ = {};
   has_findings_.reset();
   search_node(root, kNoCost, 0);
@@ -95,9 +96,11 @@ float TreeSearch::search_block(const Rect& rect, float limit) {
   const Trial& best = judge_.best();
   Step& step = steps_.back();
   step.block = best.block;
-  for (size_t i = 0; i < step.type_choices.size(); ++i) {
-    step.type_choices[i] =
-        static_cast<int8_t>(best.residual.transforms[i].is_coded() ? best.residual.transforms[i].type_choice : -1);
+  for (size_t i = 0; i < step.levels.size(); ++i) {
+    const Levels& levels = best.residual.transforms[i];
+    if (!levels.is_coded()) continue;
+    step.levels[i] = {levels.last, levels.type_choice, std::ssize(level_store_)};
+    level_store_.insert(level_store_.end(), levels.values.begin(), levels.values.begin() + levels.last + 1);
   }
   return best.cost * judge_.importance;
 }
@@ -174,22 +177,20 @@ bool TreeSearch::is_in_place(const Step& step) {
 
 Block TreeSearch::realise(const Step& step, Residual& residual, std::array<BlockBuffer, 3>& predictions) {
   Block block = step.block;
-  residual.clear();
+  for (size_t i = 0; i < step.levels.size(); ++i) {
+    Levels& levels = residual.transforms[i];
+    levels.last = step.levels[i].last;
+    levels.type_choice = step.levels[i].type_choice;
+    std::copy_n(level_store_.begin() + step.levels[i].start, levels.last + 1, levels.values.begin());
+  }
   if (state_.predicted_luma.data == nullptr && is_in_place(step)) return block;
-  judge_.start_block(block.rect);
   reconstruct_block(state_, judge_.cache, block, residual, [&](const TransformBlock& transform, Window prediction) {
-    const int type_choice = step.type_choices[transform.plane == 0 ? transform.index : 3 + transform.plane];
-    if (type_choice < 0) return;
-    judge_.quantise_transform(block, transform, prediction, type_choice, residual.of(transform.plane, transform.index));
+    if (!residual.of(transform.plane, transform.index).is_coded()) return;
     const Rect area = state_.in_plane(transform.plane, block.rect);
     copy_block(prediction,
                predictions[transform.plane].window().at(transform.rect.x - area.x, transform.rect.y - area.y),
                transform.rect.width, transform.rect.height);
   });
-  if (!block.is_intra() && !residual.is_coded()) {
-    block.has_residual = false;
-    block.transform_split = Split::kNone;
-  }
   return block;
 }
 

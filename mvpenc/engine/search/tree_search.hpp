@@ -11,9 +11,15 @@ namespace mvpenc {
 
 // One node of the chosen tree, in coding order.
 struct Step {
+  struct KeptLevels {
+    int last = -1;
+    int type_choice = 0;
+    ptrdiff_t start = 0;  // in the search's store
+  };
+
   Split split = Split::kNone;
   Block block;
-  std::array<int8_t, 6> type_choices{};  // of each transform block, or -1 where it has no levels
+  std::array<KeptLevels, 6> levels{};  // of each transform block
 };
 
 class TreeSearch {
@@ -24,8 +30,7 @@ class TreeSearch {
   // Leaves the tree's area marked as not decoded.
   const std::vector<Step>& plan(const Node& root);
 
-  // Quantises and reconstructs a chosen block for good, by the decoder's path. Keeps the coded transform blocks'
-  // predictions.
+  // Reconstructs a chosen block for good, by the decoder's path. Keeps the coded transform blocks' predictions.
   Block realise(const Step& step, Residual& residual, std::array<BlockBuffer, 3>& predictions);
 
  private:
@@ -47,6 +52,7 @@ class TreeSearch {
   Judge judge_;
   PictureState& state_;
   std::vector<Step> steps_;
+  std::vector<int16_t> level_store_;  // of every block that the tree has tried
   FoundVectors found_{};
   int64_t searched_blocks_ = 0;  // those that no quick skip has settled
   std::bitset<1024> has_findings_;

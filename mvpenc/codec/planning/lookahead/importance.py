@@ -24,7 +24,6 @@ from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
 _WORTH_CODING = 0.22  # the energy, in squared quantiser steps, from which a coefficient is likely to be coded
 _LEAST_SIDE = 160  # of a halved picture's longer side
 _STEP_PER_HALVING = 0.5  # a coefficient has half the size that it has in the larger block which the cell stands for
-_FINEST = 4
 _BATCH = 8  # pictures whose predictions are held at once
 
 
@@ -119,7 +118,7 @@ def _predictions(
             reference = matched_in_brightness(
                 sources[link.picture.track].pyramid(link.picture.frame, halvings), current, shape.peak
             )
-        found.motion[link] = estimate_motion(current, reference, shape, step, _FINEST)
+        found.motion[link] = estimate_motion(current, reference, shape, step)
         found.planes.append(compensate(reference[0], found.motion[link], shape))
         found.sources.append((link,))
     for second in range(1, len(found.planes)):

@@ -31,11 +31,8 @@ def spread(values: NDArray[Number], size: tuple[int, ...], halvings: int) -> NDA
     return values.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
 
-def estimate_motion(current: Pyramid, reference: Pyramid, shape: Shape, step: float, finest_step: int = 4) -> Vectors:
-    """Each cell's vector into `reference`, to `finest_step` sixteenths of a sample.
-
-    `step` is the quantiser's: less than that is noise.
-    """
+def estimate_motion(current: Pyramid, reference: Pyramid, shape: Shape, step: float) -> Vectors:
+    """Each cell's vector into `reference`, to a quarter sample. `step` is the quantiser's: less than that is noise."""
     vectors = np.zeros((1, 1, 2), np.int32)
     for level in reversed(range(len(current))):
         start = 2 * spread(vectors, current[level].shape, 1)
@@ -45,7 +42,7 @@ def estimate_motion(current: Pyramid, reference: Pyramid, shape: Shape, step: fl
             reference[level],
             start,
             radius=(_COARSEST_RADIUS, 2)[from_top] if from_top < 2 else 0,
-            finest_step=16 if level else finest_step,
+            finest_step=16 if level else 4,
             smoothness=round(step * _SMOOTHNESS) >> level,
             peak=shape.peak,
         )
