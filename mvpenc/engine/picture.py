@@ -120,6 +120,9 @@ class Effort:
     level_lambda: float = 1.2  # the price of a level's bits, over lambda: a level also makes its neighbours dearer
     # A merge candidate is taken at once, for a block of any size, if no 16x16 samples have more error than these bits.
     quick_skip_below: float = 0
+    largest_searched: int = TREE_SIZE  # a square with a longer side is split, unless it is skipped at once
+    motion_care: int = 2  # 1 searches only near the vectors that are known, and 0 also refines them less
+    least_coded_error: float = 0  # bits per sample of a prediction's error, under which no level is tried
 
 
 class Search(NamedTuple):

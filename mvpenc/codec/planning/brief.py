@@ -46,7 +46,7 @@ def make_brief(layout: GopLayout, frames: Frames, settings: Settings, jobs: int)
         track: quantiser_step(leaf_qp(settings, track.kind, plan.frames), layout.shape(track).peak)
         for track in plan.tracks
     }
-    outlook = look_ahead(layout, sources, steps, jobs, preset_for(settings, "texture").halvings)
+    outlook = look_ahead(layout, sources, steps, jobs, preset_for(settings, "texture").outlook_side)
     return Brief(layout, frames, settings, sources, presets, steps, outlook)
 
 
@@ -123,4 +123,6 @@ class Brief:
         luma_level, chroma_level = preset.filtered_levels
         level = _OVERLAY_FILTER_LEVEL if spec.level == OVERLAY else spec.level
         planes = 3 if level >= chroma_level else int(level >= luma_level)
-        return Filtering(spec.level >= preset.learned_level, planes, preset.wiener_sampling)
+        return Filtering(
+            spec.level >= preset.learned_level, planes, preset.wiener_sampling if spec.level < ANCHOR else 1
+        )

@@ -25,22 +25,22 @@ class Preset:
     filtered_levels: tuple[int, int]  # the lowest levels of pictures whose luma, and chroma, get a Wiener filter
     learned_level: int  # the lowest level that gets the learned filter, which is slow to decode
     denoised_level: int = 0  # the lowest level that gets the temporal filter
-    halvings: int = 0  # of the pictures that the look-ahead sees
-    wiener_sampling: int = 1  # a Wiener filter is designed from one tree in so many
+    outlook_side: float = math.inf  # the look-ahead halves pictures while their longer side stays at least this
+    wiener_sampling: int = 1  # a B picture's Wiener filter is designed from one tree in so many
     tries_overlays: bool = True  # otherwise an anchor's frame is always its VOP
 
 
 _FAST_TOOLS = USUAL_TOOLS & ~(
     Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES
 )
-_FASTER_TOOLS = _FAST_TOOLS & ~(Tool.LEARNED_FILTER | Tool.WEDGE)
+_FASTER_TOOLS = _FAST_TOOLS & ~(Tool.LEARNED_FILTER | Tool.WEDGE | Tool.REFINE)
 
 _PRESETS = {
     "live": Preset(
-        _FASTER_TOOLS & ~(Tool.LRMA | Tool.REFINE | Tool.SIGNS),
+        _FASTER_TOOLS & ~(Tool.LRMA | Tool.SIGNS | Tool.SUBBLOCK_MERGE | Tool.HINTS | Tool.WIENER),
         split_depth=0,
         effort=Effort(
-            merge_candidates=3,
+            merge_candidates=2,
             inter_trials=1,
             intra_trials=1,
             searched_references=1,
@@ -53,13 +53,16 @@ _PRESETS = {
             skip_search_below=8.0,
             least_yield=-6.0,
             least_stage_yield=-8.5,
-            quick_skip_below=40.0,
+            quick_skip_below=80.0,
+            largest_searched=32,
+            motion_care=0,
+            least_coded_error=0.1,
         ),
         filter_reach=1,
         filtered_levels=(ANCHOR, KEY),
         learned_level=KEY,
         denoised_level=ANCHOR,
-        halvings=2,
+        outlook_side=128,
         wiener_sampling=4,
         tries_overlays=False,
     ),
@@ -80,13 +83,16 @@ _PRESETS = {
             skip_search_below=5.0,
             least_yield=-6.0,
             least_stage_yield=-9.5,
-            quick_skip_below=20.0,
+            quick_skip_below=30.0,
+            largest_searched=32,
+            motion_care=1,
+            least_coded_error=0.04,
         ),
         filter_reach=2,
         filtered_levels=(4, ANCHOR),
         learned_level=KEY,
         denoised_level=ANCHOR,
-        halvings=1,
+        outlook_side=256,
         wiener_sampling=4,
         tries_overlays=False,
     ),
@@ -111,6 +117,7 @@ _PRESETS = {
         filter_reach=2,
         filtered_levels=(3, 5),
         learned_level=KEY,
+        outlook_side=320,
     ),
     "medium": Preset(
         USUAL_TOOLS & ~(Tool.THREE_WAY | Tool.MMVD),
@@ -133,6 +140,7 @@ _PRESETS = {
         filter_reach=5,
         filtered_levels=(2, 3),
         learned_level=ANCHOR,
+        outlook_side=320,
     ),
     "slow": Preset(
         USUAL_TOOLS,

@@ -60,30 +60,35 @@ int round_to(int value, int step) { return (value + step / 2) & -step; }
 
 }  // namespace
 
-MergeList merge_candidates(const PictureState& state, const Rect& rect) {
+MergeList merge_candidates(const PictureState& state, const Rect& rect, int wanted) {
   MergeList list;
   const auto add = [&](const Motion& motion) {
     if (motion.exists() && !list.full() && !list.contains(motion)) list.push(motion);
   };
+  const auto add_at = [&](Point point) {
+    if (list.size() < wanted) add(motion_at(state, point));
+  };
   const auto add_hint = [&](int hint) {
-    if (hint < state.hint_count()) add(state.hint_at(hint, rect.centre_x(), rect.centre_y()));
+    if (hint < state.hint_count() && list.size() < wanted) add(state.hint_at(hint, rect.centre_x(), rect.centre_y()));
   };
   const auto adjacent = neighbours_of(rect, 0);
-  add(motion_at(state, adjacent[0]));
-  add(motion_at(state, adjacent[1]));
+  add_at(adjacent[0]);
+  add_at(adjacent[1]);
   add_hint(0);
-  add(motion_at(state, adjacent[2]));
-  add(motion_at(state, adjacent[3]));
+  add_at(adjacent[2]);
+  add_at(adjacent[3]);
   for (int hint = 1; hint < kMaxHints; ++hint) add_hint(hint);
-  add(motion_at(state, adjacent[4]));
+  add_at(adjacent[4]);
+  if (list.size() >= wanted) return list;
   if (list.size() >= 2) add(combination(rect, list[0], list[1]));
-  add(motion_at(state, {rect.x - 1, rect.y}));
-  add(motion_at(state, {rect.x, rect.y - 1}));
+  add_at({rect.x - 1, rect.y});
+  add_at({rect.x, rect.y - 1});
   for (const int gap : {8, 24}) {
     for (const Point point : neighbours_of(rect, gap)) {
-      if (list.size() < kMergeCandidates - 1) add(motion_at(state, point));
+      if (list.size() < kMergeCandidates - 1) add_at(point);
     }
   }
+  if (list.size() >= wanted) return list;
   if (state.reference_count() > 1) add(Motion::pair(Motion::single(0, {}), Motion::single(1, {})));
   for (int reference = 0; reference < state.reference_count(); ++reference) add(Motion::single(reference, {}));
   while (!list.full()) list.push(Motion::single(0, {}));

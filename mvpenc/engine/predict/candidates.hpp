@@ -9,8 +9,8 @@ namespace mvpenc {
 
 using MergeList = BoundedList<Motion, kMergeCandidates>;
 
-// Always full. Refinement is left off.
-MergeList merge_candidates(const PictureState& state, const Rect& rect);
+// At least the first `wanted`. Refinement is left off.
+MergeList merge_candidates(const PictureState& state, const Rect& rect, int wanted);
 
 // Two predictors of a vector into `reference`. `first` is the block's other motion, when this is its second vector.
 std::array<Vector, 2> vector_predictors(const PictureState& state, const Rect& rect, int reference,

@@ -37,14 +37,14 @@ Motion motion_of_cell(const PictureState& state, const Block& block, int x, int 
   return block.motion;
 }
 
-const MergeList& InterPredictor::merges() {
-  if (merges_.size() == 0) merges_ = merge_candidates(state_, rect_);
+const MergeList& InterPredictor::merges(int wanted) {
+  if (merges_.size() < wanted) merges_ = merge_candidates(state_, rect_, wanted);
   return merges_;
 }
 
 void InterPredictor::derive_motion(Block& block) {
   Motion& motion = block.motion;
-  const auto merged = [&](int index) { return refined(state_, merges()[index], Refinement::kSearchAndFlow); };
+  const auto merged = [&](int index) { return refined(state_, merges(index + 1)[index], Refinement::kSearchAndFlow); };
   if (block.sends_vector()) {
     for (int slot = 0; slot < motion.count(); ++slot) {
       const VectorDifference& difference = block.differences[slot];
@@ -54,7 +54,7 @@ void InterPredictor::derive_motion(Block& block) {
     }
     motion = refined(state_, motion, Refinement::kFlow);
   } else if (block.mode == Mode::kMmvd) {
-    motion = refined(state_, with_mmvd_offset(state_, rect_, merges()[block.candidate], block.mmvd_offset),
+    motion = refined(state_, with_mmvd_offset(state_, rect_, merges(kMmvdBases)[block.candidate], block.mmvd_offset),
                      Refinement::kFlow);
   } else {
     motion = merged(block.mode == Mode::kSubblockMerge ? 0 : block.candidate);
@@ -101,7 +101,7 @@ void InterPredictor::predict_hinted(const Block& block, const Rect& part, int pl
 TemplateMix& InterPredictor::fitted_mix(const Block& block) {
   TemplateMix& mix = mix_ ? *mix_ : mix_.emplace(state_, cache_, rect_);
   const bool is_new = !(chosen_ == block.motion);
-  if (is_new) mix.choose_candidates(merges(), block.motion);
+  if (is_new) mix.choose_candidates(merges(TemplateMix::kMergesTried), block.motion);
   if (is_new || weighting_ != block.weighting) mix.weigh(block.weighting);
   chosen_ = block.motion;
   weighting_ = block.weighting;

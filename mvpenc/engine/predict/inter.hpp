@@ -17,7 +17,8 @@ class InterPredictor {
   InterPredictor(const PictureState& state, MotionCache& cache, const Rect& rect)
       : state_(state), cache_(cache), rect_(rect) {}
 
-  const MergeList& merges();
+  // At least the first `wanted`.
+  const MergeList& merges(int wanted);
 
   // Fills in the block's motion from its syntax elements.
   void derive_motion(Block& block);

@@ -12,8 +12,7 @@
 namespace mvpenc {
 namespace {
 
-constexpr int kMixed = 7;        // the most candidates in a mix
-constexpr int kMergesTried = 4;  // how many merge candidates' vectors are tried
+constexpr int kMixed = 7;  // the most candidates in a mix
 constexpr double kRidge = 0.04;
 
 }  // namespace

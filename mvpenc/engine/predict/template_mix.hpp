@@ -19,6 +19,8 @@ struct Template {
 
 class TemplateMix {
  public:
+  static constexpr int kMergesTried = 4;  // how many merge candidates' vectors are tried
+
   TemplateMix(const PictureState& state, MotionCache& cache, const Rect& rect);
 
   // The block under `motion` and its parts, then those with the closest templates: around it, under the first merge

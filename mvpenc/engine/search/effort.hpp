@@ -27,6 +27,9 @@ struct Effort {
   float rough_lambda;
   float level_lambda;
   float quick_skip_below;
+  int largest_searched;
+  int motion_care;
+  float least_coded_error;
 };
 
 struct SearchInput {

@@ -82,7 +82,7 @@ class InterSearch {
   }
 
   void rank_merges() {
-    const MergeList& list = predictor_.merges();
+    const MergeList& list = predictor_.merges(judge_.effort.merge_candidates);
     Block block = judge_.new_block(Mode::kMerge);
     for (int index = 0; index < judge_.effort.merge_candidates; ++index) {
       if (std::find(list.begin(), list.begin() + index, list[index]) != list.begin() + index) break;
@@ -114,7 +114,7 @@ class InterSearch {
   // Goes outwards in the best direction for as long as that helps.
   void rank_mmvd() {
     if (!state_.uses(Tool::kMmvd) || !judge_.gate.admits(Stage::kMmvd)) return;
-    const MergeList& list = predictor_.merges();
+    const MergeList& list = predictor_.merges(kMmvdBases);
     const int base = judge_.rough_error(list[1]) < judge_.rough_error(list[0]) ? 1 : 0;
     Priced<int> best = {0, kNoCost};
     const auto try_offset = [&](int offset) {
@@ -144,7 +144,7 @@ class InterSearch {
 
   void rank_wedges() {
     if (!allows_wedge(state_, rect_) || !judge_.gate.admits(Stage::kWedge)) return;
-    const MergeList& list = predictor_.merges();
+    const MergeList& list = predictor_.merges(kWedgeCandidates);
     const float per_bin = static_cast<float>(rect_.area() << state_.excess_bits()) / (64 * 16);
     struct Sides {
       int index;

@@ -82,7 +82,10 @@ float price_transform(Judge& judge, const Block& block, const TransformBlock& tr
                       Levels& levels) {
   const float error = squared_error(judge.input.source[transform.plane].at(transform.rect), prediction,
                                     transform.rect.width, transform.rect.height);
-  float gain = judge.quantise_transform(block, transform, prediction, 0, levels);
+  levels.last = -1;
+  float gain = judge.is_worth_coding(transform, judge.plane_weight(transform.plane) * error)
+                   ? judge.quantise_transform(block, transform, prediction, 0, levels)
+                   : 0;
   if (gain >= (transform.plane == 0 ? 0 : -judge.lambda)) {
     gain = 0;
     levels.last = -1;
@@ -115,11 +118,12 @@ float choose_direction(Judge& judge, Trial& trial, const TransformBlock& transfo
   if (known != nullptr) ranking.offer(known->directions[transform.index]);
   ranking.offer_probable(2);
   if (known == nullptr) {
-    ranking.offer_every(8);
+    ranking.offer_every(judge.effort.intra_trials > 1 ? 8 : 16);
     if (ranking.ranked()[0].cost > kCoarseSlack * rough_limit) return kNoCost;
-    const int leaders = judge.effort.intra_trials > 2 ? 3 : 2;
+    const int leaders = std::min(judge.effort.intra_trials, 3);
+    if (leaders == 1) ranking.offer_around_best(1, 8);
     for (const int distance : {4, 2, 1}) ranking.offer_around_best(distance == 1 ? leaders - 1 : leaders, distance);
-    ranking.offer_probable(leaders > 2 ? 7 : 3);
+    ranking.offer_probable(leaders > 2 ? 7 : leaders + 1);
     if (ranking.ranked()[0].cost > rough_limit) return kNoCost;
   }
   const Directions& ranked = ranking.ranked();

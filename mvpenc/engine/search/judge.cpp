@@ -74,6 +74,10 @@ int Judge::rough_error(Window prediction) const {
   return satd(source(0), prediction, rect.width, rect.height, state.excess_bits());
 }
 
+bool Judge::is_worth_coding(const TransformBlock& transform, float error) const {
+  return error > (kLeastBitsToCode + effort.least_coded_error * static_cast<float>(transform.rect.area())) * lambda;
+}
+
 float Judge::quantise_transform(const Block& block, const TransformBlock& transform, Window prediction, int type_choice,
                                 Levels& out) {
   const Window original = input.source[transform.plane].at(transform.rect);
@@ -143,7 +147,7 @@ void Judge::try_inter(InterPredictor& predictor, const Block& block) {
     trial.prediction_errors[plane] =
         plane_weight(plane) * squared_error(source(plane), prediction, area.width, area.height);
     error += trial.prediction_errors[plane];
-    if (trial.prediction_errors[plane] > kLeastBitsToCode * lambda) {
+    if (is_worth_coding({plane, 0, area}, trial.prediction_errors[plane])) {
       trial.gains[plane] = quantise_transform(block, {plane, 0, area}, prediction, 0, trial.residual.of(plane, 0));
     }
     // Chroma and the mode's bits seldom make up for luma that is worse.

@@ -64,6 +64,9 @@ class Judge {
   int rough_error(MotionCache::Entry& entry, const Rect& area);
   int rough_error(Window prediction) const;
 
+  // Whether a prediction's weighted error is large enough that levels may pay.
+  bool is_worth_coding(const TransformBlock& transform, float error) const;
+
   // Quantises a transform block with the given transform type, and returns the weighted gain.
   float quantise_transform(const Block& block, const TransformBlock& transform, Window prediction, int type_choice,
                            Levels& out);

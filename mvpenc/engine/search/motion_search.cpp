@@ -138,9 +138,11 @@ Priced<Motion> MotionSearch::search_single(int reference, Offset whole) {
   };
   offer(whole);
   offer(found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference].offset);
-  for (const Offset centre : predictors(reference).centres) offer(centre);
-  if (best.value.vectors[0].at(0, 0) == whole) refine(best, 0, 8);
-  refine(best, 0, 4);
+  const bool is_hasty = judge_.effort.motion_care == 0;
+  for (const Offset centre : std::span(predictors(reference).centres).first(is_hasty ? 1 : 2)) offer(centre);
+  const bool is_whole = best.value.vectors[0].at(0, 0) == whole;
+  if (is_whole) refine(best, 0, 8);
+  if (!is_whole || !is_hasty) refine(best, 0, 4);
   note(reference, best.value.vectors[0].at(0, 0));
   return best;
 }
@@ -305,23 +307,39 @@ Priced<Block> MotionSearch::best_precision(const Motion& motion) {
   return best;
 }
 
+Shortlist<Motion, kMaxReferences> MotionSearch::search_singles() {
+  const Rect& rect = judge_.rect;
+  const bool is_careful = judge_.effort.motion_care > 1;
+  const auto found_in = [&](int reference) -> const FoundVector& {
+    return found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference];
+  };
+  // With care, references are ranked by the vectors that larger blocks found, whose cells are mostly cached.
+  Shortlist<int, kMaxReferences> references;
+  for (int reference = 0; reference < judge_.state.reference_count(); ++reference) {
+    const FoundVector& known = found_in(reference);
+    Priced<Offset> whole = {};
+    if (!is_careful || !known.is_set) {
+      whole = search_whole_samples(reference, is_careful);
+      note(reference, whole.value);
+    }
+    references.offer(reference,
+                     is_careful ? motion_cost(Motion::single(reference, Vector::shift(known.offset))) : whole.cost);
+  }
+  Shortlist<Motion, kMaxReferences> singles;
+  const bool is_large = is_careful && rect.width == rect.height && rect.width >= kLargeBlock;
+  for (int i = 0; i < std::min(references.size(), judge_.effort.searched_references + (is_large ? 1 : 0)); ++i) {
+    const int reference = references[i].value;
+    const Offset whole = is_careful ? search_whole_samples(reference, is_large).value : found_in(reference).offset;
+    const Priced<Motion> single = search_single(reference, whole);
+    singles.offer(single.value, single.cost);
+  }
+  return singles;
+}
+
 Shortlist<Block, 4> MotionSearch::search(float rough_limit) {
   const PictureState& state = judge_.state;
   const Rect& rect = judge_.rect;
-  // References are ranked by the vectors that larger blocks found, whose cells are mostly cached.
-  Shortlist<int, kMaxReferences> references;
-  for (int reference = 0; reference < state.reference_count(); ++reference) {
-    const FoundVector& known = found_[cell_in_tree(rect.centre_x(), rect.centre_y())][reference];
-    if (!known.is_set) note(reference, search_whole_samples(reference, true).value);
-    references.offer(reference, motion_cost(Motion::single(reference, Vector::shift(known.offset))));
-  }
-  Shortlist<Motion, kMaxReferences> singles;
-  const bool is_large = rect.width == rect.height && rect.width >= kLargeBlock;
-  for (int i = 0; i < std::min(references.size(), judge_.effort.searched_references + (is_large ? 1 : 0)); ++i) {
-    const int reference = references[i].value;
-    const Priced<Motion> single = search_single(reference, search_whole_samples(reference, is_large).value);
-    singles.offer(single.value, single.cost);
-  }
+  const auto singles = search_singles();
   Shortlist<Block, 4> blocks;
   const auto offer = [&](const Priced<Block>& block) { blocks.offer(block.value, block.cost); };
   offer(best_precision(singles[0].value));

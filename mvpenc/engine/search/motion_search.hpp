@@ -38,6 +38,7 @@ class MotionSearch {
   Priced<Offset> search_whole_samples(int reference, bool wide);
   Priced<Motion> search_single(int reference, Offset whole);
   void refine(Priced<Motion>& best, int slot, int step);
+  Shortlist<Motion, kMaxReferences> search_singles();
   Priced<Motion> search_pair(const Shortlist<Motion, kMaxReferences>& singles);
   Motion fit_affine(Motion motion, int slot);
   Priced<Block> search_affine(const Motion& start);

@@ -28,7 +28,7 @@ Errors errors_of(const Judge& judge, int plane, Window prediction) {
 
 // Leaves the merge candidate with the cheapest luma as the judge's best, and returns its worst square's error.
 float choose_candidate(Judge& judge, InterPredictor& predictor, float bound) {
-  const MergeList& list = predictor.merges();
+  const MergeList& list = predictor.merges(judge.effort.merge_candidates);
   float worst = kNoCost;
   for (int index = 0; index < judge.effort.merge_candidates; ++index) {
     if (std::find(list.begin(), list.begin() + index, list[index]) != list.begin() + index) break;

@@ -88,9 +88,12 @@ void TreeSearch::search_modes(const Rect& rect, float limit) {
   ++searched_blocks_;
 }
 
-float TreeSearch::search_block(const Rect& rect, float limit) {
+float TreeSearch::search_block(const Rect& rect, float limit, bool may_split) {
   judge_.start_block(rect);
-  if (state_.references.empty() || !try_quick_skip(judge_)) search_modes(rect, limit);
+  if (state_.references.empty() || !try_quick_skip(judge_)) {
+    if (may_split && rect.width > judge_.effort.largest_searched) return kNoCost;
+    search_modes(rect, limit);
+  }
   judge_.apply_best();
 
   const Trial& best = judge_.best();
@@ -109,7 +112,7 @@ float TreeSearch::search_block(const Rect& rect, float limit) {
 float TreeSearch::search_split(const Node& node, Split split, float limit, int level) {
   steps_.emplace_back().split = split;
   float cost = judge_.input.lambda * judge_.bits([&](auto& syntax) { syntax.split(node, split); });
-  if (split == Split::kNone) return cost + search_block(node.rect, limit - cost);
+  if (split == Split::kNone) return cost + search_block(node.rect, limit - cost, node.allows(state_, Split::kFour));
   for (const Node& child : node.children(state_, split)) {
     if (cost >= limit) return kNoCost;
     cost += search_node(child, limit - cost, level + 1);
@@ -147,7 +150,7 @@ float TreeSearch::search_node(const Node& node, float limit, int level) {
     const float cost = search_split(node, split, std::min(limit, best), level);
     outcomes.costs[static_cast<int>(split)] = cost;
     const bool is_settled = searched_blocks_ == blocks_before && cost < best;
-    if (split == Split::kNone && area.area() > 64 && !is_settled) outcomes.describe_block(judge_);
+    if (split == Split::kNone && area.area() > 64 && !is_settled && cost < kNoCost) outcomes.describe_block(judge_);
     if (records != nullptr) attempts.push({cost, first_record, records->size()});
     if (records != nullptr && is_optional) {
       const float saved = std::max(std::min(limit, best) - cost, 0.0F) / outcomes.lambda;

@@ -45,7 +45,7 @@ class TreeSearch {
 
   float search_node(const Node& node, float limit, int level);
   float search_split(const Node& node, Split split, float limit, int level);
-  float search_block(const Rect& rect, float limit);
+  float search_block(const Rect& rect, float limit, bool may_split);
   void search_modes(const Rect& rect, float limit);
   bool is_in_place(const Step& step);
 

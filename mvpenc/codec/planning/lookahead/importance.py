@@ -6,6 +6,7 @@ in the measure that an error there would survive in the cell.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -22,7 +23,6 @@ from mvpenc.engine.lookahead import CellValues, compensate, estimate_inheritance
 from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
 
 _WORTH_CODING = 0.22  # the energy, in squared quantiser steps, from which a coefficient is likely to be coded
-_LEAST_SIDE = 160  # of a halved picture's longer side
 _STEP_PER_HALVING = 0.5  # a coefficient has half the size that it has in the larger block which the cell stands for
 _BATCH = 8  # pictures whose predictions are held at once
 
@@ -57,13 +57,13 @@ def look_ahead(
     sources: Mapping[TrackId, WorkingSource],
     steps: Mapping[TrackId, float],
     jobs: int,
-    most_halvings: int = 0,
+    least_side: float = math.inf,
 ) -> Outlook:
     """`steps` has each track's quantiser step for a cell of importance one.
 
-    Pictures are first halved, up to `most_halvings` times, while that leaves them enough cells.
+    Pictures are first halved for as long as their longer side stays at least `least_side`.
     """
-    halvings = {track: _halvings(source.shape, most_halvings) for track, source in sources.items()}
+    halvings = {track: _halvings(source.shape, least_side) for track, source in sources.items()}
     outlook = Outlook({}, {}, halvings)
     by_track = {
         track: [spec for layer in (2, 3) for spec in layout.packets[track, layer] if spec.level not in (MEANS, OVERLAY)]
@@ -101,8 +101,8 @@ def guides_for(spec: PictureSpec, motion: Mapping[Link, Vectors]) -> list[Vector
     return [motion[link] if link in motion else stretched(link) for link in spec.links]
 
 
-def _halvings(shape: Shape, most: int) -> int:
-    return sum(max(shape.width, shape.height) >> count >= _LEAST_SIDE for count in range(1, most + 1))
+def _halvings(shape: Shape, least_side: float) -> int:
+    return max(int(max(shape.width, shape.height) / least_side).bit_length() - 1, 0)
 
 
 def _predictions(
