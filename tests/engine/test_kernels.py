@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import hadamard
 
-from tests.engine.twin.compensation import interpolate
+from tests.engine.twin.predict.compensation import interpolate
 from tests.engine.twin.residual import TRANSFORM_TYPES, forward_transform, inverse_transform
 
 SIDES = (4, 8, 16, 32, 64)

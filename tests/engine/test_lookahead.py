@@ -8,7 +8,7 @@ from scipy.linalg import hadamard
 from mvpenc import engine
 from mvpenc.engine import lookahead
 from mvpenc.engine.picture import Shape
-from tests.engine.twin.compensation import interpolate
+from tests.engine.twin.predict.compensation import interpolate
 
 SHAPE = Shape(56, 40)
 
@@ -123,3 +123,10 @@ def test_matching_improves_on_its_start_and_is_the_same_on_every_build(monkeypat
     np.testing.assert_array_equal(results[0], results[-1])
     assert (sads(results[0]) <= sads(start)).all()
     assert sads(results[0]).sum() < 0.8 * sads(start).sum()
+
+
+@pytest.mark.parametrize("size", [(8, 8), (40, 56), (16, 96)], ids=str)
+def test_halving_takes_means_and_repeats_the_edge_up_to_whole_cells(native, size):
+    plane = np.random.default_rng(0).integers(0, 4096, size, np.int16)
+    means = (plane.reshape(size[0] // 2, 2, -1, 2).sum(axis=(1, 3)) + 2) >> 2
+    assert np.array_equal(lookahead.halved(plane), np.pad(means, [(0, -side % 8) for side in means.shape], "edge"))

@@ -7,7 +7,7 @@ from scipy import ndimage
 from mvpenc import engine
 from mvpenc.codec.residuals import lrma
 from mvpenc.engine.lrma_weights import MAX_CANDIDATES, MAX_WEIGHT, Gram, low_rank_weights, regularised_weights
-from tests.engine.twin.lrma_weights import twin_low_rank_weights, twin_regularised_weights
+from tests.engine.twin.predict.lrma_weights import twin_low_rank_weights, twin_regularised_weights
 
 
 def gram_of(candidates):

@@ -17,8 +17,8 @@ from mvpenc.engine import picture
 from mvpenc.engine.picture import ENGINE_MODES, LRMA_FORMS, Reference, Search, Setup, Shape
 from tests.engine.twin import decoder as twin
 from tests.engine.twin.entropy import CONTEXTS
-from tests.engine.twin.patches import KINDS
 from tests.engine.twin.picture import PARTS
+from tests.engine.twin.predict.patches import KINDS
 from tests.engine.twin.signs import network
 
 LAYOUTS = {"grey": (1, 0, 0), "420": (3, 1, 1), "422": (3, 1, 0), "444": (3, 0, 0)}

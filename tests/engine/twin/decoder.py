@@ -4,11 +4,11 @@ import numpy as np
 
 from mvpenc.engine.picture import Result
 from tests.engine.twin.arithmetic import log2
-from tests.engine.twin.compensation import Compensator
 from tests.engine.twin.deblock import deblock
-from tests.engine.twin.inter import predict_inter
-from tests.engine.twin.intra import predict_intra, probable_directions
 from tests.engine.twin.picture import Picture, Rect
+from tests.engine.twin.predict.compensation import Compensator
+from tests.engine.twin.predict.inter import predict_inter
+from tests.engine.twin.predict.intra import predict_intra, probable_directions
 from tests.engine.twin.residual import residual_of
 from tests.engine.twin.signs import read_signs
 from tests.engine.twin.syntax import Parser

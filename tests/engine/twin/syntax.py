@@ -2,9 +2,9 @@
 
 from tests.engine.twin.arithmetic import clamp, log2
 from tests.engine.twin.entropy import CONTEXTS, Reader
-from tests.engine.twin.intra import probable_directions
-from tests.engine.twin.patches import KINDS
 from tests.engine.twin.picture import Block, TransformBlock
+from tests.engine.twin.predict.intra import probable_directions
+from tests.engine.twin.predict.patches import KINDS
 from tests.engine.twin.residual import read_levels
 
 

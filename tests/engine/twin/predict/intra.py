@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.engine.twin.arithmetic import clamp, log2, nearest, power, rounded, shifted
-from tests.engine.twin.patches import predict_from_patches
+from tests.engine.twin.predict.patches import predict_from_patches
 
 SLOPES = (0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 29, 32)
 SLOPES += (35, 39, 45, 51, 57, 64, 73, 86, 102, 128, 171, 256, 341, 512)

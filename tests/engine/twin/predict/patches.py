@@ -4,7 +4,7 @@ import numpy as np
 
 from mvpenc.engine.lrma_weights import Gram
 from tests.engine.twin.arithmetic import clamp, nearest, power, rounded, shifted
-from tests.engine.twin.lrma_weights import twin_regularised_weights
+from tests.engine.twin.predict.lrma_weights import twin_regularised_weights
 
 KINDS = ("matched", "overlapping", "closest", "second closest")
 OVERLAPS = ((-1, 0), (0, -1), (-1, -1), (1, -1), (-2, 0), (0, -2), (-2, -1), (-1, -2), (1, -2), (2, -1))

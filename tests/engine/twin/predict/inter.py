@@ -4,11 +4,11 @@ import numpy as np
 
 from mvpenc.engine.lrma_weights import Gram
 from tests.engine.twin.arithmetic import clamp, nearest, power, rounded, shifted
-from tests.engine.twin.compensation import FLOW, PLAIN, SEARCH
-from tests.engine.twin.intra import wedge_line
-from tests.engine.twin.lrma_weights import twin_low_rank_weights, twin_regularised_weights
-from tests.engine.twin.motion import hint_at, merge_candidates, predictors, sent_motion, with_mmvd_offset
 from tests.engine.twin.picture import Rect
+from tests.engine.twin.predict.compensation import FLOW, PLAIN, SEARCH
+from tests.engine.twin.predict.intra import wedge_line
+from tests.engine.twin.predict.lrma_weights import twin_low_rank_weights, twin_regularised_weights
+from tests.engine.twin.predict.motion import hint_at, merge_candidates, predictors, sent_motion, with_mmvd_offset
 
 
 def predict_inter(compensator, block):
