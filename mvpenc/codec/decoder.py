@@ -8,10 +8,11 @@ from mvpenc.clip import Clip, Frames
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.plan import read_plan
 from mvpenc.codec.gop.reports import Selection
-from mvpenc.codec.gop.tasks import needed_tasks, run_goals
+from mvpenc.codec.gop.tasks import Stages, after, needed_tasks, run_stages
 from mvpenc.codec.means.layer import decode_means
 from mvpenc.codec.picture.packets import PacketReader
 from mvpenc.codec.planes.layer import decode_planes
+from mvpenc.codec.residuals.hashing import Visit, hash_tracks
 from mvpenc.codec.residuals.layer import ResidualsLayer, decode_residuals
 from mvpenc.container.packets import CodedGop, PacketId
 
@@ -35,20 +36,31 @@ def decode_gop(
     progress: Callable[[float], None] | None = None,
 ) -> Frames:
     """The selected pictures, from the highest layer that each track has. Whole tracks are checked by their hash."""
+    return run_stages(decoding_stages(clip, first_frame, gop, selection, progress), jobs)
+
+
+def decoding_stages(
+    clip: Clip, first_frame: int, gop: CodedGop, selection: Selection, progress: Callable[[float], None] | None
+) -> Stages[Frames]:
+    """`progress` is told each picture's share of the work."""
     layout = GopLayout(clip, read_plan(clip, gop.frames, gop.plan), first_frame)
     packets = PacketReader(layout, gop)
     residuals = decode_layers(packets)
 
     tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(layout.plan.tracks)}
     wanted = selection.frames_among(layout.frame_order())
-    goals = {(track, at): residuals.output(track, at, tops[track], selection.vops) for at in wanted for track in tops}
-    pictures = run_goals(goals, jobs, progress=progress)
+    outputs = {(track, at): residuals.output(track, at, tops[track], selection.vops) for at in wanted for track in tops}
+    whole = [track for track in tops if tops[track] == 3 and len(wanted) == gop.frames]
 
-    frames = {track: [pictures[track, frame] for frame in sorted(wanted)] for track in tops}
-    for track, layer in tops.items():
-        if layer == 3 and len(wanted) == gop.frames:
-            packets.check_hash(track, frames[track])
-    return frames
+    def count(_picture: object = None) -> None:
+        if progress:
+            progress(1 / len(outputs))
+
+    parts = [after(task, count) for (track, _), task in outputs.items() if track not in whole]
+    hashes = yield from hash_tracks(residuals, whole, lambda *_: Visit(count), parts, outputs.values())
+    for track, found in hashes.items():
+        packets.check_hash(track, found)
+    return {track: [outputs[track, frame].result for frame in sorted(wanted)] for track in tops}
 
 
 def required_packets(clip: Clip, frames: int, plan: bytes, selection: Selection) -> set[PacketId]:

@@ -80,19 +80,19 @@ def test_wrong_cameras_leave_view_synthesis_off():
     clip = make_clip(Format(96, 64, "gray"), 2, 1, depth_track(96, 64))
     first, second = clip.views
     swapped = replace(clip, views=(replace(first, cameras=second.cameras), replace(second, cameras=first.cameras)))
-    plans = [plan_gop(each, 0, film(clip), Settings(master="v0"), 1)[0] for each in (clip, swapped)]
+    plans = [plan_gop(each, 0, film(clip), Settings(master="v0"))[0] for each in (clip, swapped)]
     assert [plan.tracks[SECOND].warps for plan in plans] == [True, False]
 
 
 def test_depth_without_cameras_gets_a_note():
     clip = make_clip(Format(48, 32), 2, 1, depth_track(48, 32), cameras=False)
-    assert "no cameras" in plan_gop(clip, 0, film(clip), Settings(), 1)[1][0]
+    assert "no cameras" in plan_gop(clip, 0, film(clip), Settings())[1][0]
 
 
 def test_related_views_get_parents_and_an_unrelated_one_none():
     clip = make_clip(Format(96, 64, "gray"), 3, 1, cameras=False)
     frames = film(clip) | {SECOND: film(clip, seed=5)[SECOND]}
-    tracks = plan_gop(clip, 0, frames, Settings(master="v0"), 1)[0].tracks
+    tracks = plan_gop(clip, 0, frames, Settings(master="v0"))[0].tracks
     assert {track: each.parents for track, each in tracks.items()} == {FIRST: (), SECOND: (), THIRD: (0,)}
 
 

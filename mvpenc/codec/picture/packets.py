@@ -6,11 +6,11 @@ A packet is its block-coded pictures, then its `rest` (layer 2's planes, or laye
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from mvpenc.clip import Frames, Picture, TrackId
+from mvpenc.clip import Picture, TrackId
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.plan import write_plan
 from mvpenc.codec.gop.structure import OVERLAY, PictureId, PictureSpec
@@ -33,9 +33,9 @@ from mvpenc.errors import StreamError
 HASH_BYTES = 4
 
 
-def hash_of(pictures: Iterable[Picture]) -> bytes:
-    """CRC-32 of the samples: frame by frame, plane by plane, row by row, low byte first."""
-    checksum = 0
+def hash_of(pictures: Iterable[Picture], before: bytes = b"") -> bytes:
+    """CRC-32 of the samples: frame by frame, plane by plane, row by row, low byte first. It continues `before`."""
+    checksum = int.from_bytes(before, "little")
     for picture in pictures:
         for plane in picture:
             checksum = zlib.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, checksum)
@@ -73,12 +73,12 @@ class PacketWriter:
     def report(self, pictures: int) -> None:
         self._progress(pictures / self._total)
 
-    def finish(self, reconstruction: Frames) -> CodedGop:
+    def finish(self, hashes: Mapping[TrackId, bytes]) -> CodedGop:
         layout, packets = self.layout, {}
         for (track, layer), specs in layout.packets.items():
             pictures, levels = [self._pictures[spec.id] for spec in specs], [spec.level for spec in specs]
             data = write_pictures(pictures, levels, layout.shape(track, layer), layout.plan.codings[track.kind])
-            data += self.rest.get((track, layer), b"") + (hash_of(reconstruction[track]) if layer == 3 else b"")
+            data += self.rest.get((track, layer), b"") + (hashes[track] if layer == 3 else b"")
             if data:
                 packets[PacketId(*track, layer)] = data
         return CodedGop(layout.plan.frames, write_plan(layout.clip, layout.plan), packets)
@@ -128,8 +128,8 @@ class PacketReader:
             raise StreamError(f"the {self._label(track)} is not in this stream")
         return present[-1]
 
-    def check_hash(self, track: TrackId, pictures: Iterable[Picture]) -> None:
-        if hash_of(pictures) != self.packet(track, 3).hash:
+    def check_hash(self, track: TrackId, found: bytes) -> None:
+        if found != self.packet(track, 3).hash:
             raise StreamError(f"the decoded {self._label(track)} does not match its hash")
 
     def _label(self, track: TrackId) -> str:

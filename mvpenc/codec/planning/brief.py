@@ -9,7 +9,7 @@ from functools import partial
 from mvpenc.clip import Frames, TrackId
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.structure import ANCHOR, MEANS, OVERLAY, PictureSpec
-from mvpenc.codec.gop.tasks import Task
+from mvpenc.codec.gop.tasks import Stages, Task
 from mvpenc.codec.picture.coder import Filtering
 from mvpenc.codec.picture.packets import Aim
 from mvpenc.codec.planning.lookahead.importance import Outlook, guides_for, look_ahead
@@ -35,7 +35,7 @@ _OVERLAY_FILTER_LEVEL = 3  # overlays are few, so they get Wiener filters as B p
 _COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an exact track's VOPs
 
 
-def make_brief(layout: GopLayout, frames: Frames, settings: Settings, jobs: int) -> Brief:
+def make_brief(layout: GopLayout, frames: Frames, settings: Settings) -> Stages[Brief]:
     """Runs the look-ahead."""
     plan = layout.plan
     sources = {
@@ -46,7 +46,7 @@ def make_brief(layout: GopLayout, frames: Frames, settings: Settings, jobs: int)
         track: quantiser_step(leaf_qp(settings, track.kind, plan.frames), layout.shape(track).peak)
         for track in plan.tracks
     }
-    outlook = look_ahead(layout, sources, steps, jobs, preset_for(settings, "texture").halvings)
+    outlook = yield from look_ahead(layout, sources, steps, preset_for(settings, "texture").halvings)
     return Brief(layout, frames, settings, sources, presets, steps, outlook)
 
 

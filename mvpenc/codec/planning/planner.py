@@ -26,7 +26,7 @@ _THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unles
 _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
 
 
-def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, jobs: int) -> tuple[GopPlan, list[str]]:
+def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings) -> tuple[GopPlan, list[str]]:
     """The plan, and notes for the user on what it leaves off."""
     count = len(next(iter(frames.values())))
     subgroup = settings.subgroup or _SUBGROUP
@@ -37,7 +37,7 @@ def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings, j
         track: WorkingSource(frames[track], clip.track(track), Converter(clip.track(track).format, each))
         for track, each in tracks.items()
     }
-    order, parents = _view_order(clip, sources, key, settings, jobs)
+    order, parents = _view_order(clip, sources, key, settings)
     ordered = {}
     for track in (TrackId(view, kind) for view in order for kind in KINDS if (view, kind) in tracks):
         alike = (each for each in parents[track.view] if _can_predict(TrackId(each, track.kind), track, sources))
@@ -98,9 +98,7 @@ def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings:
     return TrackPlan(exact=exact, grey=grey, masked=masked, span=span)
 
 
-def _view_order(
-    clip: Clip, sources: dict[TrackId, WorkingSource], key: int, settings: Settings, jobs: int
-) -> ViewOrder:
+def _view_order(clip: Clip, sources: dict[TrackId, WorkingSource], key: int, settings: Settings) -> ViewOrder:
     names = [view.name for view in clip.views]
     if settings.master is not None and settings.master not in names:
         raise InputError(f"the master view {settings.master!r} is not one of the views: {', '.join(names)}.")
@@ -109,7 +107,7 @@ def _view_order(
     for index, view in enumerate(clip.views if settings.inter_view and len(names) > 1 else ()):
         source = sources[TrackId(index, "texture" if view.texture else "depth")]
         sketches[index] = Sketch(source.shape, source.pyramid(key))
-    return order_views(clip.views, sketches, master, jobs)
+    return order_views(clip.views, sketches, master)
 
 
 def _can_predict(parent: TrackId, track: TrackId, sources: dict[TrackId, WorkingSource]) -> bool:

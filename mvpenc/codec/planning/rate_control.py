@@ -37,22 +37,22 @@ def encode_at_rate(
         nonlocal unreported
         share = unreported * (0.6 if preset_settings is settings else 0.1)
         unreported -= share
-        encoded = encode(replace(preset_settings, qp=search.qp, bitrate=None), lambda done: progress(done * share))
+        encoded = yield from encode(replace(preset_settings, qp=search.qp, bitrate=None), lambda done: progress(done * share))
         size = overhead + len(encoded.coded.plan) + sum(map(len, encoded.coded.packets.values()))
         return encoded, math.log(size / target)
 
     if settings.preset != "fast":
         for _ in range(_MOST_PROBES):
-            miss = attempt(replace(settings, preset="fast"))[1]
+            _, miss = yield from attempt(replace(settings, preset="fast"))
             if not search.step(miss) or abs(miss) < _PROBE_TOLERANCE:
                 break
         search.forget()
-    best, best_miss = attempt(settings)
+    best, best_miss = yield from attempt(settings)
     miss = best_miss
     for _ in range(_MOST_PASSES - 1):
         if abs(miss) < _TOLERANCE or not search.step(miss):
             break
-        encoded, miss = attempt(settings)
+        encoded, miss = yield from attempt(settings)
         if abs(miss) < abs(best_miss):
             best, best_miss = encoded, miss
     progress(unreported)
@@ -60,7 +60,7 @@ def encode_at_rate(
         return best
     limit, reached = "least" if best_miss > 0 else "most", settings.bitrate * math.exp(best_miss)
     warning = f"warning: {settings.bitrate:,} bit/s is out of reach: the {limit} possible is {reached:,.0f} bit/s."
-    return replace(best, notes=(*best.notes, warning))
+    return best._replace(notes=(*best.notes, warning))
 
 
 def _clamped(qp: float) -> float:

@@ -49,12 +49,11 @@ class PipeReader(Reader):
         """Frames of the previous read may be asked for again."""
         if start < self._next and start not in self._last_run:
             raise InputError(f"{self.path}: a pipe cannot go back to frame {start}. Save the video as a file.")
-        run = {frame: picture for frame, picture in self._last_run.items() if frame >= start}
+        run = self._last_run = {frame: picture for frame, picture in self._last_run.items() if frame >= start}
         while self._next < start + count and (picture := self._next_picture()):
             if self._next >= start:
                 run[self._next] = picture
             self._next += 1
-        self._last_run = run
         return list(run.values())[:count]
 
     def _next_picture(self) -> Picture | None:

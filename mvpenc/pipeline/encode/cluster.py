@@ -11,10 +11,10 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
+from mvpenc.codec.gop.tasks import run_stages
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.container.packets import CodedGop
 from mvpenc.errors import InputError, MvpError
-from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, run_job
+from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopResult, gop_stages, read_gop
 from mvpenc.pipeline.running.watcher import Watcher
 from mvpenc.version import __version__
 
@@ -24,7 +24,7 @@ _JOBS_PER_THREAD = 2  # keeps workers busy while an earlier GOP is awaited, and 
 
 def run_on_cluster(
     address: str, source: FrameSource, jobs: Iterable[GopJob], settings: Settings, watcher: Watcher
-) -> Generator[tuple[CodedGop, GopReport], None, None]:
+) -> Generator[GopResult, None, None]:
     """The GOPs, in order. Dask gives a lost worker's jobs to the others."""
     try:
         import distributed
@@ -51,7 +51,7 @@ def run_on_cluster(
                     running.append(client.submit(_work, *arguments, pure=False, priority=-job.first_frame))
                 if not running or (result := running.popleft().result()) is None:
                     return
-                watcher.advance(result[0].frames)
+                watcher.advance(result.coded.frames)
                 yield result
         except (dask.KilledWorker, CancelledError, dask.comm.CommClosedError) as error:
             raise MvpError(f"The cluster at {address} failed ({type(error).__name__}). Try --resume.") from None
@@ -79,8 +79,9 @@ def _unlogged() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _work(version: str, pickled: bytes, job: GopJob, settings: Settings) -> tuple[CodedGop, GopReport] | None:
+def _work(version: str, pickled: bytes, job: GopJob, settings: Settings) -> GopResult | None:
     if version != __version__:
         raise MvpError(f"A worker has mvpenc {__version__}, and this is {version}. Install the same on all.")
     with closing(pickle.loads(pickled)) as source:
-        return run_job(source, job, settings)
+        given = read_gop(source, job)
+    return given and run_stages(gop_stages(source.clip, job, given, settings, lambda share: None), 1)

@@ -1,30 +1,33 @@
-"""A source to a stream, one GOP at a time."""
+"""A source to a stream: its GOPs are read and written in order, and several may be coded at once."""
 
 from __future__ import annotations
 
 import re
 import time
 from collections import Counter
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 from mvpenc.clip import Clip
+from mvpenc.codec.gop.pool import Pool
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.container.header import Feature, Header
 from mvpenc.container.limits import MAX_FRAMES
-from mvpenc.container.packets import LAYERS, CodedGop, PacketId
+from mvpenc.container.packets import LAYERS, PacketId
 from mvpenc.container.writer import StreamWriter, opening_bytes
 from mvpenc.errors import InputError
 from mvpenc.media.output.stream_output import stream_output
 from mvpenc.media.source import Source
-from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, run_job
+from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, GopResult, gop_stages, read_gop
 from mvpenc.pipeline.encode.keeping import Kept, keeping
 from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
-from mvpenc.pipeline.encode.unfinished import unfinished_stream
+from mvpenc.pipeline.encode.unfinished import Unfinished, unfinished_stream
 from mvpenc.pipeline.running import machine
+from mvpenc.pipeline.running.budget import encoding_demand, encoding_limits
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
 from mvpenc.quality.psnr import ALL_PLANES, PsnrAccumulator
 
@@ -83,20 +86,15 @@ def encode_source(
             GopJob(first, min(length, end - first), writer.overhead(first))
             for first in range(writer.frames, end, length)
         )
+        write = partial(_write, writer, unfinished, tally, watcher)
         if scheduler:
             from mvpenc.pipeline.encode.cluster import run_on_cluster
 
-            results = run_on_cluster(scheduler, source, gop_jobs, settings, watcher)
+            for result in stack.enter_context(closing(run_on_cluster(scheduler, source, gop_jobs, settings, watcher))):
+                write(result)
         else:
-            results = _run_here(source, gop_jobs, settings, jobs, watcher)
-        for coded, report in stack.enter_context(closing(results)):
-            first, before = writer.frames, writer.size
-            writer.write(coded, source.stamps(first, coded.frames))
-            if unfinished:
-                unfinished.log(report)
-            size = writer.size - before
-            watcher.detail(f"GOP {tally.gops}: {coded.frames} frames from {first}, QP {report.qp:.1f}, {size:,} bytes")
-            tally.add({packet: len(data) for packet, data in coded.packets.items()}, report)
+            with Pool(encoding_limits(source.clip, min(length, end), jobs)) as pool:
+                _run_here(pool, source, gop_jobs, settings, watcher, write)
         if isinstance(source, Source):
             source.check_unchanged()
         writer.finish()
@@ -106,14 +104,35 @@ def encode_source(
 
 
 def _run_here(
-    source: FrameSource, gop_jobs: Iterable[GopJob], settings: Settings, jobs: int, watcher: Watcher
-) -> Generator[tuple[CodedGop, GopReport], None, None]:
+    pool: Pool,
+    source: FrameSource,
+    gop_jobs: Iterable[GopJob],
+    settings: Settings,
+    watcher: Watcher,
+    write: Callable[[GopResult], None],
+) -> None:
     for job in gop_jobs:
-        if (result := run_job(source, job, settings, jobs, watcher.share(job.frames))) is None:
+        pool.wait_for_room(encoding_demand(source.clip, job.frames))
+        if (given := read_gop(source, job)) is None:
             return
-        yield result
-        if result[0].frames < job.frames:
+        frames = given.length
+        stages = gop_stages(source.clip, job, given, settings, watcher.share(frames))
+        pool.submit(stages, encoding_demand(source.clip, frames), write)
+        if frames < job.frames:
             return
+
+
+def _write(
+    writer: StreamWriter, unfinished: Unfinished | None, tally: _Tally, watcher: Watcher, result: GopResult
+) -> None:
+    coded, stamps, report = result
+    first, before = writer.frames, writer.size
+    writer.write(coded, stamps)
+    if unfinished:
+        unfinished.log(report)
+    size = writer.size - before
+    watcher.detail(f"GOP {tally.gops}: {coded.frames} frames from {first}, QP {report.qp:.1f}, {size:,} bytes")
+    tally.add({packet: len(data) for packet, data in coded.packets.items()}, report)
 
 
 class _Tally:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from mvpenc.clip import Clip, Frames, Stamps
-from mvpenc.codec.encoder import encode_gop
+from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId
+from mvpenc.codec.encoder import encoding_stages
+from mvpenc.codec.gop.tasks import Stages
 from mvpenc.codec.picture.packets import hash_of
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.residuals.finishing import OwnedFrames
 from mvpenc.container.packets import CodedGop
-from mvpenc.quality.psnr import PsnrAccumulator
+from mvpenc.quality.psnr import PsnrAccumulator, TrackErrors
 
 
 class FrameSource(Protocol):
@@ -43,19 +46,50 @@ class GopReport(NamedTuple):
     input_checksum: int
 
 
+class GopInput(NamedTuple):
+    frames: OwnedFrames
+    stamps: Stamps
+
+    @property
+    def length(self) -> int:
+        return max(map(len, self.frames.values()))
+
+
+class GopResult(NamedTuple):
+    coded: CodedGop
+    stamps: Stamps
+    report: GopReport
+
+
 def input_checksum(frames: Frames) -> int:
-    return int.from_bytes(hash_of(picture for track in sorted(frames) for picture in frames[track]))
+    return _checksum({track: [hash_of([picture]) for picture in pictures] for track, pictures in frames.items()})
 
 
-def run_job(
-    source: FrameSource, job: GopJob, settings: Settings, jobs: int = 1, progress: Callable[[float], None] | None = None
-) -> tuple[CodedGop, GopReport] | None:
+def read_gop(source: FrameSource, job: GopJob) -> GopInput | None:
     """None past the end of the source."""
-    frames = source.read(job.first_frame, job.frames, alone=True)
-    if not any(frames.values()):
-        return None
-    clip = source.clip
-    encoded = encode_gop(clip, job.first_frame, frames, settings, jobs=jobs, overhead=job.overhead, progress=progress)
+    frames = {track: list(run) for track, run in source.read(job.first_frame, job.frames, alone=True).items()}
+    count = max(map(len, frames.values()), default=0)
+    return GopInput(frames, source.stamps(job.first_frame, count)) if count else None
+
+
+def gop_stages(
+    clip: Clip, job: GopJob, given: GopInput, settings: Settings, progress: Callable[[float], None]
+) -> Stages[GopResult]:
     errors = PsnrAccumulator(clip)
-    errors.add(frames, encoded.reconstruction, source.stamps(job.first_frame, job.frames))
-    return encoded.coded, GopReport(encoded.qp, encoded.notes, errors, input_checksum(frames))
+
+    def examine(track: TrackId, source: Picture, decoded: Picture) -> tuple[TrackErrors, bytes]:
+        measured = TrackErrors(errors[track].format, errors[track].invalid)
+        measured.add(source, decoded)
+        return measured, hash_of([source])
+
+    done = yield from encoding_stages(clip, job.first_frame, given.frames, settings, job.overhead, examine, progress)
+    for track, findings in done.findings.items():
+        for frame, (measured, _) in enumerate(findings):
+            if track not in given.stamps or given.stamps[track][frame] is not None:  # else it stands in for a gap
+                errors[track].extend(measured)
+    checksum = _checksum({track: [each for _, each in findings] for track, findings in done.findings.items()})
+    return GopResult(done.coded, given.stamps, GopReport(done.qp, done.notes, errors, checksum))
+
+
+def _checksum(hashes: Mapping[TrackId, Sequence[bytes]]) -> int:
+    return zlib.crc32(b"".join(each for track in sorted(hashes) for each in hashes[track]))

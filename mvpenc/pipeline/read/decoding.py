@@ -1,20 +1,21 @@
-"""A stream to files, one GOP at a time."""
+"""A stream to files, while the next GOPs are being decoded."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from mvpenc.clip import Clip, Frames, TrackId
 from mvpenc.container.limits import check_limit
-from mvpenc.container.reader import DamageError
+from mvpenc.container.reader import GopRecord
 from mvpenc.container.salvage import survey
 from mvpenc.container.side_files import SideFiles
 from mvpenc.errors import InputError, StreamError
 from mvpenc.media.formats.blank import blank_picture
 from mvpenc.media.output.sink import SideContents, Sink, open_sink
+from mvpenc.pipeline.read.overlapping import DecodedGop, decode_gops
 from mvpenc.pipeline.read.parts import Part, check_frames, choose_tracks, keep_tracks
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.pipeline.running.machine import check_memory
@@ -55,12 +56,15 @@ def decode_stream(
         protect=stream.paths,
         side_files=_contents(stream.sound_side_files()),
     ) as sink:
-        for record, frames in stream.spans(part.start, part.frames):
-            pictures = stream.decode(record, frames, origins.values(), watcher.share(len(frames)))
-            sink.write(_renamed(pictures, origins), _renamed(stream.stamps(record, frames), origins))
-            del pictures
-            written += len(frames)
-            watcher.detail(f"GOP {record.number}: {len(frames)} frames from {record.first_frame + frames.start}")
+
+        def write(gop: DecodedGop) -> None:
+            nonlocal written
+            _write(stream, sink, gop, origins)
+            written += len(gop.frames)
+            first = gop.record.first_frame + gop.frames.start
+            watcher.detail(f"GOP {gop.record.number}: {len(gop.frames)} frames from {first}")
+
+        decode_gops(stream, stream.spans(part.start, part.frames), origins.values(), watcher, write)
         if written < (part.frames or 1):
             raise InputError(f"{stream.name} ends before frame {part.start + written}.")
     return _summary(clip, sink, written)
@@ -97,23 +101,30 @@ def salvage_stream(
                 sink.write(blanks)
                 watcher.advance(1)
 
-        for record in records:
-            span = range(max(position, record.first_frame), min(end, record.end_frame))
-            frames = range(span.start - record.first_frame, span.stop - record.first_frame)
-            try:
-                pictures = stream.decode(record, frames, origins.values(), watcher.share(len(frames)))
-            except DamageError as error:
-                damage.append(str(error))
-                continue
-            fill(range(position, span.start))
-            sink.write(_renamed(pictures, origins), _renamed(stream.stamps(record, frames), origins))
-            del pictures
-            position = span.stop
+        def write(gop: DecodedGop) -> None:
+            nonlocal position
+            fill(range(position, gop.record.first_frame + gop.frames.start))
+            _write(stream, sink, gop, origins)
+            position = gop.record.first_frame + gop.frames.stop
+
+        spans = _spans(records, range(part.start, end))
+        decode_gops(stream, spans, origins.values(), watcher, write, lambda error: damage.append(str(error)))
         if position == part.start:
             raise StreamError(f"No GOP could be decoded. {damage[0]}")
         fill(range(position, end))
     missing[-1] = range(position, stop)
     return _summary(clip, sink, end - part.start, tuple(filter(None, missing)), tuple(damage))
+
+
+def _spans(records: Iterable[GopRecord], wanted: range) -> Iterator[tuple[GopRecord, range]]:
+    for record in records:
+        first = record.first_frame
+        yield record, range(max(wanted.start - first, 0), min(wanted.stop, record.end_frame) - first)
+
+
+def _write(stream: Stream, sink: Sink, gop: DecodedGop, origins: dict[TrackId, TrackId]) -> None:
+    for frame, pictures in zip(gop.frames, gop.instants, strict=False):
+        sink.write(_renamed(pictures, origins), _renamed(stream.stamps(gop.record, range(frame, frame + 1)), origins))
 
 
 def _summary(

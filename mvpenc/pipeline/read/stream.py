@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 from mvpenc.clip import Frames, Kind, Picture, Stamps, TrackId
 from mvpenc.codec import decoder
 from mvpenc.codec.gop.reports import Selection
+from mvpenc.codec.gop.schedule import Demand, Limits
+from mvpenc.codec.gop.tasks import Stages, run_within
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.packets import LAYERS, CodedGop, PacketId
 from mvpenc.container.reader import DamageError, GopRecord, StreamReader
@@ -26,6 +28,7 @@ from mvpenc.container.salvage import open_damaged
 from mvpenc.container.side_files import SideFiles
 from mvpenc.errors import InputError, StreamError, UnsupportedError
 from mvpenc.pipeline.read.parts import keep_tracks, view_index
+from mvpenc.pipeline.running.budget import decoding_demand, decoding_limits
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, check_memory
 
 
@@ -186,12 +189,26 @@ class Stream:
         progress: Callable[[float], None] | None = None,
     ) -> Frames:
         """Part of one GOP. `progress` is given each finished fraction of the work."""
+        stages, demand = self.prepare(record, frames, tracks, progress)
+        return run_within(stages, self.limits(demand), demand)
+
+    def prepare(
+        self, record: GopRecord, frames: range, tracks: Collection[TrackId], progress: Callable[[float], None] | None
+    ) -> tuple[Stages[Frames], Demand]:
+        """Reads what `decode` needs. The stages touch the file no more, so any thread may run them."""
         selection = self.selection(tracks, None if len(frames) == record.frames else frames)
-        gop = self.load(record, selection)
-        with self.blaming(record):
-            clip = self.reader.header.clip
-            pictures = decoder.decode_gop(clip, record.first_frame, gop, selection, jobs=self.jobs, progress=progress)
-        return {track: pictures[self.coded_ids[track]] for track in tracks}
+        gop, clip = self.load(record, selection), self.reader.header.clip
+
+        def stages() -> Stages[Frames]:
+            with self.blaming(record):
+                pictures = yield from decoder.decoding_stages(clip, record.first_frame, gop, selection, progress)
+            return {track: pictures[self.coded_ids[track]] for track in tracks}
+
+        return stages(), decoding_demand(clip, {TrackId(each.view, each.kind) for each in gop.packets}, record.frames)
+
+    def limits(self, demand: Demand) -> Limits:
+        """For decoding GOPs like one of this demand."""
+        return decoding_limits(self.reader.header.clip, demand, self.jobs, self.max_memory)
 
     @contextmanager
     def blaming(self, record: GopRecord) -> Iterator[None]:

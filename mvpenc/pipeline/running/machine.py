@@ -1,11 +1,11 @@
 """What a job may ask of the machine: its cores, and memory, which the headers tell before any is allocated."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from mvpenc.clip import Clip, TrackId
+from mvpenc.clip import Clip, Format, TrackId
 from mvpenc.codec.gop.limits import MAX_VOPS
 from mvpenc.errors import UnsupportedError
 
@@ -42,14 +42,34 @@ def cpu_quotas(root: Path = Path("/")) -> Iterator[int]:
                     yield -(-quota // period)
 
 
+def installed_memory() -> int:
+    """In bytes, or 0 where the system does not tell."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        return 0
+
+
 def decoding_memory(clip: Clip, tracks: Iterable[TrackId], frames: int) -> int:
     """The most that one thread takes to decode these tracks of a GOP."""
-    formats = [clip.track(track).format for track in tracks]
-    # A floating-point plane takes as much as one of 16 bits for each of its words, and one for its preview.
-    shapes = [each.plane_shapes * (1 + each.bit_depth // 16 if each.floating else 1) for each in formats]
-    samples = [sum((rows + 7) * (columns + 7) for rows, columns in planes) for planes in shapes]  # in whole cells
+    shapes = [_plane_shapes(clip.track(track).format) for track in tracks]
+    samples = list(map(_samples, shapes))
     held = frames * _PER_FRAME + min(frames, MAX_VOPS) * _PER_VOP + _PER_GOP
     return sum(samples) * held + max(samples, default=0) * _WORKING + sum(map(len, shapes)) * frames * _BYTES_PER_FRAME
+
+
+def thread_memory(clip: Clip) -> int:
+    """The most that each further thread takes."""
+    return max(_samples(_plane_shapes(track.format)) for _, track in clip.tracks()) * _WORKING
+
+
+def _plane_shapes(format: Format) -> Sequence[tuple[int, int]]:
+    """A floating-point plane takes as much as one of 16 bits for each of its words, and one for its preview."""
+    return format.plane_shapes * (1 + format.bit_depth // 16 if format.floating else 1)
+
+
+def _samples(planes: Iterable[tuple[int, int]]) -> int:
+    return sum((rows + 7) * (columns + 7) for rows, columns in planes)  # in whole cells
 
 
 def memory_flag(needed: int) -> str:

@@ -2,9 +2,13 @@ import threading
 
 import pytest
 
-from mvpenc.codec.gop.tasks import Task, map_tasks, needed_tasks, run_tasks
+from mvpenc.codec.gop.tasks import Task, needed_tasks, results_of, run_goals, run_stages
 
 JOBS = pytest.mark.parametrize("jobs", [1, 4])
+
+
+def run_tasks(goals, jobs):
+    return list(run_goals(dict(enumerate(goals)), jobs).values())
 
 
 def sum_of(*needs):
@@ -39,7 +43,19 @@ def test_a_failure_reaches_the_caller_and_stops_what_needs_it(jobs):
 
 def test_independent_tasks_run_at_the_same_time():
     meeting = threading.Barrier(3, timeout=60)
-    assert map_tasks(lambda item: (meeting.wait(), item)[1], "abc", 3) == ["a", "b", "c"]
+    assert sorted(run_tasks([Task(meeting.wait) for _ in range(3)], 3)) == [0, 1, 2]
+
+
+@JOBS
+def test_a_later_stage_reads_an_earlier_ones_goal_and_may_catch_its_own_failure(jobs):
+    def stages():
+        first = sum_of()
+        yield [first]
+        with pytest.raises(ZeroDivisionError):
+            yield [Task(lambda: 1 // 0), sum_of()]
+        return (yield from results_of({"sum": sum_of(first)}))
+
+    assert run_stages(stages(), jobs) == {"sum": 2}
 
 
 def test_earlier_goals_come_first_each_after_its_needs():

@@ -39,10 +39,10 @@ def test_resuming_codes_only_the_rest_to_the_same_bytes(capture, tmp_path, monke
     if torn:
         path = tmp_path / f".x.mvp.{torn}"
         os.truncate(path, path.stat().st_size - 3)
-    coded, encode_gop = [], gop_job.encode_gop
-    monkeypatch.setattr(gop_job, "encode_gop", lambda *a, **k: coded.append(a[1]) or encode_gop(*a, **k))
+    coded, stages = [], gop_job.encoding_stages
+    monkeypatch.setattr(gop_job, "encoding_stages", lambda *a: coded.append(a[1]) or stages(*a))
     resumed = mvpenc.encode(capture, tmp_path / "x.mvp", SETTINGS, resume=True)
-    assert coded == first_frames
+    assert sorted(coded) == first_frames
     assert (tmp_path / "x.mvp").read_bytes() == (tmp_path / "whole.mvp").read_bytes()
     assert resumed.streams == whole.streams
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "whole.mvp", "x.mvp"]

@@ -6,16 +6,16 @@ in the measure that an error there would survive in the cell.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mvpenc.clip import TrackId
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.structure import MEANS, OVERLAY, Link, PictureId, PictureSpec
-from mvpenc.codec.gop.tasks import map_tasks
+from mvpenc.codec.gop.tasks import Stages, Task, after, results_of
 from mvpenc.codec.planning.lookahead.motion import Pyramid, estimate_motion, matched_in_brightness, spread
 from mvpenc.codec.planning.lookahead.sources import WorkingSource
 from mvpenc.engine.lookahead import CellValues, compensate, estimate_inheritance
@@ -25,7 +25,8 @@ _WORTH_CODING = 0.22  # the energy, in squared quantiser steps, from which a coe
 _LEAST_SIDE = 160  # of a halved picture's longer side
 _STEP_PER_HALVING = 0.5  # a coefficient has half the size that it has in the larger block which the cell stands for
 _FINEST = 4
-_BATCH = 8  # pictures whose predictions are held at once
+
+_Bequest: TypeAlias = "dict[PictureId, CellValues]"  # the importance that a picture hands to each of its references
 
 
 class Outlook(NamedTuple):
@@ -53,35 +54,58 @@ class _Predictions(NamedTuple):
     sources: list[tuple[Link, ...]]  # of each plane
 
 
+class _Findings(NamedTuple):
+    importance: CellValues
+    motion: dict[Link, Vectors]
+
+
 def look_ahead(
-    layout: GopLayout, sources: Mapping[TrackId, WorkingSource], steps: Mapping[TrackId, float], jobs: int, most_halvings: int = 0
-) -> Outlook:
+    layout: GopLayout, sources: Mapping[TrackId, WorkingSource], steps: Mapping[TrackId, float], most_halvings: int = 0
+) -> Stages[Outlook]:
     """`steps` has each track's quantiser step for a cell of importance one.
 
     Pictures are first halved, up to `most_halvings` times, while that leaves them enough cells.
     """
     halvings = {track: _halvings(source.shape, most_halvings) for track, source in sources.items()}
-    outlook = Outlook({}, {}, halvings)
-    by_track = {
-        track: [spec for layer in (2, 3) for spec in layout.packets[track, layer] if spec.level not in (MEANS, OVERLAY)]
-        for track in layout.plan.tracks
-    }
-    for track, specs in by_track.items():
-        cells = [-(-count // (1 << halvings[track])) for count in sources[track].shape.cells]
-        outlook.importance.update({spec.id: np.ones(cells, np.float32) for spec in specs})
-    for track, specs in reversed(by_track.items()):
-        if layout.plan.tracks[track].exact:
-            continue
-        source = sources[track]
-        step = steps[track] * _STEP_PER_HALVING ** halvings[track]
-        pyramids = map_tasks(partial(source.pyramid, halvings=halvings[track]), range(len(source)), jobs)
-        predict = partial(_predictions, pyramids=pyramids, sources=sources, step=step, halvings=halvings[track])
-        for end in range(len(specs), 0, -_BATCH):
-            batch = specs[max(end - _BATCH, 0) : end][::-1]
-            for spec, predictions in zip(batch, map_tasks(predict, batch, jobs), strict=True):
-                outlook.motion[spec.id] = predictions.motion
-                _hand_on(outlook.importance, spec, predictions, source.shape, step)
-    return outlook
+    pyramid_of = cache(lambda track, frame: Task(partial(sources[track].pyramid, frame, halvings[track])))
+    specs = [
+        spec
+        for spec in reversed(layout.specs.values())
+        if spec.level not in (MEANS, OVERLAY) and not layout.plan.tracks[spec.id.track].exact
+    ]
+    heirs: dict[PictureId, list[Task[_Bequest]]] = {picture: [] for picture in layout.specs}
+
+    def visit(spec: PictureSpec) -> Task[_Findings]:
+        track = spec.id.track
+        shape, step = sources[track].shape, steps[track] * _STEP_PER_HALVING ** halvings[track]
+        in_time = [link for link in spec.links if link.kind == "time"][:2]
+        links = [*in_time, *(link for link in spec.links if link.kind == "view")]
+        current = pyramid_of(track, spec.id.frame)
+        references = {link: pyramid_of(link.picture.track, link.picture.frame) for link in links}
+        predictions = Task(
+            lambda: _predictions(current.result, {link: each.result for link, each in references.items()}, shape, step),
+            [current, *references.values()],
+        )
+        own = heirs.pop(spec.id)
+        cells = [-(-count // (1 << halvings[track])) for count in shape.cells]
+        findings = Task(
+            lambda: _Findings(
+                sum((heir.result[spec.id] for heir in own), np.ones(cells, np.float32)), predictions.result.motion
+            ),
+            [predictions, *own],
+        )
+        bequest = Task(
+            lambda: _hand_on(findings.result.importance, predictions.result, shape, step), [predictions, findings]
+        )
+        for link in links:
+            heirs[link.picture].append(bequest)
+        goals.extend([findings, after(bequest)] if links else [findings])
+        return findings
+
+    goals: list[Task[Any]] = []
+    found = yield from results_of({spec.id: visit(spec) for spec in specs}, goals)
+    importance = {picture: each.importance for picture, each in found.items()}
+    return Outlook(importance, {picture: each.motion for picture, each in found.items()}, halvings)
 
 
 def guides_for(spec: PictureSpec, motion: Mapping[Link, Vectors]) -> list[Vectors | None]:
@@ -102,19 +126,10 @@ def _halvings(shape: Shape, most: int) -> int:
     return sum(max(shape.width, shape.height) >> count >= _LEAST_SIDE for count in range(1, most + 1))
 
 
-def _predictions(
-    spec: PictureSpec, pyramids: Sequence[Pyramid], sources: Mapping[TrackId, WorkingSource], step: float, halvings: int
-) -> _Predictions:
-    current, shape = pyramids[spec.id.frame], sources[spec.id.track].shape
-    in_time = [link for link in spec.links if link.kind == "time"][:2]
+def _predictions(current: Pyramid, references: Mapping[Link, Pyramid], shape: Shape, step: float) -> _Predictions:
     found = _Predictions(current[0], {}, [], [])
-    for link in (*in_time, *(link for link in spec.links if link.kind == "view")):
-        if link.kind == "time":
-            reference = pyramids[link.picture.frame]
-        else:
-            reference = matched_in_brightness(
-                sources[link.picture.track].pyramid(link.picture.frame, halvings), current, shape.peak
-            )
+    for link, pyramid in references.items():
+        reference = pyramid if link.kind == "time" else matched_in_brightness(pyramid, current, shape.peak)
         found.motion[link] = estimate_motion(current, reference, shape, step, _FINEST)
         found.planes.append(compensate(reference[0], found.motion[link], shape))
         found.sources.append((link,))
@@ -124,18 +139,15 @@ def _predictions(
     return found
 
 
-def _hand_on(
-    importance: dict[PictureId, CellValues], spec: PictureSpec, predictions: _Predictions, shape: Shape, step: float
-) -> None:
-    if not predictions.planes:
-        return
-    own = importance[spec.id]
+def _hand_on(own: CellValues, predictions: _Predictions, shape: Shape, step: float) -> _Bequest:
     thresholds = (_WORTH_CODING * step**2 / np.sqrt(own)).astype(np.float32)
     choices, shares = estimate_inheritance(predictions.luma, predictions.planes, thresholds, shape.bit_depth)
     shares *= np.sqrt(shares)  # vectors that cost nothing make the predictions here look better than they will be
+    bequest = {}
     for link, vectors in predictions.motion.items():
         parts = np.array([(link in links) / len(links) for links in predictions.sources], np.float32)
-        importance[link.picture] += _scattered(own * shares * parts[choices], vectors)
+        bequest[link.picture] = _scattered(own * shares * parts[choices], vectors)
+    return bequest
 
 
 def _scattered(amounts: CellValues, vectors: Vectors) -> CellValues:

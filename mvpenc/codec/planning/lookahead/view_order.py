@@ -9,7 +9,6 @@ import numpy as np
 
 from mvpenc.clip import View
 from mvpenc.codec.gop.plan import MAX_PARENTS
-from mvpenc.codec.gop.tasks import map_tasks
 from mvpenc.codec.planning.lookahead.motion import Pyramid, estimate_motion, matched_in_brightness
 from mvpenc.engine.lookahead import block_errors, compensate
 from mvpenc.engine.picture import Plane, Shape
@@ -32,12 +31,12 @@ class ViewOrder(NamedTuple):
     parents: dict[int, tuple[int, ...]]
 
 
-def order_views(views: tuple[View, ...], sketches: Mapping[int, Sketch], master: int | None, jobs: int) -> ViewOrder:
+def order_views(views: tuple[View, ...], sketches: Mapping[int, Sketch], master: int | None) -> ViewOrder:
     """Grows a tree from the master, or the view most like the others, always by the most similar view not yet in it."""
     pairs = sorted(
         {(min(view, other), max(view, other)) for view in sketches for other in _nearest(views, sketches, view)}
     )
-    scores = map_tasks(lambda pair: similarity(sketches[pair[0]], sketches[pair[1]]), pairs, jobs)
+    scores = [similarity(sketches[first], sketches[second]) for first, second in pairs]
     likeness: dict[int, dict[int, float]] = {view: {} for view in range(len(views))}
     for (first, second), score in zip(pairs, scores, strict=True):
         if score >= _RELATED:

@@ -5,6 +5,7 @@ from mvpenc.clip import Format, Track, TrackId
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.plan import Coding, GopPlan, TrackPlan
 from mvpenc.codec.gop.structure import PictureId
+from mvpenc.codec.gop.tasks import run_stages
 from mvpenc.codec.gop.working import Converter
 from mvpenc.codec.planning.lookahead.importance import look_ahead
 from mvpenc.codec.planning.lookahead.motion import estimate_motion, matched_in_brightness, pyramid_of
@@ -56,7 +57,8 @@ def test_frames_across_a_cut_stay_out_of_the_dominant_component():
 def test_a_key_frame_matters_as_much_as_the_frames_that_inherit_from_it():
     def importance(planes):
         plan = GopPlan(5, 0, 4, False, 8, (0,), False, {"texture": Coding()}, {TRACK: TrackPlan()})
-        outlook = look_ahead(GopLayout(make_clip(FORMAT, frames=5), plan), {TRACK: source_of(planes)}, {TRACK: STEP}, 1)
+        layout = GopLayout(make_clip(FORMAT, frames=5), plan)
+        outlook = run_stages(look_ahead(layout, {TRACK: source_of(planes)}, {TRACK: STEP}), 1)
         return [outlook.importance[PictureId(TRACK, 3, frame)].mean() for frame in (0, 1)]
 
     assert importance([window(0)] * 5) == pytest.approx([5, 1], rel=0.15)
@@ -66,6 +68,6 @@ def test_a_key_frame_matters_as_much_as_the_frames_that_inherit_from_it():
 @pytest.mark.parametrize("master", [None, 0, 2])
 def test_views_are_ordered_from_the_master_with_parents_coded_first(master):
     sketches = {view: Sketch(CONVERTER.shape, pyramid_of(window(x))) for view, x in enumerate((0, 9, 18))}
-    order, parents = order_views(make_clip(FORMAT, 3).views, sketches, master, 1)
+    order, parents = order_views(make_clip(FORMAT, 3).views, sketches, master)
     assert order[0] == (1 if master is None else master)
     assert all(parents[view] and set(parents[view]) <= set(order[:place]) for place, view in enumerate(order) if place)

@@ -1,0 +1,226 @@
+"""Which task runs next, among those of several GOPs, and when there is room for another GOP.
+
+This is policy alone. `pool.py` follows it with threads, and a benchmark with a simulated clock.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from itertools import takewhile
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+Value = TypeVar("Value")
+
+# How far a GOP's tasks may run past its first that has not begun, for each thread. The further, the more results wait.
+_LEAD = 24
+_MOST_LEAD = 256
+_LEAD_WHEN_FULL = 4
+
+
+class Task(Generic[Value]):
+    """Work that may read the `result` of the tasks that it needs. A result is dropped after its last reader ends.
+
+    `frees` is how many bytes of the GOP's input the work lets go.
+    """
+
+    result: Value
+
+    def __init__(self, work: Callable[[], Value], needs: Iterable[Task[Any]] = (), frees: int = 0) -> None:
+        self.work: Callable[[], Value] | None = work
+        self.needs = tuple(dict.fromkeys(needs))
+        self.frees = frees
+        self.size = 0  # of the result, in bytes
+        self.readers = 0
+        self.done = False
+
+    def run(self) -> None:
+        assert self.work is not None
+        self.result = self.work()
+        self.size = bytes_in(self.result)
+
+
+# A GOP's work. It yields each stage's goals, and is resumed when they have their results, or with what one raised.
+# After yielding IN_TURN it is resumed in the order of the GOPs, so it may then touch what they share.
+Stages: TypeAlias = Generator[Sequence[Task[Any]] | None, None, Value]
+IN_TURN = None
+
+
+class Limits(NamedTuple):
+    threads: int
+    memory: float = math.inf  # bytes of inputs and results, past which only the oldest GOP goes on
+    ceiling: float = math.inf  # for the GOPs' worst cases together
+    worst_per_thread: int = 0  # what each further thread adds to those
+
+
+class Demand(NamedTuple):
+    """A GOP's memory, in bytes."""
+
+    input: int = 0  # held from the start
+    results: int = 0  # about the most that it holds on one thread
+    worst: int = 0  # the most that a forged GOP could take
+
+
+def bytes_in(value: object) -> int:
+    """Of the arrays in a result."""
+    if isinstance(value, tuple | list):
+        return sum(map(bytes_in, value))
+    return bytes_in(list(value.values())) if isinstance(value, dict) else getattr(value, "nbytes", 0)
+
+
+def needed_tasks(goals: Sequence[Task[Any]]) -> list[Task[Any]]:
+    """The goals and all that they need, each after its needs, less those that are done."""
+    ordered: dict[Task[Any], None] = {}
+    pending = [goal for goal in reversed(goals) if not goal.done]
+    while pending:
+        missing = [needed for needed in pending[-1].needs if needed not in ordered and not needed.done]
+        if missing:
+            pending += reversed(missing)
+        else:
+            ordered[pending.pop()] = None
+    return list(ordered)
+
+
+class _Stage:
+    """The tasks that some goals need. Those of earlier goals come first."""
+
+    def __init__(self, goals: Sequence[Task[Any]]) -> None:
+        self._order = needed_tasks(goals)
+        self._followers: dict[Task[Any], list[int]] = {task: [] for task in self._order}
+        self._missing = [sum(not needed.done for needed in task.needs) for task in self._order]
+        for place, task in enumerate(self._order):
+            for needed in task.needs:
+                needed.readers += 1
+                if not needed.done:
+                    self._followers[needed].append(place)
+        for goal in goals:
+            goal.readers += 1
+        self._ready = [place for place, count in enumerate(self._missing) if not count]
+        self._begun = [False] * (len(self._order) + 1)
+        self._front = 0
+
+    def offers(self, lead: int) -> bool:
+        return bool(self._ready) and self._ready[0] <= self._front + lead
+
+    def take(self) -> Task[Any]:
+        place = heapq.heappop(self._ready)
+        self._begun[place] = True
+        while self._begun[self._front]:
+            self._front += 1
+        return self._order[place]
+
+    def finish(self, task: Task[Any]) -> None:
+        for place in self._followers.pop(task):
+            self._missing[place] -= 1
+            if not self._missing[place]:
+                heapq.heappush(self._ready, place)
+
+    @property
+    def is_done(self) -> bool:
+        return not self._followers
+
+
+class Job(Generic[Value]):
+    """One GOP on its way through its stages. Once it has `ended`, it has a `value` or a `failure`."""
+
+    value: Value
+
+    def __init__(self, stages: Stages[Value], demand: Demand) -> None:
+        self.demand = demand
+        self.input, self.results = demand.input, 0  # bytes held now
+        self.running = 0
+        self.ended = self.awaits_turn = self.had_turn = False
+        self.failure: BaseException | None = None
+        self._stages = stages
+        self._stage = _Stage(())
+        self._step: Task[_Stage | None] | None = None  # the code between two stages, while it runs
+
+    def offers(self, lead: int) -> bool:
+        if self.ended or self._step:
+            return False
+        return not self.running if self.failure or self._stage.is_done else self._stage.offers(lead)
+
+    def take(self) -> Task[Any]:
+        self.running += 1
+        if self.failure or self._stage.is_done:
+            self._step = Task(self._resume)
+            return self._step
+        return self._stage.take()
+
+    def finish(self, task: Task[Any], failure: BaseException | None) -> None:
+        self.running -= 1
+        task.work = None
+        if task is self._step:
+            self.ended = failure is not None or hasattr(self, "value")
+            self.had_turn |= self.awaits_turn or self.ended
+            stage = None if self.ended else task.result
+            self.awaits_turn = stage is None and not self.ended
+            self._stage, self._step, self.failure = stage or _Stage(()), None, failure
+        elif failure:
+            self.failure = self.failure or failure
+        else:
+            task.done = True
+            self._stage.finish(task)
+            self.input -= task.frees
+            self.results += task.size
+            for needed in task.needs:
+                needed.readers -= 1
+                if not needed.readers:
+                    self.results -= needed.size
+                    del needed.result
+
+    def _resume(self) -> _Stage | None:
+        try:
+            goals = self._stages.throw(self.failure) if self.failure else next(self._stages)
+        except StopIteration as end:
+            self.value = end.value
+            return None
+        return None if goals is IN_TURN else _Stage(goals)
+
+
+class Schedule:
+    """The oldest GOP that has a task ready goes first. A job stays in `jobs` until its value has been used."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.jobs = deque[Job[Any]]()
+        self._running = 0
+
+    def has_room(self, demand: Demand) -> bool:
+        return not self.jobs or (
+            len(self.jobs) <= self.limits.threads
+            and self.held() + demand.input <= self.limits.memory
+            and self._worst(self.limits.threads) + demand.worst <= self.limits.ceiling
+        )
+
+    def held(self) -> int:
+        """In bytes. The oldest GOP cannot be made to wait, so what it has yet to take counts too."""
+        reserved = max(self.jobs[0].demand.results - self.jobs[0].results, 0) if self.jobs else 0
+        return reserved + sum(job.input + job.results for job in self.jobs)
+
+    def next_job(self) -> Job[Any] | None:
+        """The one whose task is to begin now, if any."""
+        threads = self.limits.threads
+        if self._running and (self._running >= threads or self._worst(self._running + 1) > self.limits.ceiling):
+            return None
+        if self.held() > self.limits.memory:
+            return self.jobs[0] if self.jobs[0].offers(_LEAD_WHEN_FULL * threads) else None
+        lead = min(_LEAD * threads, _MOST_LEAD)
+        return next((job for job in self.jobs if job.offers(lead) and not self._must_wait(job)), None)
+
+    def begin(self, job: Job[Any]) -> Task[Any]:
+        self._running += 1
+        return job.take()
+
+    def finish(self, job: Job[Any], task: Task[Any], failure: BaseException | None = None) -> None:
+        self._running -= 1
+        job.finish(task, failure)
+
+    def _must_wait(self, job: Job[Any]) -> bool:
+        older = takewhile(lambda each: each is not job, self.jobs)
+        return job.awaits_turn and not all(each.had_turn for each in older)
+
+    def _worst(self, threads: int) -> int:
+        return sum(job.demand.worst for job in self.jobs) + (threads - 1) * self.limits.worst_per_thread

@@ -1,0 +1,51 @@
+"""The encoder's last step for each frame: it is compared with its source, and then both are let go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
+
+from mvpenc.clip import Picture, TrackId
+from mvpenc.codec.gop.schedule import bytes_in
+from mvpenc.codec.gop.tasks import Stages, after
+from mvpenc.codec.planning.brief import Brief
+from mvpenc.codec.residuals.hashing import Visit, hash_tracks
+from mvpenc.codec.residuals.layer import ResidualsLayer
+from mvpenc.container.packets import CodedGop
+
+Finding = TypeVar("Finding")
+
+OwnedFrames: TypeAlias = Mapping[TrackId, list[Picture]]  # the encoder empties each place when it is done with it
+Examine: TypeAlias = Callable[[TrackId, Picture, Picture], Finding]  # given a source picture, and what it decodes to
+
+
+class Finished(NamedTuple, Generic[Finding]):
+    coded: CodedGop
+    findings: Mapping[TrackId, list[Finding]]  # by frame
+    qp: float
+    notes: tuple[str, ...]
+
+
+def finish_frames(
+    residuals: ResidualsLayer, brief: Brief, frames: OwnedFrames, examine: Examine[Finding]
+) -> Stages[tuple[Mapping[TrackId, bytes], Mapping[TrackId, list[Finding]]]]:
+    """Runs all three layers. Gives each track's hash, and what `examine` found in each of its frames."""
+    findings: dict[TrackId, list[Finding]] = {track: [] for track in frames}
+    lower_layers = [after(task) for picture, task in residuals.planes.means.pictures.tasks.items() if picture.layer < 3]
+    planes = {track: after(task) for track, task in residuals.planes.tracks.items()}
+
+    def visit(track: TrackId, frame: int) -> Visit:
+        # Layer 2 reads every frame, and the temporal filter of a later frame reads this far back.
+        pictures, spent = frames[track], frame - brief.presets[track].filter_reach
+
+        def work(decoded: Picture) -> None:
+            findings[track].append(examine(track, pictures[frame], decoded))
+            if spent >= 0:
+                pictures[spent] = ()
+
+        return Visit(work, [planes[track]], bytes_in(pictures[spent]) if spent >= 0 else 0)
+
+    hashes = yield from hash_tracks(residuals, brief.layout.plan.tracks, visit, [*lower_layers, *planes.values()])
+    for pictures in frames.values():
+        pictures.clear()
+    return hashes, findings

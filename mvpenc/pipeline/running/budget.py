@@ -1,0 +1,58 @@
+"""How much memory the GOPs in flight and their threads may take together. It never changes a stream's bytes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from mvpenc.clip import Clip, Format, TrackId
+from mvpenc.codec.gop.schedule import Demand, Limits
+from mvpenc.pipeline.running import machine
+
+# With Python, its libraries and what the allocator wastes, this keeps a process within 2 GB.
+_BUDGET = 1_650_000_000
+_BUDGET_PIXELS = 1024 * 768  # larger pictures get more in proportion, up to half of the machine's memory
+_THREADS_SHARE = 0.75  # the most that threads get of what one GOP leaves
+# Bytes for each sample of a picture, as measured at the default preset.
+_ENCODING_THREAD, _DECODING_THREAD = 24, 12
+_REFERENCES = 30  # of each track: about a dozen pictures at working precision, with their motion
+_OUTLOOK_PER_FRAME = 0.3
+
+
+def encoding_demand(clip: Clip, frames: int) -> Demand:
+    formats = [track.format for _, track in clip.tracks()]
+    samples = sum(each.samples for each in formats)
+    return Demand(frames * _frame_bytes(formats), round(samples * (_references(frames) + frames * _OUTLOOK_PER_FRAME)))
+
+
+def decoding_demand(clip: Clip, tracks: Collection[TrackId], frames: int) -> Demand:
+    formats = [clip.track(track).format for track in tracks]
+    results = frames * _frame_bytes(formats) + sum(each.samples for each in formats) * _references(frames)
+    return Demand(0, results, machine.decoding_memory(clip, tracks, frames))
+
+
+def encoding_limits(clip: Clip, frames: int, jobs: int) -> Limits:
+    return _limits(clip, encoding_demand(clip, frames), _ENCODING_THREAD, jobs)
+
+
+def decoding_limits(clip: Clip, first: Demand, jobs: int, max_memory: int) -> Limits:
+    limits = _limits(clip, first, _DECODING_THREAD, jobs)
+    return limits._replace(ceiling=max_memory, worst_per_thread=machine.thread_memory(clip))
+
+
+def _limits(clip: Clip, gop: Demand, per_sample: int, jobs: int) -> Limits:
+    formats = [track.format for _, track in clip.tracks()]
+    scaled = _BUDGET * max(each.width * each.height for each in formats) // _BUDGET_PIXELS
+    budget = max(_BUDGET, min(scaled, machine.installed_memory() // 2))
+    per_thread = per_sample * max(each.samples for each in formats)
+    # A GOP that is past the budget by itself is no reason to leave cores idle.
+    spare = max(budget - gop.input - gop.results, (gop.input + gop.results) // 4)
+    threads = min(jobs, max(int(_THREADS_SHARE * spare / per_thread), 2))
+    return Limits(threads, budget - threads * per_thread)
+
+
+def _frame_bytes(formats: Collection[Format]) -> int:
+    return sum(each.samples * -(-each.bit_depth // 8) for each in formats)
+
+
+def _references(frames: int) -> int:
+    return min(_REFERENCES, 3 * (frames + 1))
