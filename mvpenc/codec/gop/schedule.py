@@ -9,15 +9,14 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from itertools import takewhile
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 Value = TypeVar("Value")
 
 # How far a GOP's tasks may run past its first that has not begun, for each thread. The further, the more results wait.
 _LEAD = 24
-_MOST_LEAD = 256
-_LEAD_WHEN_FULL = 4
+_MOST_LEAD = 128
+_LEAD_WHEN_FULL = 48
 
 
 class Task(Generic[Value]):
@@ -50,7 +49,7 @@ IN_TURN = None
 
 class Limits(NamedTuple):
     threads: int
-    memory: float = math.inf  # bytes of inputs and results, past which only the oldest GOP goes on
+    memory: float = math.inf  # bytes of inputs and results. The GOPs that it does not hold wait, but for the oldest.
     ceiling: float = math.inf  # for the GOPs' worst cases together
     worst_per_thread: int = 0  # what each further thread adds to those
 
@@ -137,6 +136,11 @@ class Job(Generic[Value]):
         self._stage = _Stage(())
         self._step: Task[_Stage | None] | None = None  # the code between two stages, while it runs
 
+    @property
+    def held(self) -> int:
+        """In bytes, with what it has yet to take: GOPs that each had a part of their need would hold one another up."""
+        return self.input + max(self.results, 0 if self.ended else self.demand.results)
+
     def offers(self, lead: int) -> bool:
         if self.ended or self._step:
             return False
@@ -191,24 +195,29 @@ class Schedule:
     def has_room(self, demand: Demand) -> bool:
         return not self.jobs or (
             len(self.jobs) <= self.limits.threads
+            and sum(not job.ended for job in self.jobs) < self.limits.threads
             and self.held() + demand.input <= self.limits.memory
-            and self._worst(self.limits.threads) + demand.worst <= self.limits.ceiling
+            and self._worst(min(self.limits.threads, 2)) + demand.worst <= self.limits.ceiling
         )
 
     def held(self) -> int:
-        """In bytes. The oldest GOP cannot be made to wait, so what it has yet to take counts too."""
-        reserved = max(self.jobs[0].demand.results - self.jobs[0].results, 0) if self.jobs else 0
-        return reserved + sum(job.input + job.results for job in self.jobs)
+        return sum(job.held for job in self.jobs)
 
     def next_job(self) -> Job[Any] | None:
         """The one whose task is to begin now, if any."""
         threads = self.limits.threads
         if self._running and (self._running >= threads or self._worst(self._running + 1) > self.limits.ceiling):
             return None
-        if self.held() > self.limits.memory:
-            return self.jobs[0] if self.jobs[0].offers(_LEAD_WHEN_FULL * threads) else None
-        lead = min(_LEAD * threads, _MOST_LEAD)
-        return next((job for job in self.jobs if job.offers(lead) and not self._must_wait(job)), None)
+        lead = min(_LEAD * threads, _MOST_LEAD) if self.held() <= self.limits.memory else _LEAD_WHEN_FULL
+        held, is_next_in_turn = 0, True
+        for job in self.jobs:
+            held += job.held
+            if held > self.limits.memory and job is not self.jobs[0]:
+                break
+            if job.offers(lead) and (is_next_in_turn or not job.awaits_turn):
+                return job
+            is_next_in_turn &= job.had_turn
+        return None
 
     def begin(self, job: Job[Any]) -> Task[Any]:
         self._running += 1
@@ -218,9 +227,6 @@ class Schedule:
         self._running -= 1
         job.finish(task, failure)
 
-    def _must_wait(self, job: Job[Any]) -> bool:
-        older = takewhile(lambda each: each is not job, self.jobs)
-        return job.awaits_turn and not all(each.had_turn for each in older)
-
     def _worst(self, threads: int) -> int:
-        return sum(job.demand.worst for job in self.jobs) + (threads - 1) * self.limits.worst_per_thread
+        gops = sum(min(job.results, job.demand.worst) if job.ended else job.demand.worst for job in self.jobs)
+        return gops + (threads - 1) * self.limits.worst_per_thread

@@ -10,7 +10,10 @@ from mvpenc.pipeline.running import machine
 
 # With Python, its libraries and what the allocator wastes, this keeps a process within 2 GB.
 _BUDGET = 1_650_000_000
-_BUDGET_PIXELS = 1024 * 768  # larger pictures get more in proportion, up to half of the machine's memory
+# One GOP keeps only about three cores busy, and few GOPs of larger pictures fit that budget. So theirs grows with the
+# threads, up to half of the machine's memory.
+_SMALL_PIXELS = 1024 * 768
+_PER_THREAD_AND_PIXEL = 280
 _THREADS_SHARE = 0.75  # the most that threads get of what one GOP leaves
 # Bytes for each sample of a picture, as measured at the default preset.
 _ENCODING_THREAD, _DECODING_THREAD = 24, 12
@@ -41,7 +44,8 @@ def decoding_limits(clip: Clip, first: Demand, jobs: int, max_memory: int) -> Li
 
 def _limits(clip: Clip, gop: Demand, per_sample: int, jobs: int) -> Limits:
     formats = [track.format for _, track in clip.tracks()]
-    scaled = _BUDGET * max(each.width * each.height for each in formats) // _BUDGET_PIXELS
+    pixels = max(each.width * each.height for each in formats)
+    scaled = _PER_THREAD_AND_PIXEL * jobs * pixels if pixels > _SMALL_PIXELS else 0
     budget = max(_BUDGET, min(scaled, machine.installed_memory() // 2))
     per_thread = per_sample * max(each.samples for each in formats)
     # A GOP that is past the budget by itself is no reason to leave cores idle.
