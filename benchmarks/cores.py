@@ -10,8 +10,10 @@ leaves out the GIL, which the Python between the engine's calls holds; shared ca
 the disk; the schedule's own time; and start-up. So it is an upper bound. `scale.py jobs` times real threads.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -27,6 +29,7 @@ import mvpenc
 from mvpenc.codec.gop.schedule import Limits
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import PRESETS
+from mvpenc.codec.rate.ledger import unsettled
 from mvpenc.pipeline.encode import encoding
 from mvpenc.pipeline.read import overlapping
 from mvpenc.pipeline.running.budget import decoding_limits, encoding_limits
@@ -47,6 +50,8 @@ def replays(
 ) -> Iterator[list[object]]:
     for length in lengths:
         gops = list(islice(cycle(recorded), length))
+        if math.isfinite(recorded[0].most_ahead):
+            gops = [replace(gop, most_ahead=unsettled(number)) for number, gop in enumerate(gops)]
         alone = sum(gop.seconds for gop in gops)
         for count in cores:
             seconds, most_gops, most_bytes = Replay(gops, limits(count), count).run()
@@ -59,8 +64,12 @@ def replays(
 @click.option("--preset", type=click.Choice(PRESETS), default="medium", show_default=True)
 @click.option("--cores", type=click.IntRange(2), multiple=True, default=(2, 16), show_default=True)
 @click.option("--gops", type=click.IntRange(1), multiple=True, default=(1, 4, 28), show_default=True)
-def main(capture: Path | None, preset: str, cores: Sequence[int], gops: Sequence[int]) -> None:
-    settings = mvpenc.Settings(preset)
+@click.option("--bitrate", type=click.IntRange(1), help="In bits per second, instead of the default QP.")
+@click.option("--max-memory", default=DEFAULT_MAX_MEMORY >> 30, show_default=True, help="For decoding, in GiB.")
+def main(
+    capture: Path | None, preset: str, cores: Sequence[int], gops: Sequence[int], bitrate: int | None, max_memory: int
+) -> None:
+    settings = mvpenc.Settings(preset, bitrate=bitrate)
     with scratch_folder() as scratch:
         stream = scratch / "clip.mvp"
         with recording(encoding) as encoded:
@@ -71,7 +80,7 @@ def main(capture: Path | None, preset: str, cores: Sequence[int], gops: Sequence
             clip = opened.clip
     steps = {
         "encode": (encoded, lambda jobs: encoding_limits(clip, gop_length(clip, settings), jobs)),
-        "decode": (decoded, lambda jobs: decoding_limits(clip, decoded[0].demand, jobs, DEFAULT_MAX_MEMORY)),
+        "decode": (decoded, lambda jobs: decoding_limits(clip, decoded[0].demand, jobs, max_memory << 30)),
     }
     rows = [[step, *cells] for step, given in steps.items() for cells in replays(*given, gops, cores)]
     click.echo(markdown_table(HEADING, rows))

@@ -1,5 +1,6 @@
 """Records what an encode or a decode asks of its pool: each GOP's tasks, their needs, CPU times and bytes."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,6 +32,7 @@ class RecordedStage:
 class RecordedGop:
     demand: Demand
     reading: float
+    most_ahead: float = math.inf  # of the GOPs before it, how many may be unwritten when it begins
     writing: float = 0
     stages: list[RecordedStage] = field(default_factory=list)
 
@@ -47,11 +49,14 @@ def recording(module: ModuleType) -> Iterator[list[RecordedGop]]:
 
     class RecordingPool(Pool):
         def __enter__(self) -> Pool:
-            self.returned = time.thread_time()
+            self.returned, self.most_ahead = time.thread_time(), math.inf
             return self
 
+        def wait_for_delivery(self, but_last: int = 0) -> None:
+            self.most_ahead = but_last
+
         def submit(self, stages: Stages[Any], demand: Demand, deliver: Callable[[Any], object]) -> None:
-            gop = RecordedGop(demand, time.thread_time() - self.returned)
+            gop = RecordedGop(demand, time.thread_time() - self.returned, self.most_ahead)
             gops.append(gop)
 
             def timed_delivery(value: object) -> None:

@@ -24,7 +24,7 @@ class Replay:
         self._unread, self._unwritten = deque(gops), deque[RecordedGop]()
         self._schedule, self._cores = Schedule(limits), cores
         self._busy: dict[Callable[[], None], float] = {}  # what happens when each activity ends, and its seconds left
-        self._is_reading = self._is_writing = False
+        self._is_reading = self._is_read = self._is_writing = False
         self._cost = 0.0  # of the task that has just begun
 
     def run(self) -> Outcome:
@@ -43,6 +43,11 @@ class Replay:
         schedule = self._schedule
         if self._unread and not self._is_reading and schedule.has_room(self._unread[0].demand):
             self._is_reading, self._busy[self._end_reading] = True, self._unread[0].reading
+        if self._is_read and len(self._unwritten) <= self._unread[0].most_ahead:
+            self._is_reading = self._is_read = False
+            self._unwritten.append(self._unread.popleft())
+            schedule.jobs.append(Job(self._stages(self._unwritten[-1]), self._unwritten[-1].demand))
+            self._start_all()
         if self._unwritten and not self._is_writing and schedule.jobs[0].ended:
             self._is_writing, self._busy[self._end_writing] = True, self._unwritten[0].writing
         while job := schedule.next_job():
@@ -51,9 +56,7 @@ class Replay:
             self._busy[partial(schedule.finish, job, task)] = self._cost
 
     def _end_reading(self) -> None:
-        gop, self._is_reading = self._unread.popleft(), False
-        self._unwritten.append(gop)
-        self._schedule.jobs.append(Job(self._stages(gop), gop.demand))
+        self._is_read = True
 
     def _end_writing(self) -> None:
         self._is_writing = False

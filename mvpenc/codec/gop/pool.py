@@ -35,10 +35,11 @@ class Pool:
         self._awaited: Callable[[], bool] = lambda: False
         self._failure: BaseException | None = None
 
-    def wait_for_room(self, demand: Demand, most_ahead: int | None = None) -> None:
-        """Until a GOP fits in memory, and at most `most_ahead` others have yet to be delivered."""
-        schedule = self._schedule
-        self._wait(lambda: schedule.has_room(demand) and (most_ahead is None or len(schedule.jobs) <= most_ahead))
+    def wait_for_room(self, demand: Demand) -> None:
+        self._wait(lambda: self._schedule.has_room(demand))
+
+    def wait_for_delivery(self, but_last: int = 0) -> None:
+        self._wait(lambda: len(self._schedule.jobs) <= but_last)
 
     def submit(self, stages: Stages[Value], demand: Demand, deliver: Callable[[Value], object]) -> None:
         """`deliver` is given the value of `stages`, after those of all earlier GOPs."""
@@ -61,7 +62,7 @@ class Pool:
     def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
         try:
             if error is None or (isinstance(error, Exception) and error is not self._failure):
-                self._wait(lambda: not self._schedule.jobs)
+                self.wait_for_delivery()
         finally:
             self._stop()
             for worker in self._workers:

@@ -73,9 +73,12 @@ def needed_tasks(goals: Sequence[Task[Any]]) -> list[Task[Any]]:
     """The goals and all that they need, each after its needs, less those that are done."""
     ordered: dict[Task[Any], None] = {}
     pending = [goal for goal in reversed(goals) if not goal.done]
+    opened = set[Task[Any]]()
     while pending:
         missing = [needed for needed in pending[-1].needs if needed not in ordered and not needed.done]
         if missing:
+            assert pending[-1] not in opened, "tasks need one another in a cycle"
+            opened.add(pending[-1])
             pending += reversed(missing)
         else:
             ordered[pending.pop()] = None

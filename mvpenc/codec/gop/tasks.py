@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from mvpenc.codec.gop.pool import Pool
-from mvpenc.codec.gop.schedule import Demand, Limits, Stages, Task, Value, needed_tasks
+from mvpenc.codec.gop.schedule import IN_TURN, Demand, Limits, Stages, Task, Value, needed_tasks
 
 __all__ = [
+    "IN_TURN",
     "Stages",
     "Task",
     "after",

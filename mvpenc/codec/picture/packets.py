@@ -66,9 +66,19 @@ class PacketWriter:
     def encode(self, spec: PictureSpec, surroundings: Surroundings, aim: Aim | None) -> Reconstruction:
         """An overlay without an aim is a copy of its anchor."""
         encode = encode_overlay if spec.level == OVERLAY else encode_picture
+        is_new = spec.id not in self._pictures  # rate control may code a picture again
         self._pictures[spec.id], reconstruction = encode(surroundings, *aim) if aim else copy_anchor(surroundings)
-        self.report(1)
+        self.report(int(is_new))
         return reconstruction
+
+    def bytes_of(self, spec: PictureSpec) -> int:
+        """About what a coded picture adds to its packet. Alone, its header takes a byte more than among others."""
+        coded, coding = self._pictures[spec.id], self.layout.plan.codings[spec.id.track.kind]
+        shape = self.layout.shape(spec.id.track, spec.id.layer)
+        return len(write_pictures([coded], [spec.level], shape, coding._replace(qp=coded.qp))) - 1
+
+    def rest_bytes(self, layer: int) -> int:
+        return sum(len(self.rest.get((track, layer), b"")) for track in self.layout.plan.tracks)
 
     def report(self, pictures: int) -> None:
         self._progress(pictures / self._total)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from mvpenc.clip import Frames, TrackId
 from mvpenc.codec.gop.layout import GopLayout
-from mvpenc.codec.gop.structure import ANCHOR, MEANS, OVERLAY, PictureSpec
+from mvpenc.codec.gop.structure import ANCHOR, KEY, MEANS, OVERLAY, PictureId, PictureSpec
 from mvpenc.codec.gop.tasks import Stages, Task
 from mvpenc.codec.picture.coder import Filtering
 from mvpenc.codec.picture.packets import Aim
@@ -19,6 +19,7 @@ from mvpenc.codec.planning.presets import Preset, preset_for
 from mvpenc.codec.planning.quantisers import (
     PictureQp,
     base_qp,
+    between_whole_qps,
     chroma_weight_of,
     lagrangian_of,
     leaf_qp,
@@ -37,42 +38,62 @@ _COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an e
 
 def make_brief(layout: GopLayout, frames: Frames, settings: Settings) -> Stages[Brief]:
     """Runs the look-ahead."""
-    plan = layout.plan
-    sources = {
-        track: WorkingSource(frames[track], layout.clip.track(track), layout.converters[track]) for track in plan.tracks
-    }
-    presets = {track: preset_for(settings, track.kind, is_preview=each.exact) for track, each in plan.tracks.items()}
-    steps = {
-        track: quantiser_step(leaf_qp(settings, track.kind, plan.frames), layout.shape(track).peak)
-        for track in plan.tracks
-    }
+    sources, steps = working_sources(layout, frames), _steps(layout, settings)
     outlook = yield from look_ahead(layout, sources, steps, preset_for(settings, "texture").halvings)
-    return Brief(layout, frames, settings, sources, presets, steps, outlook)
+    return Brief(layout, settings, sources, _presets(layout, settings), steps, outlook)
+
+
+def working_sources(layout: GopLayout, frames: Frames) -> dict[TrackId, WorkingSource]:
+    return {
+        track: WorkingSource(frames[track], layout.clip.track(track), converter)
+        for track, converter in layout.converters.items()
+    }
+
+
+def _presets(layout: GopLayout, settings: Settings) -> dict[TrackId, Preset]:
+    tracks = layout.plan.tracks
+    return {track: preset_for(settings, track.kind, is_preview=each.exact) for track, each in tracks.items()}
+
+
+def _steps(layout: GopLayout, settings: Settings) -> dict[TrackId, float]:
+    return {
+        track: quantiser_step(leaf_qp(settings, track.kind, layout.plan.frames), layout.shape(track).peak)
+        for track in layout.plan.tracks
+    }
 
 
 @dataclass(frozen=True)
 class Brief:
     layout: GopLayout
-    frames: Frames
     settings: Settings
     sources: Mapping[TrackId, WorkingSource]
     presets: Mapping[TrackId, Preset]
     steps: Mapping[TrackId, float]  # of the quantiser, for a cell that nothing inherits from
     outlook: Outlook
+    steer: Callable[[PictureId], Task[float]] | None = None  # what takes the place of the settings' QP in a picture
+
+    def steered(self, qp: float, steer: Callable[[PictureId], Task[float]]) -> Brief:
+        """For pictures at about `qp`. This brief stays whole, to be steered again."""
+        settings, outlook = replace(self.settings, qp=qp), self.outlook._replace(motion=dict(self.outlook.motion))
+        presets, steps = _presets(self.layout, settings), _steps(self.layout, settings)
+        return replace(self, settings=settings, presets=presets, steps=steps, outlook=outlook, steer=steer)
 
     def aim(self, spec: PictureSpec, target: Callable[[], Planes] | None = None) -> Task[Aim | None]:
         """Without a `target`, the picture should look like its frame. None is for an overlay that is to be a copy."""
         if spec.level == OVERLAY and not self.presets[spec.id.track].tries_overlays:
             return Task(lambda: None)
-        make_target = target or partial(self._frame, spec)
+        source = Task(target or partial(self._frame, spec))  # the temporal filter need not wait for the QP
+        steered = self.steer(spec.id) if self.steer else None
 
         def work() -> Aim | None:
-            qp, offsets = self._qp_of(spec)
+            qp, offsets = self.qp_of(spec, steered.result if steered else self.settings.qp)
+            if steered and spec.level == KEY and offsets is None and self._may_vary(spec):
+                qp, offsets = between_whole_qps(qp, self.layout.shape(spec.id.track).cells)
             guides = guides_for(spec, self.outlook.take_motion(spec.id, self.layout.shape(spec.id.track)))
-            search = self.search(spec.id.track, make_target(), qp)._replace(qp_offsets=offsets, guides=guides)
+            search = self.search(spec.id.track, source.result, qp)._replace(qp_offsets=offsets, guides=guides)
             return Aim(whole_qp(qp), search, self._filtering(spec))
 
-        return Task(work)
+        return Task(work, filter(None, [steered, source]))
 
     def search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.layout.plan.codings[track.kind].chroma_qp_offset)
@@ -85,22 +106,31 @@ class Brief:
     def _is_preview(self, spec: PictureSpec) -> bool:
         return self.layout.plan.tracks[spec.id.track].exact
 
+    def _may_vary(self, spec: PictureSpec) -> bool:
+        return self._uses("block_qp") and not self._is_preview(spec)
+
     def _frame(self, spec: PictureSpec) -> Planes:
         """The frame, or the part of it that the frames predicted from it share."""
         track, _, frame = spec.id
         reach, strength = self.presets[track].filter_reach, 1.0
         if spec.level < ANCHOR:
             reach, strength = min(reach, (1 << spec.level >> 1) - 1, _B_FILTER_REACH), _B_FILTER_STRENGTH
-        if reach <= 0 or spec.level < self.presets[track].denoised_level or self._is_preview(spec) or not self._uses("temporal_filter"):
+        if (
+            reach <= 0
+            or spec.level < self.presets[track].denoised_level
+            or self._is_preview(spec)
+            or not self._uses("temporal_filter")
+        ):
             return self.sources[track][frame]
         return dominant_component(self.sources[track], frame, reach, self.steps[track], strength)
 
-    def _qp_of(self, spec: PictureSpec) -> PictureQp:
-        kind, plan = spec.id.track.kind, self.layout.plan
-        leaf = leaf_qp(self.settings, kind, plan.frames)
+    def qp_of(self, spec: PictureSpec, qp: float) -> PictureQp:
+        """`qp` is on the user's scale."""
+        kind, plan, settings = spec.id.track.kind, self.layout.plan, replace(self.settings, qp=qp)
+        leaf = leaf_qp(settings, kind, plan.frames)
         if spec.level == MEANS:
             # Unaligned VOPs model what the means leave, so those must be good. Otherwise they are only a thumbnail.
-            return PictureQp(max(leaf, _COARSE_QP) if self.settings.align else base_qp(self.settings, kind))
+            return PictureQp(max(leaf, _COARSE_QP) if settings.align else base_qp(settings, kind))
         if self._is_preview(spec):
             return PictureQp(_COARSE_QP)
         if spec.level == OVERLAY:

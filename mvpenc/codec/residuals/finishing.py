@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from mvpenc.clip import Picture, TrackId
 from mvpenc.codec.gop.schedule import bytes_in
@@ -11,19 +11,11 @@ from mvpenc.codec.gop.tasks import Stages, after
 from mvpenc.codec.planning.brief import Brief
 from mvpenc.codec.residuals.hashing import Visit, hash_tracks
 from mvpenc.codec.residuals.layer import ResidualsLayer
-from mvpenc.container.packets import CodedGop
 
 Finding = TypeVar("Finding")
 
 OwnedFrames: TypeAlias = Mapping[TrackId, list[Picture]]  # the encoder empties each place when it is done with it
 Examine: TypeAlias = Callable[[TrackId, Picture, Picture], Finding]  # given a source picture, and what it decodes to
-
-
-class Finished(NamedTuple, Generic[Finding]):
-    coded: CodedGop
-    findings: Mapping[TrackId, list[Finding]]  # by frame
-    qp: float
-    notes: tuple[str, ...]
 
 
 def finish_frames(

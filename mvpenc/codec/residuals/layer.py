@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mvpenc.clip import Picture, TrackId
 from mvpenc.codec.exact.track import decode_pictures, mask_track
+from mvpenc.codec.gop.plan import GopPlan
 from mvpenc.codec.gop.structure import PictureId
 from mvpenc.codec.gop.tasks import Task
 from mvpenc.codec.picture.derived import in_own_format, warp_task
@@ -20,11 +21,14 @@ from mvpenc.codec.picture.relations import Decoded
 from mvpenc.codec.planes.layer import PlanesLayer
 from mvpenc.container.packets import PacketId
 
+# The pictures of each exact track, and the masks of each masked one.
+ExactParts: TypeAlias = Mapping[TrackId, Task[Sequence[Picture]]]
+
 
 @dataclass(frozen=True)
 class ResidualsLayer:
     planes: PlanesLayer
-    exact: Mapping[TrackId, Task[Sequence[Picture]]]  # the pictures of an exact track, or the masks of a masked one
+    exact: ExactParts
     _frames: dict[tuple[TrackId, int], Task[Picture]] = field(default_factory=dict)
 
     def output(self, track: TrackId, frame: int, layers: int = 3, vops: int | None = None) -> Task[Picture]:
@@ -59,17 +63,16 @@ def decode_residuals(planes: PlanesLayer, packets: PacketReader) -> ResidualsLay
         coded = described if layout.plan.tracks[track].exact else mask_track(described)
         return decode_pictures(packets.packet(track, 3).rest, layout.plan.frames, coded)
 
-    return residuals_layer(planes, packets.job, code_exact)
+    return residuals_layer(planes, packets.job, exact_parts(layout.plan, code_exact))
 
 
-def residuals_layer(
-    planes: PlanesLayer, job_of: JobMaker, code_exact: Callable[[TrackId], Sequence[Picture]]
-) -> ResidualsLayer:
+def exact_parts(plan: GopPlan, code: Callable[[TrackId], Sequence[Picture]]) -> ExactParts:
+    return {track: Task(partial(code, track)) for track, each in plan.tracks.items() if each.exact or each.masked}
+
+
+def residuals_layer(planes: PlanesLayer, job_of: JobMaker, exact: ExactParts) -> ResidualsLayer:
     pictures = planes.means.pictures
-    tracks = pictures.layout.plan.tracks
-    layer = ResidualsLayer(
-        planes, {track: Task(partial(code_exact, track)) for track, each in tracks.items() if each.exact or each.masked}
-    )
+    layer = ResidualsLayer(planes, exact)
 
     def warped_frame(parent: PictureId, track: TrackId) -> Task[Decoded]:
         return warp_task(pictures, parent, track, lambda depth: layer.output(depth, parent.frame))

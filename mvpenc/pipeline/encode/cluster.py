@@ -5,16 +5,18 @@ from __future__ import annotations
 import logging
 import pickle
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
-from itertools import islice
 from typing import Any
 
+from mvpenc.clip import Stamps
+from mvpenc.codec.encoder import Gop, forecasting_stages
 from mvpenc.codec.gop.tasks import run_stages
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.rate.ledger import Allowance, Ledger, Pace, unsettled
 from mvpenc.errors import InputError, MvpError
-from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopResult, gop_stages, read_gop
+from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopResult, gop_of, gop_stages, read_gop
 from mvpenc.pipeline.running.watcher import Watcher
 from mvpenc.version import __version__
 
@@ -23,7 +25,12 @@ _JOBS_PER_THREAD = 2  # keeps workers busy while an earlier GOP is awaited, and 
 
 
 def run_on_cluster(
-    address: str, source: FrameSource, jobs: Iterable[GopJob], settings: Settings, watcher: Watcher
+    address: str,
+    source: FrameSource,
+    jobs: Iterable[GopJob],
+    settings: Settings,
+    ledger: Ledger | None,
+    watcher: Watcher,
 ) -> Generator[GopResult, None, None]:
     """The GOPs, in order. Dask gives a lost worker's jobs to the others."""
     try:
@@ -42,15 +49,13 @@ def run_on_cluster(
         if not client.nthreads():
             watcher.note(f"The scheduler at {address} has no workers yet. Waiting for one.")
         # Each job unpickles a source of its own, so jobs on one worker share no open file.
-        pickled, waiting, running = pickle.dumps(source), iter(jobs), deque[Any]()
+        pickled = pickle.dumps(source)
+
+        def submit(work: Callable[..., object], job: GopJob, pace: Pace | None) -> Any:
+            return client.submit(work, __version__, pickled, job, settings, pace, pure=False, priority=-job.first_frame)
+
         try:
-            while True:
-                room = _JOBS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
-                for job in islice(waiting, max(room, 0)):
-                    arguments = (__version__, pickled, job, settings)
-                    running.append(client.submit(_work, *arguments, pure=False, priority=-job.first_frame))
-                if not running or (result := running.popleft().result()) is None:
-                    return
+            for result in _in_order(submit, lambda: max(sum(client.nthreads().values()), 1), deque(jobs), ledger):
                 watcher.advance(result.coded.frames)
                 yield result
         except (dask.KilledWorker, CancelledError, dask.comm.CommClosedError) as error:
@@ -61,6 +66,46 @@ def run_on_cluster(
             raise
         except Exception as error:  # whatever a worker raised is raised again here
             raise MvpError(f"A worker of {address} failed: {_cause(error)}") from None
+
+
+def _in_order(
+    submit: Callable[[Callable[..., object], GopJob, Pace | None], Any],
+    threads: Callable[[], int],
+    waiting: deque[GopJob],
+    ledger: Ledger | None,
+) -> Iterator[GopResult]:
+    """With a bit rate, one task forecasts a GOP and another codes it, since the ledger must see the forecasts in order.
+
+    The caller settles each result before it asks for the next.
+    """
+    running, forecasting = deque[Any](), deque[tuple[GopJob, Pace, Any]]()
+    while waiting or forecasting or running:
+        room = _JOBS_PER_THREAD * threads()
+        while waiting and (ahead := len(running) + len(forecasting)) < room:
+            if not ledger:
+                running.append(submit(_work, waiting.popleft(), None))
+            elif ahead <= unsettled(waiting[0].number):
+                job = waiting.popleft()
+                pace = ledger.pace(job.number, job.frames, job.overhead)
+                forecasting.append((job, pace, submit(_forecast, job, pace._replace(allot=_Answer()))))
+            else:
+                break
+        if forecasting and not (running and running[0].done()):
+            job, pace, forecast = forecasting.popleft()
+            running.append(submit(_work, job, pace._replace(allot=_Answer(pace.allot(forecast.result())))))
+        else:
+            yield running.popleft().result()
+
+
+class _Answer:
+    """Stands for the ledger on a worker."""
+
+    def __init__(self, allowance: Allowance | None = None) -> None:
+        self._allowance = allowance
+
+    def __call__(self, _forecast: Sequence[float]) -> Allowance:
+        assert self._allowance
+        return self._allowance
 
 
 def _cause(error: Exception) -> str:
@@ -79,9 +124,18 @@ def _unlogged() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _work(version: str, pickled: bytes, job: GopJob, settings: Settings) -> GopResult | None:
+def _forecast(version: str, pickled: bytes, job: GopJob, settings: Settings, pace: Pace) -> Sequence[float]:
+    return run_stages(forecasting_stages(_read(version, pickled, job, settings, pace)[0]), 1)
+
+
+def _work(version: str, pickled: bytes, job: GopJob, settings: Settings, pace: Pace | None) -> GopResult:
+    return run_stages(gop_stages(*_read(version, pickled, job, settings, pace), lambda share: None), 1)
+
+
+def _read(version: str, pickled: bytes, job: GopJob, settings: Settings, pace: Pace | None) -> tuple[Gop, Stamps]:
     if version != __version__:
         raise MvpError(f"A worker has mvpenc {__version__}, and this is {version}. Install the same on all.")
     with closing(pickle.loads(pickled)) as source:
-        given = read_gop(source, job)
-    return given and run_stages(gop_stages(source.clip, job, given, settings, lambda share: None), 1)
+        if (given := read_gop(source, job)) is None:
+            raise InputError(f"A worker found no frame {job.first_frame} in the input.")
+        return gop_of(source.clip, job, given, settings, pace), given.stamps

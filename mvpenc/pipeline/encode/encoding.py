@@ -15,6 +15,7 @@ from mvpenc.clip import Clip
 from mvpenc.codec.gop.pool import Pool
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.rate.ledger import Ledger, unsettled
 from mvpenc.container.header import Feature, Header
 from mvpenc.container.limits import MAX_FRAMES
 from mvpenc.container.packets import LAYERS, PacketId
@@ -22,7 +23,7 @@ from mvpenc.container.writer import StreamWriter, opening_bytes
 from mvpenc.errors import InputError
 from mvpenc.media.output.stream_output import stream_output
 from mvpenc.media.source import Source
-from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, GopResult, gop_stages, read_gop
+from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, GopResult, gop_of, gop_stages, read_gop
 from mvpenc.pipeline.encode.keeping import Kept, keeping
 from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
 from mvpenc.pipeline.encode.unfinished import Unfinished, unfinished_stream
@@ -78,23 +79,28 @@ def encode_source(
         else:
             file = stack.enter_context(stream_output(output, inputs))
         writer = StreamWriter(file, header, [record for record, _ in kept], side.records)
+        ledger = Ledger(source.clip, settings.bitrate, length) if settings.bitrate else None
         for record, report in kept:
+            if ledger and report.account:
+                ledger.allot(record.frames, report.account.forecast)
+                ledger.settle(report.account)
             tally.add({packet: extent.size for packet, extent in record.packets.items()}, report)
 
         end = source.clip.frames or MAX_FRAMES
         gop_jobs = (
-            GopJob(first, min(length, end - first), writer.overhead(first))
+            GopJob(first // length, first, min(length, end - first), writer.overhead(first))
             for first in range(writer.frames, end, length)
         )
-        write = partial(_write, writer, unfinished, tally, watcher)
+        write = partial(_write, writer, unfinished, ledger, tally, watcher)
         if scheduler:
             from mvpenc.pipeline.encode.cluster import run_on_cluster
 
-            for result in stack.enter_context(closing(run_on_cluster(scheduler, source, gop_jobs, settings, watcher))):
+            results = run_on_cluster(scheduler, source, gop_jobs, settings, ledger, watcher)
+            for result in stack.enter_context(closing(results)):
                 write(result)
         else:
             with Pool(encoding_limits(source.clip, min(length, end), jobs)) as pool:
-                _run_here(pool, source, gop_jobs, settings, watcher, write)
+                _run_here(pool, source, gop_jobs, settings, ledger, watcher, write)
         if isinstance(source, Source):
             source.check_unchanged()
         writer.finish()
@@ -108,6 +114,7 @@ def _run_here(
     source: FrameSource,
     gop_jobs: Iterable[GopJob],
     settings: Settings,
+    ledger: Ledger | None,
     watcher: Watcher,
     write: Callable[[GopResult], None],
 ) -> None:
@@ -116,20 +123,32 @@ def _run_here(
         if (given := read_gop(source, job)) is None:
             return
         frames = given.length
-        stages = gop_stages(source.clip, job, given, settings, watcher.share(frames))
+        pace = None
+        if ledger:
+            pool.wait_for_delivery(unsettled(job.number))
+            pace = ledger.pace(job.number, frames, job.overhead)
+        gop = gop_of(source.clip, job, given, settings, pace)
+        stages = gop_stages(gop, given.stamps, watcher.share(frames))
         pool.submit(stages, encoding_demand(source.clip, frames), write)
         if frames < job.frames:
             return
 
 
 def _write(
-    writer: StreamWriter, unfinished: Unfinished | None, tally: _Tally, watcher: Watcher, result: GopResult
+    writer: StreamWriter,
+    unfinished: Unfinished | None,
+    ledger: Ledger | None,
+    tally: _Tally,
+    watcher: Watcher,
+    result: GopResult,
 ) -> None:
     coded, stamps, report = result
     first, before = writer.frames, writer.size
     writer.write(coded, stamps)
     if unfinished:
         unfinished.log(report)
+    if ledger and report.account:
+        ledger.settle(report.account)
     size = writer.size - before
     watcher.detail(f"GOP {tally.gops}: {coded.frames} frames from {first}, QP {report.qp:.1f}, {size:,} bytes")
     tally.add({packet: len(data) for packet, data in coded.packets.items()}, report)

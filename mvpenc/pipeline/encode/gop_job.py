@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId
-from mvpenc.codec.encoder import encoding_stages
+from mvpenc.codec.encoder import Gop, encoding_stages
 from mvpenc.codec.gop.tasks import Stages
 from mvpenc.codec.picture.packets import hash_of
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.rate.ledger import Account, Pace
 from mvpenc.codec.residuals.finishing import OwnedFrames
 from mvpenc.container.packets import CodedGop
+from mvpenc.container.stamps import pack_stamps
 from mvpenc.quality.psnr import PsnrAccumulator, TrackErrors
 
 
@@ -32,6 +34,7 @@ class FrameSource(Protocol):
 
 
 class GopJob(NamedTuple):
+    number: int
     first_frame: int
     frames: int  # at most; a pipe may end sooner
     overhead: int  # container bytes that count against the bit rate
@@ -44,6 +47,7 @@ class GopReport(NamedTuple):
     notes: tuple[str, ...]
     errors: PsnrAccumulator
     input_checksum: int
+    account: Account | None  # with a bit rate
 
 
 class GopInput(NamedTuple):
@@ -72,23 +76,27 @@ def read_gop(source: FrameSource, job: GopJob) -> GopInput | None:
     return GopInput(frames, source.stamps(job.first_frame, count)) if count else None
 
 
-def gop_stages(
-    clip: Clip, job: GopJob, given: GopInput, settings: Settings, progress: Callable[[float], None]
-) -> Stages[GopResult]:
-    errors = PsnrAccumulator(clip)
+def gop_of(clip: Clip, job: GopJob, given: GopInput, settings: Settings, pace: Pace | None) -> Gop:
+    if pace:
+        pace = pace._replace(overhead=pace.overhead + len(pack_stamps(clip, given.stamps)))
+    return Gop(clip, job.first_frame, given.frames, settings, pace)
+
+
+def gop_stages(gop: Gop, stamps: Stamps, progress: Callable[[float], None]) -> Stages[GopResult]:
+    errors = PsnrAccumulator(gop.clip)
 
     def examine(track: TrackId, source: Picture, decoded: Picture) -> tuple[TrackErrors, bytes]:
         measured = TrackErrors(errors[track].format, errors[track].invalid)
         measured.add(source, decoded)
         return measured, hash_of([source])
 
-    done = yield from encoding_stages(clip, job.first_frame, given.frames, settings, job.overhead, examine, progress)
+    done = yield from encoding_stages(gop, examine, progress)
     for track, findings in done.findings.items():
         for frame, (measured, _) in enumerate(findings):
-            if track not in given.stamps or given.stamps[track][frame] is not None:  # else it stands in for a gap
+            if track not in stamps or stamps[track][frame] is not None:  # else it stands in for a gap
                 errors[track].extend(measured)
     checksum = _checksum({track: [each for _, each in findings] for track, findings in done.findings.items()})
-    return GopResult(done.coded, given.stamps, GopReport(done.qp, done.notes, errors, checksum))
+    return GopResult(done.coded, stamps, GopReport(done.qp, done.notes, errors, checksum, done.account))
 
 
 def _checksum(hashes: Mapping[TrackId, Sequence[bytes]]) -> int:

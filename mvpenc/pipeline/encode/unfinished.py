@@ -17,6 +17,7 @@ from typing import IO, Any
 
 from mvpenc.clip import Clip
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.rate.ledger import Account
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.header import Header
 from mvpenc.container.reader import GopRecord, StreamReader
@@ -47,6 +48,7 @@ class Unfinished:
         self._output = output
         self._journal = journal
         self._source = source
+        self._has_rate = settings.bitrate is not None
         self._identity = {
             "mvpenc": {"version": __version__},
             "setting": asdict(settings),
@@ -91,7 +93,8 @@ class Unfinished:
     def log(self, report: GopReport) -> None:
         tracks = report.errors.tracks.values()
         errors = [(track.squared_errors, track.max_error, track.changed_invalid) for track in tracks]
-        self._append({"qp": report.qp, "notes": report.notes, "errors": errors, "input": report.input_checksum})
+        entry = {"qp": report.qp, "notes": report.notes, "errors": errors, "input": report.input_checksum}
+        self._append(entry | {"rate": report.account})
         self.gops += 1
 
     def _report(self, entry: Any, clip: Clip) -> GopReport:
@@ -99,7 +102,8 @@ class Unfinished:
         try:
             for track, (frames, worst, changed) in zip(errors.tracks.values(), entry["errors"], strict=True):
                 track.squared_errors, track.max_error, track.changed_invalid = list(map(tuple, frames)), worst, changed
-            return GopReport(entry["qp"], tuple(entry["notes"]), errors, entry["input"])
+            account = Account(*entry["rate"]) if self._has_rate else None
+            return GopReport(entry["qp"], tuple(entry["notes"]), errors, entry["input"], account)
         except (KeyError, TypeError, ValueError):
             raise self._refusal("its journal is damaged") from None
 

@@ -41,11 +41,12 @@ def cluster(tmp_path):
                 worker.wait()
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_bytes_of_a_local_run(cluster, tmp_path, monkeypatch):
+@pytest.mark.parametrize("bitrate", [None, 60_000])
+def test_a_cluster_that_loses_a_worker_gives_the_bytes_of_a_local_run(cluster, tmp_path, monkeypatch, bitrate):
     address, workers = cluster
     write_capture(tmp_path / "in", frames=16)
     monkeypatch.chdir(tmp_path)  # the workers stand elsewhere, so a relative path must not reach them
-    settings, done = mvpenc.Settings(gop=2, preset="fast"), []
+    settings, done = mvpenc.Settings(gop=2, preset="fast", bitrate=bitrate), []
 
     def kill_one_midway(frames):
         done.append(frames)

@@ -66,3 +66,13 @@ def test_source_pictures_go_while_their_gop_is_still_being_coded(tmp_path):
     watcher = Watcher(advance=lambda _: alive.append(sum(plane() is not None for plane in source.planes)))
     encode_source(source, tmp_path / "x.mvp", mvpenc.Settings("live", gop=33), watcher=watcher)
     assert alive[0] == 33 and alive[-1] < 8
+
+
+@pytest.mark.parametrize("is_pipe", [False, True])
+def test_a_capture_lands_on_its_bit_rate_with_the_same_bytes_on_any_number_of_threads(tmp_path, is_pipe):
+    clip, settings = make_clip(Format(64, 48), frames=95), mvpenc.Settings("live", bitrate=50_000, gop=17)
+    for jobs in (1, 4):
+        source = LiveSource(clip) if is_pipe else ArraySource(clip, film(clip))
+        summary = encode_source(source, tmp_path / f"{jobs}.mvp", settings, jobs=jobs)
+    assert summary.bitrate == pytest.approx(50_000, rel=0.03) and not summary.notes
+    assert (tmp_path / "1.mvp").read_bytes() == (tmp_path / "4.mvp").read_bytes()

@@ -18,7 +18,7 @@ def capture(tmp_path):
     return write_capture(tmp_path / "in")
 
 
-def encode_failing(capture, output, monkeypatch, error, at_frame=4):
+def encode_failing(capture, output, monkeypatch, error, at_frame=4, settings=SETTINGS):
     write = StreamWriter.write
 
     def failing(writer, *arguments):
@@ -28,7 +28,7 @@ def encode_failing(capture, output, monkeypatch, error, at_frame=4):
 
     with monkeypatch.context() as patch, pytest.raises(type(error)):
         patch.setattr(StreamWriter, "write", failing)
-        mvpenc.encode(capture, output, SETTINGS)
+        mvpenc.encode(capture, output, settings)
 
 
 @pytest.mark.parametrize(("torn", "first_frames"), [(None, [4]), ("partial", [2, 4]), ("journal", [2, 4])])
@@ -40,12 +40,20 @@ def test_resuming_codes_only_the_rest_to_the_same_bytes(capture, tmp_path, monke
         path = tmp_path / f".x.mvp.{torn}"
         os.truncate(path, path.stat().st_size - 3)
     coded, stages = [], gop_job.encoding_stages
-    monkeypatch.setattr(gop_job, "encoding_stages", lambda *a: coded.append(a[1]) or stages(*a))
+    monkeypatch.setattr(gop_job, "encoding_stages", lambda *a: coded.append(a[0].first_frame) or stages(*a))
     resumed = mvpenc.encode(capture, tmp_path / "x.mvp", SETTINGS, resume=True)
     assert sorted(coded) == first_frames
     assert (tmp_path / "x.mvp").read_bytes() == (tmp_path / "whole.mvp").read_bytes()
     assert resumed.streams == whole.streams
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "whole.mvp", "x.mvp"]
+
+
+def test_resuming_at_a_bit_rate_gives_the_same_bytes(tmp_path, monkeypatch):
+    capture, settings = write_capture(tmp_path / "in", frames=14), mvpenc.Settings("live", bitrate=60_000, gop=2)
+    mvpenc.encode(capture, tmp_path / "whole.mvp", settings)
+    encode_failing(capture, tmp_path / "x.mvp", monkeypatch, KeyboardInterrupt(), 8, settings)
+    mvpenc.encode(capture, tmp_path / "x.mvp", settings, resume=True)
+    assert (tmp_path / "x.mvp").read_bytes() == (tmp_path / "whole.mvp").read_bytes()
 
 
 def test_resuming_refuses_other_settings_or_input_and_loses_nothing(capture, tmp_path, monkeypatch):

@@ -39,12 +39,17 @@ class Outlook(NamedTuple):
     def importance_of(self, picture: PictureId, shape: Shape) -> CellValues:
         return spread(self.importance[picture], (shape.height, shape.width), self.halvings[picture.track])
 
-    def take_motion(self, picture: PictureId, shape: Shape) -> dict[Link, Vectors]:
+    def motion_of(self, picture: PictureId, shape: Shape) -> dict[Link, Vectors]:
         halvings = self.halvings[picture.track]
         return {
             link: spread(vectors << halvings, (shape.height, shape.width), halvings)
-            for link, vectors in self.motion.pop(picture, {}).items()
+            for link, vectors in self.motion.get(picture, {}).items()
         }
+
+    def take_motion(self, picture: PictureId, shape: Shape) -> dict[Link, Vectors]:
+        motion = self.motion_of(picture, shape)
+        self.motion.pop(picture, None)
+        return motion
 
 
 class _Predictions(NamedTuple):

@@ -10,7 +10,7 @@ from mvpenc.clip import Picture, Track
 from mvpenc.codec.exact import masks
 from mvpenc.codec.gop.working import Converter
 from mvpenc.codec.planning.lookahead.motion import Pyramid, pyramid_of
-from mvpenc.engine.picture import Planes
+from mvpenc.engine.picture import Plane, Planes
 
 
 class WorkingSource(Sequence[Planes]):
@@ -45,6 +45,9 @@ class WorkingSource(Sequence[Planes]):
             return [self._convert(each) for each in range(self._length)[frame]]
         return self._convert(range(self._length)[frame])
 
+    def luma(self, frame: int) -> Plane:
+        return self._luma(frame)[0]
+
     def pyramid(self, frame: int, halvings: int = 0) -> Pyramid:
         """Less its first `halvings` levels, which it must have."""
-        return pyramid_of(self._luma(frame)[0])[halvings:]
+        return pyramid_of(self.luma(frame))[halvings:]
