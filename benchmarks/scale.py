@@ -4,13 +4,13 @@
 python benchmarks/scale.py [PART...] --preset fast
 
 \b
-workload  peak memory for 8 views of 1024x768, 100 frames
+workload  peak memory for 8 views of 1024x768, 66 frames in two GOPs
 frames    memory and time for ten times the frames
 views     time per view, from 4 to 32 views
 seek      reading the last frame of a file, and of one ten times as long
-jobs      the speed-up from a second thread
+jobs      the speed-up from a second thread, for one view in six GOPs
 
-The default is every part. --size, --views and --frames replace a part's own.
+The default is every part. --size, --views, --frames, --gop and --jobs replace a part's own.
 """
 
 from collections.abc import Callable
@@ -116,11 +116,11 @@ def second_thread(job: Job) -> str:
 
 # Each part, and how its job differs from the default one.
 PARTS: dict[str, tuple[Callable[[Job], str], dict[str, object]]] = {
-    "workload": (workload, {"size": (1024, 768), "views": 8, "frames": 100, "jobs": None}),
+    "workload": (workload, {"size": (1024, 768), "views": 8, "frames": 66, "jobs": None}),
     "frames": (more_frames, {}),
     "views": (more_views, {"views": 4, "frames": 9}),
     "seek": (seek, {}),
-    "jobs": (second_thread, {"size": (1024, 384)}),
+    "jobs": (second_thread, {"size": (640, 360), "views": 1, "frames": 198, "gop": 33}),
 }
 
 
@@ -130,6 +130,8 @@ PARTS: dict[str, tuple[Callable[[Job], str], dict[str, object]]] = {
 @click.option("--size", type=SIZE)
 @click.option("--views", type=click.IntRange(1), help="For the views part, the fewest.")
 @click.option("--frames", type=click.IntRange(1), help="For the frames and seek parts, those of the shorter clip.")
+@click.option("--gop", type=click.IntRange(1))
+@click.option("--jobs", type=click.IntRange(1))
 def main(parts: tuple[str, ...], preset: str, **sizes: object) -> None:
     given = {name: value for name, value in sizes.items() if value is not None}
     with scratch_folder() as scratch:

@@ -12,7 +12,7 @@ from mvpenc.codec.planning.settings import Settings
 from mvpenc.engine.picture import Effort
 
 _GOP_LENGTHS = (65, 33, 17, 9, 5, 3, 2)
-_GOP_BYTES = 560_000_000  # of source pictures; the reconstruction takes as much again
+_GOP_BYTES = 560_000_000  # of source pictures; references take about as much again
 _GOP_LUMA_SAMPLES = 80_000_000  # of one view, whose references and look-ahead are held at working precision
 
 

@@ -27,7 +27,7 @@ from mvpenc.container.packets import CodedGop
 _SHORT_GOP = 8  # frames
 _MOST_TRIES = 5
 # A GOP begins again if its key picture puts it out by more than this share, or moves the rest by so many steps of QP.
-_TOLERATED_MISS, _TOLERATED_QPS = 0.1, 3
+_TOLERATED_MISS, _TOLERATED_QPS = 0.2, 3
 _TOLERATED_GIVES = 5
 _WARNING_MISS = 0.1
 _DOUBT = 0.01  # of a GOP's bytes: a class with fewer keeps most of its gain
