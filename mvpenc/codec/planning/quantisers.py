@@ -71,8 +71,8 @@ def picture_qp(kind: Kind, leaf: float, importance: CellValues, group_log2: int 
 
 def between_whole_qps(qp: float, cells: tuple[int, int]) -> PictureQp:
     """The two nearest whole QPs, one above the other, so that a picture's bytes follow `qp` without a jump."""
-    ramp = (np.arange(cells[0], dtype=np.float32) + 0.5) / cells[0] - 0.5
-    return PictureQp(whole_qp(qp), (ramp + np.float32(qp - whole_qp(qp)))[:, None].repeat(cells[1], axis=1))
+    offsets = (np.arange(cells[0]) + 0.5) / cells[0] - 0.5 + qp - whole_qp(qp)
+    return PictureQp(whole_qp(qp), offsets[:, None].repeat(cells[1], axis=1).astype(np.float32))
 
 
 def coding_noise(qp: float, peak: int) -> float:
