@@ -24,7 +24,7 @@ from mvpenc.codec.rate.steering import KEY_STEP, Curves, Steering, class_of
 from mvpenc.codec.residuals.layer import ResidualsLayer
 from mvpenc.container.packets import CodedGop
 
-_SHORT_GOP = 8  # frames
+_SHORT_GOP = 15  # frames
 _MOST_TRIES = 5
 # A GOP begins again if its key picture puts it out by more than this share, or moves the rest by so many steps of QP.
 _TOLERATED_MISS, _TOLERATED_QPS = 0.2, 3

@@ -28,6 +28,7 @@ KEY_STEP = 1  # of the key pictures that no other view predicts. The means come 
 _B_STEPS = 20
 _LEAST_BYTES = 0.25  # a copied overlay takes a bit
 _REACH = 12  # QP steps either side of the first
+_DESCENT = 2.5  # QP steps below any that has been tried. A picture much finer than its references codes their errors.
 _MOST_GIVES = 4  # however far the QP would have to move, a GOP is not meant to miss by more
 _DOUBT = 0.1  # of a class's bytes: when so many have been coded, they count as much as the forecast
 
@@ -127,7 +128,7 @@ class Steering:
         spent += self._packets.rest_bytes(2) if last_seen >= self.planes_step else 0
         rest, forecast = curves[is_open].sum(axis=0), self._curves[is_open].sum(axis=0)
         # Pictures that came out small were mostly skipped. A finer QP than any of them had may end that at once.
-        finest = float(self._qps[self._steps <= last_seen].min())
+        finest = self._finest_qp(last_seen)
         undiscounted = bytes_at(rest, finest) + forecast - bytes_at(forecast, finest)
         rest = np.where(finest > QPS, np.maximum(rest, undiscounted), rest)
         moves = QPS - self.qp
@@ -171,6 +172,9 @@ class Steering:
         """Whether the GOP began or ended at the end of the scale, upwards or downwards."""
         return (HIGHEST_QP if direction > 0 else 0) in (self.qp, self._qps[self._steps.argmax()])
 
+    def _finest_qp(self, last_seen: int) -> float:
+        return float(self._qps[self._steps <= last_seen].min())
+
     def _last_seen(self, step: int) -> int:
         """B pictures do not wait for the step just before theirs, so that threads have two steps to work on."""
         return step - 1 if step <= self._first_b else step - 2
@@ -179,7 +183,8 @@ class Steering:
         if self._is_fixed or step <= KEY_STEP:
             return self.qp
         wanted = self.wanted_qp(self._last_seen(step), step)
-        qp = min(max(wanted, self.qp - _REACH), self.qp + _REACH)
+        least = self._finest_qp(self._last_seen(step)) - _DESCENT
+        qp = min(max(wanted, least, self.qp - _REACH), self.qp + _REACH)
         self._qps[self._steps >= step] = qp
         return qp
 
