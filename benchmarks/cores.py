@@ -20,10 +20,10 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command has it, and so that a thread's time is all of a task's
 
 import click
-from markdown_tables import markdown_table
-from processes import run_mvpenc, scratch_folder
-from task_recording import RecordedGop, recording
-from task_replay import Replay
+from harness.markdown_tables import markdown_table
+from harness.processes import run_mvpenc, scratch_folder
+from harness.task_recording import RecordedGop, recording
+from harness.task_replay import Replay
 
 import mvpenc
 from mvpenc.codec.gop.schedule import Limits

@@ -28,7 +28,7 @@ from mvpenc.codec.planning.quantisers import (
     whole_qp,
 )
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.codec.planning.split_model import split_model
+from mvpenc.codec.planning.yield_models import yield_models
 from mvpenc.engine.picture import Planes, Search
 
 _B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
@@ -98,7 +98,7 @@ class Brief:
     def search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.layout.plan.codings[track.kind].chroma_qp_offset)
         lagrangian = lagrangian_of(qp, self.layout.shape(track))
-        return Search(source, self.presets[track].effort, split_model(), lagrangian, chroma_weight)
+        return Search(source, self.presets[track].effort, yield_models(), lagrangian, chroma_weight)
 
     def _uses(self, tool: str) -> bool:
         return tool not in self.settings.disable

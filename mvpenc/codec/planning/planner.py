@@ -21,6 +21,7 @@ from mvpenc.engine.lookahead import block_errors, compensate
 from mvpenc.errors import InputError
 
 _SUBGROUP = 16
+_PREVIEW_SUBGROUP = 64  # where all is quickly exact, anchors only make a preview, and each costs several exact pictures
 _QP_GROUP_LOG2 = {"texture": 4, "depth": 5, "alpha": 5}
 _THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unless the block size is set
 _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
@@ -29,7 +30,8 @@ _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matchi
 def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings) -> tuple[GopPlan, list[str]]:
     """The plan, and notes for the user on what it leaves off."""
     count = len(next(iter(frames.values())))
-    subgroup = settings.subgroup or _SUBGROUP
+    all_quick = all(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
+    subgroup = settings.subgroup or (_PREVIEW_SUBGROUP if all_quick else _SUBGROUP)
     # In the middle, the first VOP is drawn from frames on both sides, and is nearest to all that inherit from it.
     key = (count - 1) // 2 if settings.align else 0
     tracks = {track: _track_plan(described, track.kind, frames[track], settings) for track, described in clip.tracks()}
@@ -66,6 +68,11 @@ def max_error_of(track: Track, kind: Kind, settings: Settings) -> float | None:
     return 0 if settings.lossless or is_measured or track.format.floating or kind == "alpha" else None
 
 
+def is_quickly_exact(track: Track, kind: Kind, settings: Settings) -> bool:
+    """Whether the quick exact coder is used. The header says so before any picture is seen."""
+    return settings.preset == "live" and max_error_of(track, kind, settings) is not None
+
+
 def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
     preset = preset_for(settings, track.kind)
     offset = chroma_qp_offset(clip.track(track).format)
@@ -86,12 +93,12 @@ def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings:
     grey = format.layout not in ("gray", "rgb") and all(
         (plane == middle).all() for picture in pictures for plane in picture[1:]
     )
-    masked = not exact and bool(invalid) and any(np.isin(picture[0], invalid).any() for picture in pictures)
+    masked = not exact and bool(invalid) and any(masks.is_invalid(picture[0], invalid).any() for picture in pictures)
     span = None
     if format.layout == "gray" and format.bit_depth > 12:  # more than the engine has, and seldom all in use
         step = 8 if exact else 1  # a preview may clip a few values
         planes = (picture[0][::step, ::step] for picture in pictures)
-        readings = [plane[~np.isin(plane, invalid)] for plane in planes]
+        readings = [plane[~masks.is_invalid(plane, invalid)] for plane in planes]
         low = min((int(each.min()) for each in readings if each.size), default=0)
         high = max((int(each.max()) for each in readings if each.size), default=0)
         span = (low, high) if high > low else (min(low, format.peak - 1), min(low + 1, format.peak))

@@ -125,7 +125,8 @@ void match_cells(const Plane& current, const Plane& reference, const MatchOption
   // In a large picture, too few cells are near an edge to repay a copy.
   constexpr int kPaddedArea = 320 * 240;
   std::optional<PaddedPlane> padded;
-  const Plane searched = reference.width * int64_t{reference.height} <= kPaddedArea ? padded.emplace(reference, 24).plane() : reference;
+  const Plane searched =
+      reference.width * int64_t{reference.height} <= kPaddedArea ? padded.emplace(reference, 24).plane() : reference;
   const int columns = current.width / kCellSize;
   const int rows = current.height / kCellSize;
   for_each_square({0, 0, columns, rows}, 1, [&](int column, int row) {
@@ -141,7 +142,7 @@ void match_cells(const Plane& current, const Plane& reference, const MatchOption
     match.propose(own[up + std::min(1, columns - 1 - column)]);
     match.propose({});
     const Offset centre = whole(match.best());
-    const int radius = options.radius;
+    const int radius = match.is_settled() ? 0 : options.radius;
     for_each_square({-radius, -radius, 2 * radius + 1, 2 * radius + 1}, 1,
                     [&](int x, int y) { match.propose(centre + Offset{x, y} * 16); });
     for (int round = 0; round < 4 && !match.is_settled() && match.step_around(whole(match.best()), 16); ++round) {

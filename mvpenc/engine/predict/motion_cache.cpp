@@ -73,7 +73,8 @@ void MotionCache::predict_area(Entry& entry, const Rect& rect) {
   const Corrections corrections = predict_whole_luma(picture_, motion, rect, whole.window());
   for_each_square({0, 0, rect.width, rect.height}, kCellSize, [&](int x, int y) {
     Sample* out = add_cell(entry, rect.x + x, rect.y + y, corrections.at(x, y)).luma.data();
-    for (int row = 0; row < kCellSize; row += 2) store(out + row * kCellSize, Strip<8>{x, y + row}.read(whole.window()));
+    for (int row = 0; row < kCellSize; row += 2)
+      store(out + row * kCellSize, Strip<8>{x, y + row}.read(whole.window()));
   });
 }
 
@@ -97,6 +98,14 @@ MotionCache::Prediction& MotionCache::predict_luma(Entry& entry, int x, int y) {
     if (reference.is_residual) add_preview(0, x, y, out);
   }
   return cell;
+}
+
+Corrections MotionCache::corrections(Entry& entry, const Rect& rect) {
+  Corrections found;
+  if (entry.motion.refinement != Refinement::kSearchAndFlow) return found;
+  for_each_square({0, 0, rect.width, rect.height}, kSearchSquare,
+                  [&](int x, int y) { found.at(x, y) = luma(entry, rect.x + x, rect.y + y).correction; });
+  return found;
 }
 
 // The four cells of a square share one search.

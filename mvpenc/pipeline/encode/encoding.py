@@ -13,6 +13,7 @@ from pathlib import Path
 
 from mvpenc.clip import Clip
 from mvpenc.codec.gop.pool import Pool
+from mvpenc.codec.planning.planner import is_quickly_exact
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.rate.ledger import Ledger, unsettled
@@ -42,6 +43,8 @@ def plan_encoding(clip: Clip, settings: Settings) -> tuple[Header, int]:
     qp = None if settings.lossless or settings.bitrate else float(settings.qp)
     length = gop_length(clip, settings)
     features = Feature.EARLY_SPARE.value if clip.frames is None or clip.frames > length else 0
+    if any(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks()):
+        features |= Feature.QUICK_EXACT.value
     header = Header(clip, settings.preset, qp, others, features=features)
     opening_bytes(header)
     return header, length
@@ -56,7 +59,9 @@ def encode_source(
     resume: bool = False,
     scheduler: str | None = None,
     watcher: Watcher = UNWATCHED,
+    writer: StreamWriter | None = None,
 ) -> EncodeSummary:
+    """A `writer` takes the GOPs in the place of a new one for `output`."""
     started = time.perf_counter()
     header, length = plan_encoding(source.clip, settings)
     tally = _Tally(source.clip, watcher)
@@ -65,7 +70,7 @@ def encode_source(
         side = stack.enter_context(keeping(source, settings, output)) if isinstance(source, Source) else Kept()
         header, inputs = header._replace(side_bytes=side.size), tuple(source.paths)
         kept, unfinished = [], None
-        if _is_plain_file(output):
+        if not writer and _is_plain_file(output):
             unfinished = stack.enter_context(
                 unfinished_stream(Path(output), source, inputs, settings, watcher, resume=resume)
             )
@@ -76,9 +81,9 @@ def encode_source(
                 unfinished.start()
         elif resume:
             raise InputError(f"Only a file can be resumed, and {output} is none. Leave out --resume.")
-        else:
+        elif not writer:
             file = stack.enter_context(stream_output(output, inputs))
-        writer = StreamWriter(file, header, [record for record, _ in kept], side.records)
+        writer = writer or StreamWriter(file, header, [record for record, _ in kept], side.records)
         ledger = Ledger(source.clip, settings.bitrate, length) if settings.bitrate else None
         for record, report in kept:
             if ledger and report.account:

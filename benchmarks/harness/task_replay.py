@@ -6,8 +6,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from task_recording import RecordedGop, RecordedTask
-
+from harness.task_recording import RecordedGop, RecordedTask
 from mvpenc.codec.gop.schedule import IN_TURN, Job, Limits, Schedule, Stages, Task
 
 
