@@ -39,7 +39,7 @@ _COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an e
 def make_brief(layout: GopLayout, frames: Frames, settings: Settings) -> Stages[Brief]:
     """Runs the look-ahead."""
     sources, steps = working_sources(layout, frames), _steps(layout, settings)
-    outlook = yield from look_ahead(layout, sources, steps, preset_for(settings, "texture").halvings)
+    outlook = yield from look_ahead(layout, sources, steps, preset_for(settings, "texture").outlook_side)
     return Brief(layout, settings, sources, _presets(layout, settings), steps, outlook)
 
 
@@ -148,4 +148,6 @@ class Brief:
         luma_level, chroma_level = preset.filtered_levels
         level = _OVERLAY_FILTER_LEVEL if spec.level == OVERLAY else spec.level
         planes = 3 if level >= chroma_level else int(level >= luma_level)
-        return Filtering(spec.level >= preset.learned_level, planes, preset.wiener_sampling)
+        return Filtering(
+            spec.level >= preset.learned_level, planes, preset.wiener_sampling if spec.level < ANCHOR else 1
+        )
