@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from mvpenc.clip import Clip, Frames, Stamps
-from mvpenc.codec.encoder import encode_gop
+from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId
+from mvpenc.codec.encoder import Gop, encoding_stages
+from mvpenc.codec.gop.tasks import Stages
 from mvpenc.codec.picture.packets import hash_of
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.rate.ledger import Account, Pace
+from mvpenc.codec.residuals.finishing import OwnedFrames
 from mvpenc.container.packets import CodedGop
-from mvpenc.quality.psnr import PsnrAccumulator
+from mvpenc.container.stamps import pack_stamps
+from mvpenc.quality.psnr import PsnrAccumulator, TrackErrors
 
 
 class FrameSource(Protocol):
@@ -29,6 +34,7 @@ class FrameSource(Protocol):
 
 
 class GopJob(NamedTuple):
+    number: int
     first_frame: int
     frames: int  # at most; a pipe may end sooner
     overhead: int  # container bytes that count against the bit rate
@@ -41,21 +47,57 @@ class GopReport(NamedTuple):
     notes: tuple[str, ...]
     errors: PsnrAccumulator
     input_checksum: int
+    account: Account | None  # with a bit rate
+
+
+class GopInput(NamedTuple):
+    frames: OwnedFrames
+    stamps: Stamps
+
+    @property
+    def length(self) -> int:
+        return max(map(len, self.frames.values()))
+
+
+class GopResult(NamedTuple):
+    coded: CodedGop
+    stamps: Stamps
+    report: GopReport
 
 
 def input_checksum(frames: Frames) -> int:
-    return int.from_bytes(hash_of(picture for track in sorted(frames) for picture in frames[track]))
+    return _checksum({track: [hash_of([picture]) for picture in pictures] for track, pictures in frames.items()})
 
 
-def run_job(
-    source: FrameSource, job: GopJob, settings: Settings, jobs: int = 1, progress: Callable[[float], None] | None = None
-) -> tuple[CodedGop, GopReport] | None:
+def read_gop(source: FrameSource, job: GopJob) -> GopInput | None:
     """None past the end of the source."""
-    frames = source.read(job.first_frame, job.frames, alone=True)
-    if not any(frames.values()):
-        return None
-    clip = source.clip
-    encoded = encode_gop(clip, job.first_frame, frames, settings, jobs=jobs, overhead=job.overhead, progress=progress)
-    errors = PsnrAccumulator(clip)
-    errors.add(frames, encoded.reconstruction, source.stamps(job.first_frame, job.frames))
-    return encoded.coded, GopReport(encoded.qp, encoded.notes, errors, input_checksum(frames))
+    frames = {track: list(run) for track, run in source.read(job.first_frame, job.frames, alone=True).items()}
+    count = max(map(len, frames.values()), default=0)
+    return GopInput(frames, source.stamps(job.first_frame, count)) if count else None
+
+
+def gop_of(clip: Clip, job: GopJob, given: GopInput, settings: Settings, pace: Pace | None) -> Gop:
+    if pace:
+        pace = pace._replace(overhead=pace.overhead + len(pack_stamps(clip, given.stamps)))
+    return Gop(clip, job.first_frame, given.frames, settings, pace)
+
+
+def gop_stages(gop: Gop, stamps: Stamps, progress: Callable[[float], None]) -> Stages[GopResult]:
+    errors = PsnrAccumulator(gop.clip)
+
+    def examine(track: TrackId, source: Picture, decoded: Picture) -> tuple[TrackErrors, bytes]:
+        measured = TrackErrors(errors[track].format, errors[track].invalid)
+        measured.add(source, decoded)
+        return measured, hash_of([source])
+
+    done = yield from encoding_stages(gop, examine, progress)
+    for track, findings in done.findings.items():
+        for frame, (measured, _) in enumerate(findings):
+            if track not in stamps or stamps[track][frame] is not None:  # else it stands in for a gap
+                errors[track].extend(measured)
+    checksum = _checksum({track: [each for _, each in findings] for track, findings in done.findings.items()})
+    return GopResult(done.coded, stamps, GopReport(done.qp, done.notes, errors, checksum, done.account))
+
+
+def _checksum(hashes: Mapping[TrackId, Sequence[bytes]]) -> int:
+    return zlib.crc32(b"".join(each for track in sorted(hashes) for each in hashes[track]))
