@@ -140,6 +140,7 @@ _PRESETS = {
         filter_reach=5,
         filtered_levels=(2, 3),
         learned_level=ANCHOR,
+        denoised_level=3,
         outlook_side=320,
     ),
     "slow": Preset(

@@ -93,7 +93,7 @@ void StageGate::describe_block() {
                rough_log2(static_cast<float>(std::abs(offset.x) + std::abs(offset.y) + 1)),
                std::min(log_ratio(rough.second_merged, rough.merged), 1.0F),
                rough_log2(rough.merged / (judge_.rough_lambda * static_cast<float>(rect.area())) + 0.001F),
-               flag(state.planes == 1)};
+               flag(state.uses(Tool::kFlatWedge))};
   is_described_ = true;
 }
 
