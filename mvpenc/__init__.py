@@ -7,7 +7,7 @@ from mvpenc.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mvpenc.api import decode, encode, encode_arrays, open
-    from mvpenc.clip import Camera, Clip, DepthMeaning, Format, NotKept, Tags, Track, TrackId, View
+    from mvpenc.clip import Camera, Clip, DepthMeaning, Distortion, Episode, Format, NotKept, Tags, Track, TrackId, View
     from mvpenc.codec.planning.settings import Settings
     from mvpenc.errors import InputError, MvpError, StreamError, UnsupportedError
     from mvpenc.media.discovery.options import InputOptions
@@ -20,7 +20,19 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api": ("decode", "encode", "encode_arrays", "open"),
-    "clip": ("Camera", "Clip", "DepthMeaning", "Format", "NotKept", "Tags", "Track", "TrackId", "View"),
+    "clip": (
+        "Camera",
+        "Clip",
+        "DepthMeaning",
+        "Distortion",
+        "Episode",
+        "Format",
+        "NotKept",
+        "Tags",
+        "Track",
+        "TrackId",
+        "View",
+    ),
     "codec.planning.settings": ("Settings",),
     "errors": ("InputError", "MvpError", "StreamError", "UnsupportedError"),
     "media.discovery.options": ("InputOptions",),
@@ -33,7 +45,8 @@ _HOMES = {
 }
 
 __all__ = [
-    "Camera", "Clip", "Comparison", "DecodeSummary", "DepthMeaning", "EncodeSummary", "Format", "InputError",
+    "Camera", "Clip", "Comparison", "DecodeSummary", "DepthMeaning", "Distortion", "EncodeSummary", "Episode",
+    "Format", "InputError",
     "InputOptions", "MvpError", "NotKept", "Settings", "Stream", "StreamError", "Tags", "Track", "TrackId",
     "UnsupportedError", "Verification", "View", "Writer", "decode", "encode", "encode_arrays", "open", "psnr",
     "verify",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 Kind: TypeAlias = Literal["texture", "depth", "alpha"]
 KINDS: tuple[Kind, ...] = ("texture", "depth", "alpha")
 DepthCoding: TypeAlias = Literal["inverse", "linear", "disparity"]
+LensModel: TypeAlias = Literal["brown", "rational", "fisheye"]
 Sampling: TypeAlias = Literal["gray", "420", "422", "444", "rgb"]
 Matrix: TypeAlias = Literal["unspecified", "bt601", "bt709", "bt2020", "smpte240m", "fcc", "ycgco", "bt2020c", "ictcp"]
 
@@ -82,6 +83,17 @@ class DepthMeaning:
 
 
 @dataclass(frozen=True)
+class Distortion:
+    """How a lens bends rays. The models and the order of their coefficients are OpenCV's, and absent ones are 0.
+
+    brown: k1, k2, p1, p2, k3.  rational: those, then k4, k5, k6.  fisheye: k1 to k4, of the angle to the axis.
+    """
+
+    model: LensModel
+    coefficients: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Camera:
     """A camera from `first_frame` on.
 
@@ -99,6 +111,7 @@ class Camera:
     depth_plane: tuple[float, float, float, float] | None = None
     projection: Literal["perspective", "equirectangular"] = "perspective"
     first_frame: int = 0
+    distortion: Distortion | None = None  # applied to x / z and y / z
 
 
 @dataclass(frozen=True)
@@ -180,6 +193,7 @@ class View:
     depth: Track | None = None
     cameras: tuple[Camera, ...] = ()  # by rising first_frame; one for a fixed camera
     alpha: Track | None = None  # of the texture, where any of that is not opaque
+    depth_cameras: tuple[Camera, ...] = ()  # where depth is not seen from `cameras`
 
     def track(self, kind: Kind) -> Track | None:
         return {"texture": self.texture, "depth": self.depth, "alpha": self.alpha}[kind]
@@ -208,6 +222,14 @@ class TrackId(NamedTuple):
     kind: Kind
 
 
+class Episode(NamedTuple):
+    """One take."""
+
+    name: str
+    first_frame: int
+    frames: int | None  # None while a pipe is still being read
+
+
 @dataclass(frozen=True)
 class Clip:
     """A frame is an instant. Where the tracks have clocks, each may lack a picture at some."""
@@ -215,6 +237,11 @@ class Clip:
     views: tuple[View, ...]
     frames: int | None  # None while a pipe is still being read
     fps: Fraction = Fraction(25)
+    takes: tuple[Episode, ...] = ()  # empty for a plain clip; otherwise they follow each other, and cover it
+
+    @property
+    def episodes(self) -> tuple[Episode, ...]:
+        return self.takes or (Episode("", 0, self.frames),)
 
     def tracks(self) -> Iterator[tuple[TrackId, Track]]:
         for index, view in enumerate(self.views):

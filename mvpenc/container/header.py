@@ -18,6 +18,8 @@ from mvpenc.clip import (
     Clip,
     Clock,
     DepthMeaning,
+    Distortion,
+    Episode,
     Format,
     Kind,
     Matrix,
@@ -72,6 +74,10 @@ class Feature(IntFlag):
     FLOATS = 32
     QUICK_EXACT = 64  # exact packets may use the quick coder
     LATE_SIDE_FILES = 128  # side records may lie before any GOP, and before the end record
+    SCENES = 256  # scene records may lie before any GOP
+    SEEKABLE = 512  # a GOP's packets may come in parts
+    LENSES = 1024  # cameras have distortion, or depth has its own
+    EPISODES = 2048
 
 
 KNOWN_FEATURES = sum(Feature)
@@ -110,6 +116,7 @@ class _StoredView(NamedTuple):
     depth: _StoredTrack | None
     cameras: tuple[Camera, ...]
     alpha: _StoredTrack | None
+    depth_cameras: tuple[Camera, ...]
 
 
 class _StoredHeader(NamedTuple):
@@ -123,6 +130,7 @@ class _StoredHeader(NamedTuple):
     layers: int
     hidden: tuple[int, ...]  # positions in Clip.tracks()
     side_bytes: int
+    takes: tuple[Episode, ...]
 
 
 # Strings that take one byte: file types, pixel formats, name templates, view names, and settings.
@@ -219,6 +227,12 @@ TRACK = Record(
     Field("clock", CLOCK),
     optional=True,
 )
+DISTORTION = Record(
+    Distortion,
+    Field("model", Choice("brown", "rational", "fisheye"), "brown"),
+    Field("coefficients", Many(REAL, 8, "coefficients of a lens"), ()),
+    optional=True,
+)
 CAMERA = Record(
     Camera,
     Field("focal", Vector(2), (0.0, 0.0)),
@@ -230,6 +244,7 @@ CAMERA = Record(
     Field("depth_plane", Maybe(Vector(4))),
     Field("skew", REAL, 0.0),
     Field("projection", Choice("perspective", "equirectangular"), "perspective"),
+    Field("distortion", DISTORTION),
 )
 VIEW = Record(
     _StoredView,
@@ -238,7 +253,9 @@ VIEW = Record(
     Field("depth", TRACK),
     Field("cameras", Many(CAMERA, limits.MAX_CAMERAS, "cameras"), ()),
     Field("alpha", TRACK),
+    Field("depth_cameras", Many(CAMERA, limits.MAX_CAMERAS, "cameras"), ()),
 )
+EPISODE = Record(Episode, Field("name", _TEXT, ""), Field("first_frame", COUNT, 0), Field("frames", COUNT, 0))
 
 
 def _check_features(_default: object, earlier: dict[str, Any]) -> tuple[()]:
@@ -260,6 +277,7 @@ HEADER = Record(
     Field("layers", COUNT, LAYERS),
     Field("hidden", Many(COUNT, len(KINDS) * limits.MAX_VIEWS, "tracks"), ()),
     Field("side_bytes", COUNT, 0),
+    Field("takes", Many(EPISODE, limits.MAX_EPISODES, "episodes"), ()),
 )
 
 
@@ -267,7 +285,14 @@ def pack_header(header: Header) -> bytes:
     clip = header.clip
     limits.check_clip(clip)
     views = tuple(
-        _StoredView(view.name, _store(view, "texture"), _store(view, "depth"), view.cameras, _store(view, "alpha"))
+        _StoredView(
+            view.name,
+            _store(view, "texture"),
+            _store(view, "depth"),
+            view.cameras,
+            _store(view, "alpha"),
+            view.depth_cameras,
+        )
         for view in clip.views
     )
     hidden = tuple(position for position, (track, _) in enumerate(clip.tracks()) if track in header.hidden)
@@ -282,6 +307,7 @@ def pack_header(header: Header) -> bytes:
         header.layers,
         hidden,
         header.side_bytes,
+        clip.takes,
     )
     return HEADER.write(stored, None)
 
@@ -290,10 +316,17 @@ def unpack_header(data: bytes) -> Header:
     stored: _StoredHeader = HEADER.read(Cursor(data), None)
     _check_names(stored.views)
     views = tuple(
-        View(view.name, _restore(view, "texture"), _restore(view, "depth"), view.cameras, _restore(view, "alpha"))
+        View(
+            view.name,
+            _restore(view, "texture"),
+            _restore(view, "depth"),
+            view.cameras,
+            _restore(view, "alpha"),
+            view.depth_cameras,
+        )
         for view in stored.views
     )
-    clip = Clip(views, stored.frames or None, stored.fps)
+    clip = Clip(views, stored.frames or None, stored.fps, stored.takes)
     limits.check_clip(clip)
     tracks = [track for track, _ in clip.tracks()]
     if not set(stored.hidden) < set(range(len(tracks))) or not 1 <= stored.layers <= LAYERS:
@@ -313,6 +346,10 @@ def _implied_features(header: Header) -> Feature:
         Feature.SIDE_FILES: header.side_bytes > 0,
         Feature.ALPHA: any(track.kind == "alpha" for track in tracks),
         Feature.FLOATS: any(track.format.floating for track in tracks.values()),
+        Feature.LENSES: any(
+            view.depth_cameras or any(camera.distortion for camera in view.cameras) for view in header.clip.views
+        ),
+        Feature.EPISODES: bool(header.clip.takes),
     }
     return Feature(sum(feature for feature, is_used in uses.items() if is_used))
 

@@ -10,6 +10,7 @@ MAX_VIEWS = 256
 MAX_FRAMES = 2**31 - 1
 MAX_GOP_FRAMES = 4096
 MAX_CAMERAS = 2**20  # of all views together; a moving camera counts once for each frame
+MAX_EPISODES = 2**20
 MAX_NAME = 4096  # characters
 MAX_NAMES = 2**22  # file names of all tracks together
 MAX_NAME_CHARACTERS = 2**28  # likewise
@@ -31,11 +32,12 @@ def check_clip(clip: Clip) -> None:
     check_limit(len(clip.views), MAX_VIEWS, "views")
     check_limit(clip.frames or 0, MAX_FRAMES, "frames")
     check_limit(max(clip.fps.numerator, clip.fps.denominator), MAX_FRAMES, "units in the frame rate")
-    check_limit(sum(len(view.cameras) for view in clip.views), MAX_CAMERAS, "cameras")
+    check_limit(sum(len(view.cameras) + len(view.depth_cameras) for view in clip.views), MAX_CAMERAS, "cameras")
     if len({track.clock is None for _, track in clip.tracks()}) > 1:
         raise StreamError("only some tracks have a clock")
     for view in clip.views:
         _check_view(view)
+    _check_episodes(clip)
 
 
 def check_limit(count: int, limit: int, noun: str) -> None:
@@ -43,13 +45,25 @@ def check_limit(count: int, limit: int, noun: str) -> None:
         raise UnsupportedError(f"{count:,} {noun} are past the limit of {limit:,}.")
 
 
+def _check_episodes(clip: Clip) -> None:
+    end = 0
+    for episode in clip.takes:
+        check_limit(len(episode.name), MAX_NAME, "characters in an episode's name")
+        if episode.first_frame != end or not episode.frames:
+            raise StreamError("an episode is empty, or does not follow the one before")
+        end += episode.frames
+    if clip.takes and end != clip.frames:
+        raise StreamError("the episodes do not cover the clip")
+
+
 def _check_view(view: View) -> None:
     check_limit(len(view.name), MAX_NAME, "characters in a view's name")
     if not view.name or not (view.texture or view.depth):
         raise StreamError("a view has no name or no pictures")
-    starts = [camera.first_frame for camera in view.cameras]
-    if starts != sorted(starts):
-        raise StreamError(f"the cameras of {view.name} are out of order")
+    for cameras in (view.cameras, view.depth_cameras):
+        starts = [camera.first_frame for camera in cameras]
+        if starts != sorted(starts):
+            raise StreamError(f"the cameras of {view.name} are out of order")
     if view.depth and view.depth.format.layout != "gray":
         raise StreamError(f"the depth of {view.name} has more than one plane")
     if any(track.format.floating for track in (view.texture, view.alpha) if track):

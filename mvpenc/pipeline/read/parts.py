@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from mvpenc.clip import Clip, Kind, Track, TrackId, View, cameras_from
+from mvpenc.clip import Clip, Episode, Kind, Track, TrackId, View, cameras_from
 from mvpenc.errors import InputError
 
 
@@ -69,8 +69,19 @@ def keep_frames(clip: Clip, start: int, count: int | None, seconds: Fraction = F
             return track
         return replace(track, storage=replace(track.storage, names=track.storage.names[start:][:count]))
 
-    views = (replace(view.with_tracks(trim), cameras=cameras_from(view.cameras, start, count)) for view in clip.views)
-    return replace(clip, views=tuple(views), frames=count)
+    views = tuple(
+        replace(
+            view.with_tracks(trim),
+            cameras=cameras_from(view.cameras, start, count),
+            depth_cameras=cameras_from(view.depth_cameras, start, count),
+        )
+        for view in clip.views
+    )
+    takes = []
+    for name, first, frames in clip.takes if count else ():
+        if kept := range(max(first - start, 0), min(first + (frames or 0) - start, count or 0)):
+            takes.append(Episode(name, kept.start, len(kept)))
+    return Clip(views, count, clip.fps, tuple(takes))
 
 
 def frame_seconds(clip: Clip, frame: int, stamps: Mapping[TrackId, int | None]) -> Fraction | None:
