@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mvpenc.pipeline.compare.comparison import Comparison, psnr
     from mvpenc.pipeline.compare.verification import Verification, verify
     from mvpenc.pipeline.encode.summary import EncodeSummary
+    from mvpenc.pipeline.read.dataset import Dataset
     from mvpenc.pipeline.read.decoding import DecodeSummary
     from mvpenc.pipeline.read.stream import Stream
     from mvpenc.pipeline.record.writer import Writer
@@ -36,6 +37,7 @@ _HOMES = {
     "codec.planning.settings": ("Settings",),
     "errors": ("InputError", "MvpError", "StreamError", "UnsupportedError"),
     "media.discovery.options": ("InputOptions",),
+    "pipeline.read.dataset": ("Dataset",),
     "pipeline.read.decoding": ("DecodeSummary",),
     "pipeline.read.stream": ("Stream",),
     "pipeline.encode.summary": ("EncodeSummary",),
@@ -45,11 +47,10 @@ _HOMES = {
 }
 
 __all__ = [
-    "Camera", "Clip", "Comparison", "DecodeSummary", "DepthMeaning", "Distortion", "EncodeSummary", "Episode",
-    "Format", "InputError",
-    "InputOptions", "MvpError", "NotKept", "Settings", "Stream", "StreamError", "Tags", "Track", "TrackId",
-    "UnsupportedError", "Verification", "View", "Writer", "decode", "encode", "encode_arrays", "open", "psnr",
-    "verify",
+    "Camera", "Clip", "Comparison", "Dataset", "DecodeSummary", "DepthMeaning", "Distortion", "EncodeSummary",
+    "Episode", "Format", "InputError", "InputOptions", "MvpError", "NotKept", "Settings", "Stream", "StreamError",
+    "Tags", "Track", "TrackId", "UnsupportedError", "Verification", "View", "Writer", "decode", "encode",
+    "encode_arrays", "open", "psnr", "verify",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

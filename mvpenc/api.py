@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from mvpenc.clip import Camera, DepthMeaning
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.pipeline.read.cache import Cache
 from mvpenc.pipeline.read.parts import Part
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, usable_cores
@@ -77,15 +78,20 @@ def encode_arrays(
 
 
 def open(
-    path: str | Path,
+    path: str | Path | IO[bytes],
     *,
     layers: int = 3,
     vops: int | None = None,
     jobs: int | None = None,
     max_memory: int = DEFAULT_MAX_MEMORY,
+    cache_bytes: int | None = None,
 ) -> Stream:
-    """Open a stream, to read any view's frames as arrays."""
-    return Stream(path, layers=layers, vops=vops, jobs=jobs or usable_cores(), max_memory=max_memory)
+    """Open a stream, from a path or a binary file object, to read any view's frames as arrays.
+
+    `cache_bytes` bounds what it keeps of decoded pictures. By default that is about one GOP and its scene.
+    """
+    cache = None if cache_bytes is None else Cache(cache_bytes)
+    return Stream(path, layers=layers, vops=vops, jobs=jobs or usable_cores(), max_memory=max_memory, cache=cache)
 
 
 def decode(

@@ -3,25 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from mvpenc.clip import Clip, Frames
 from mvpenc.codec.gop.layout import GopLayout
-from mvpenc.codec.gop.plan import read_plan
+from mvpenc.codec.gop.plan import GopPlan, read_plan
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.gop.tasks import Stages, after, needed_tasks, run_stages
-from mvpenc.codec.means.layer import decode_means
+from mvpenc.codec.means.layer import MeansLayer, decode_means
+from mvpenc.codec.picture.graph import Memo
 from mvpenc.codec.picture.packets import PacketReader
 from mvpenc.codec.planes.layer import decode_planes
 from mvpenc.codec.residuals.hashing import Visit, hash_tracks
 from mvpenc.codec.residuals.layer import ResidualsLayer, decode_residuals
-from mvpenc.container.packets import CodedGop, PacketId
+from mvpenc.codec.scene.layer import Scene, scene_means
+from mvpenc.container.packets import CodedGop, PacketId, PieceId
+from mvpenc.errors import StreamError
 
 EVERYTHING = Selection()
 
 
-def decode_layers(packets: PacketReader) -> ResidualsLayer:
+class Setting(NamedTuple):
+    """What is known of a GOP before its packets are read."""
+
+    clip: Clip
+    first_frame: int
+    plan: GopPlan
+    scene: Scene | None = None
+    memo: Memo | None = None  # for a star's anchors
+
+    def layout(self, selection: Selection = EVERYTHING) -> GopLayout:
+        frames = selection.frames if selection.layers == 3 else None
+        return GopLayout(self.clip, self.plan, self.first_frame, frames)
+
+
+def setting_of(clip: Clip, first_frame: int, gop: CodedGop) -> Setting:
+    return Setting(clip, first_frame, read_plan(clip, gop.frames, gop.plan), gop.scene and Scene(clip, gop.scene))
+
+
+def decode_layers(packets: PacketReader, scene: MeansLayer | None = None, memo: Memo | None = None) -> ResidualsLayer:
     """Lays out the tasks of all three layers. Nothing is decoded until one of them is run."""
-    means = decode_means(packets)
+    plan = packets.layout.plan
+    if plan.form == "scene" or plan.stands_alone == bool(scene):
+        raise StreamError("its plan and its head disagree on whether it has a scene")
+    means = scene_means(scene, packets.layout, memo) if scene else decode_means(packets)
     planes = decode_planes(means, packets)
     return decode_residuals(planes, packets)
 
@@ -36,19 +61,20 @@ def decode_gop(
     progress: Callable[[float], None] | None = None,
 ) -> Frames:
     """The selected pictures, from the highest layer that each track has. Whole tracks are checked by their hash."""
-    return run_stages(decoding_stages(clip, first_frame, gop, selection, progress), jobs)
+    return run_stages(decoding_stages(setting_of(clip, first_frame, gop), gop, selection, progress), jobs)
 
 
 def decoding_stages(
-    clip: Clip, first_frame: int, gop: CodedGop, selection: Selection, progress: Callable[[float], None] | None
+    setting: Setting, gop: CodedGop, selection: Selection, progress: Callable[[float], None] | None
 ) -> Stages[Frames]:
     """`progress` is told each picture's share of the work."""
-    layout = GopLayout(clip, read_plan(clip, gop.frames, gop.plan), first_frame)
-    packets = PacketReader(layout, gop)
-    residuals = decode_layers(packets)
+    packets = PacketReader(setting.layout(selection), gop)
+    tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(setting.plan.tracks)}
+    if packets.layout.is_partial and 2 in tops.values():  # a preview needs every anchor
+        packets = PacketReader(setting.layout(), gop)
+    residuals = decode_layers(packets, setting.scene and setting.scene.lay_out(), setting.memo)
 
-    tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(layout.plan.tracks)}
-    wanted = selection.frames_among(layout.frame_order())
+    wanted = selection.frames_among(packets.layout.frame_order())
     outputs = {(track, at): residuals.output(track, at, tops[track], selection.vops) for at in wanted for track in tops}
     whole = [track for track in tops if tops[track] == 3 and len(wanted) == gop.frames]
 
@@ -63,15 +89,22 @@ def decoding_stages(
     return {track: [outputs[track, frame].result for frame in sorted(wanted)] for track in tops}
 
 
-def required_packets(clip: Clip, frames: int, plan: bytes, selection: Selection) -> set[PacketId]:
-    """The packets that decoding the selection reads, with the lower layers of the same tracks."""
-    layout = GopLayout(clip, read_plan(clip, frames, plan))
-    residuals = decode_layers(PacketReader(layout, CodedGop(frames, plan, {})))
+def required_packets(setting: Setting, selection: Selection) -> tuple[set[PieceId], set[PieceId]]:
+    """Those of the GOP, and of its scene, that decoding the selection reads, with the lower layers of the same tracks.
+
+    Of some frames of a star, it is only what their final pictures need.
+    """
+    layout, scene = setting.layout(selection), setting.scene and setting.scene.lay_out()
+    residuals = decode_layers(PacketReader(layout, CodedGop(layout.plan.frames, b"", {})), scene)
+    tracks = selection.tracks_among(layout.plan.tracks)
     goals = [
         residuals.output(track, frame, layers, selection.vops)
-        for layers in range(1, selection.layers + 1)
-        for frame in selection.frames_among(range(frames))
-        for track in selection.tracks_among(layout.plan.tracks)
+        for layers in range(3 if layout.is_partial else 1, selection.layers + 1)
+        for frame in selection.frames_among(range(layout.plan.frames))
+        for track in tracks
     ]
     needed = set(needed_tasks(goals))
-    return {packet for packet, task in residuals.readers() if task in needed}
+    own = {packet for packet, task in residuals.readers() if task in needed}
+    own |= {PacketId(*track, 3) for track in tracks if selection.layers == 3}
+    shared = scene.pictures.tasks.items() if scene else ()
+    return own, {PacketId(*picture.track, picture.layer) for picture, task in shared if task in needed}

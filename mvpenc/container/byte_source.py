@@ -1,35 +1,46 @@
 """Bytes by offset, from a file or from a pipe."""
 
+import io
 import os
 import shutil
-import threading
 from collections.abc import Iterator
 from typing import IO
+
+from mvpenc.locks import ForkSafeLock
 
 _CHUNK = 1 << 20
 _SEARCHED = 1 << 16  # bytes at a time
 
 
+def is_plain_file(file: object) -> bool:
+    """Whether its bytes are those of its descriptor, as a compressed file's are not."""
+    return type(file.raw if isinstance(file, io.BufferedReader) else file) is io.FileIO
+
+
 class ByteSource:
-    """Never allocates more than the file really holds, whatever count is asked for."""
+    """Never allocates more than the file really holds, whatever count is asked for.
+
+    A plain file is read without moving its position, which forked processes share.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        self._lock = threading.Lock()
+        self._lock = ForkSafeLock()
         self._held = bytearray()  # of a pipe: what has been read from `_start` on
         self._start = 0
-        self._origin = file.tell() if file.seekable() else 0
-        self.size = file.seek(0, os.SEEK_END) - self._origin if file.seekable() else None  # None for a pipe
+        self.origin = file.tell() if file.seekable() else 0
+        self.size = file.seek(0, os.SEEK_END) - self.origin if file.seekable() else None  # None for a pipe
+        self._is_plain = self.size is not None and hasattr(os, "pread") and is_plain_file(file)
 
     def read(self, offset: int, count: int) -> bytes:
         """Fewer bytes only at the end."""
-        with self._lock:
-            if self.size is None:
+        if self.size is None:
+            with self._lock:
                 return self._read_pipe(offset, count)
-            if offset >= self.size:
-                return b""
-            self._file.seek(self._origin + offset)
-            return self._file.read(min(count, self.size - offset))
+        data, count = b"", min(count, self.size - offset)
+        while len(data) < count and (more := self._read_file(self.origin + offset + len(data), count - len(data))):
+            data += more
+        return data
 
     def find(self, mark: bytes, start: int, end: int | None = None) -> Iterator[int]:
         """The offsets at which `mark` begins."""
@@ -53,6 +64,13 @@ class ByteSource:
             shutil.copyfileobj(self._file, file)
             self._file, self.size = file, file.tell()
             self._held.clear()
+
+    def _read_file(self, position: int, most: int) -> bytes:
+        if self._is_plain:
+            return os.pread(self._file.fileno(), most, position)
+        with self._lock:
+            self._file.seek(position)
+            return self._file.read(most)
 
     def _read_pipe(self, offset: int, count: int) -> bytes:
         if offset < self._start:

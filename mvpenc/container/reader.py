@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from mvpenc.clip import Stamps
-from mvpenc.container import layout, limits
+from mvpenc.container import layout, limits, scenes
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.header import Feature, Header, unpack_header
-from mvpenc.container.layout import CHECKSUM_BYTES, END_MARK, GOP_HEAD, GOP_MARK, SIDE_MARK, GopHead, IndexEntry
-from mvpenc.container.packets import CodedGop, PacketId
+from mvpenc.container.layout import (
+    CHECKSUM_BYTES,
+    END_MARK,
+    GOP_HEAD,
+    GOP_MARK,
+    SCENE_MARK,
+    SIDE_MARK,
+    GopHead,
+    IndexEntry,
+)
+from mvpenc.container.packets import CodedGop, PieceId
+from mvpenc.container.scenes import SceneRecord
 from mvpenc.container.stamps import unpack_stamps
 from mvpenc.container.wire import MAX_VARINT_BYTES, Cursor
 from mvpenc.errors import StreamError, UnsupportedError
 
 SIDE_RECORD = "a record of side files"  # as messages call it
+SCENE_RECORD = "a scene record"
+_KEPT_HEADS = 128
 
 
 class DamageError(StreamError):
@@ -51,6 +63,12 @@ class SideHead(NamedTuple):
         return Extent(self.offset, self.end - self.offset)
 
 
+class SceneExtent(NamedTuple):
+    number: int
+    offset: int
+    size: int
+
+
 class GopRecord(NamedTuple):
     """What a GOP's head says, once its checksum has matched."""
 
@@ -58,9 +76,11 @@ class GopRecord(NamedTuple):
     first_frame: int
     frames: int
     plan: bytes
-    packets: Mapping[PacketId, Extent]
+    packets: Mapping[PieceId, Extent]
     runs: tuple[Extent, ...]  # each is followed by its checksum
     stamps: Stamps
+    scene: SceneExtent | None = None
+    is_seekable: bool = False
 
     @property
     def offset(self) -> int:
@@ -86,7 +106,11 @@ class StreamReader:
         self.header = self._parse_header()
         self.first_gop = len(self.opening) + self.header.side_bytes  # its offset, unless late side records come first
         self.has_late_side_files = bool(self.header.features & Feature.LATE_SIDE_FILES)
+        self.has_scenes = bool(self.header.features & Feature.SCENES)
+        self.stand_ins: dict[SceneExtent, Callable[[], SceneRecord]] = {}  # for damaged scene records, after a survey
         self._order = layout.packet_order(self.header.clip)
+        self._heads: dict[int, GopRecord] = {}  # by offset
+        self._scene: tuple[SceneExtent, SceneRecord] | None = None  # the last one read
 
     def records(self, start: int = 0) -> Iterator[GopRecord]:
         """The GOPs from the one that holds frame `start`. Reading from the first to the end also checks the index."""
@@ -110,17 +134,21 @@ class StreamReader:
         last = self._seek(limits.MAX_FRAMES)
         return max(record.end_frame for record in self.records(last.first_frame if last else 0))
 
-    def load(self, record: GopRecord, wanted: Collection[PacketId] | None = None) -> CodedGop:
-        """Read and check the wanted packets, or all."""
-        starts = [run.offset for run in record.runs]
+    def load(self, record: GopRecord, wanted: Collection[PieceId] | None = None) -> CodedGop:
+        """Read and check the wanted packets, or all, and the scene."""
+        scene = record.scene and self.scene(record.scene).coded
+        return CodedGop(record.frames, record.plan, self.own_packets(record, wanted), scene)
+
+    def own_packets(self, record: GopRecord, wanted: Collection[PieceId] | None = None) -> dict[PieceId, bytes]:
+        present = record.packets.keys() if wanted is None else record.packets.keys() & wanted
         packets, held, data = {}, None, b""
-        for packet, extent in record.packets.items():
-            if wanted is None or packet in wanted:
-                run = record.runs[bisect.bisect(starts, extent.offset) - 1]
-                if run != held:
-                    held, data = run, self.read_run(run, f"GOP {record.number}", first=run == record.runs[0])
-                packets[packet] = data[extent.offset - run.offset :][: extent.size]
-        return CodedGop(record.frames, record.plan, packets)
+        for packet in sorted(present, key=record.packets.__getitem__):
+            extent = record.packets[packet]
+            run = record.runs[bisect.bisect(record.runs, extent.offset, key=lambda run: run.offset) - 1]
+            if run != held:
+                held, data = run, self.read_run(run, f"GOP {record.number}", first=run == record.runs[0])
+            packets[packet] = data[extent.offset - run.offset :][: extent.size]
+        return packets
 
     def record_at(self, offset: int, part: str) -> GopRecord:
         """The GOP that starts at `offset`. An error calls it `part`."""
@@ -136,7 +164,10 @@ class StreamReader:
             raise DamageError(self.name, part, offset, "its head is unreadable or cut short") from None
         total = self.header.clip.frames or limits.MAX_FRAMES
         fits = 0 < head.frames <= min(limits.MAX_GOP_FRAMES, total - head.first_frame)
-        if not fits or head.number > head.first_frame or len(head.sizes) > len(self._order):
+        fits &= max(len(head.sizes), len(head.parts)) <= len(self._order)
+        fits &= not head.parts or bool(self.header.features & Feature.SEEKABLE)
+        fits &= not head.scene or (self.has_scenes and head.scene.size <= min(head.scene.back, limits.MAX_SCENE_BYTES))
+        if not fits or head.number > head.first_frame:
             raise DamageError(self.name, part, offset, "its head contradicts the stream's header")
         packets, runs = self._lay_out(head, offset, length)
         self.read_run(runs[0], part, first=True)
@@ -144,7 +175,53 @@ class StreamReader:
             stamps = unpack_stamps(self.header.clip, head.frames, head.stamps)
         except StreamError as error:
             raise DamageError(self.name, part, offset, str(error)) from None
-        return GopRecord(head.number, head.first_frame, head.frames, head.plan, packets, runs, stamps)
+        scene = head.scene and SceneExtent(head.scene.number, offset - head.scene.back, head.scene.size)
+        return GopRecord(
+            head.number, head.first_frame, head.frames, head.plan, packets, runs, stamps, scene, bool(head.parts)
+        )
+
+    def _known_record(self, offset: int, part: str) -> GopRecord:
+        """Reading at random comes back to the same heads."""
+        if not (record := self._heads.get(offset)):
+            if len(self._heads) >= _KEPT_HEADS:
+                self._heads = {}
+            record = self._heads[offset] = self.record_at(offset, part)
+        return record
+
+    def scene(self, extent: SceneExtent) -> SceneRecord:
+        """Read and check a GOP's scene."""
+        if (last := self._scene) and last[0] == extent:
+            return last[1]
+        part = f"scene {extent.number}"
+        if extent in self.stand_ins:
+            found = self.stand_ins[extent]()
+        elif extent.offset < 0 or self.source.size is None:  # a pipe's is read in passing
+            raise DamageError(self.name, part, max(extent.offset, 0), "it is missing")
+        else:
+            found = self.unpack_scene(self.source.read(extent.offset, extent.size), extent.offset, part)
+        if found.number != extent.number:
+            raise DamageError(self.name, part, extent.offset, f"scene {found.number} stands in its place")
+        self._scene = extent, found
+        return found
+
+    def unpack_scene(self, data: bytes, offset: int, part: str = SCENE_RECORD) -> SceneRecord:
+        try:
+            return scenes.unpack_scene(data, self._order, self.opening)
+        except StreamError as error:
+            raise DamageError(self.name, part, offset, str(error)) from None
+
+    def past_scene(self, offset: int, *, check: bool) -> int:
+        """Where the scene record that starts here ends, or else `offset`."""
+        if not self.has_scenes or self.source.read(offset, len(SCENE_MARK)) != SCENE_MARK:
+            return offset
+        try:
+            size = scenes.scene_size(self.source.read(offset, len(SCENE_MARK) + MAX_VARINT_BYTES))
+        except StreamError as error:
+            raise DamageError(self.name, SCENE_RECORD, offset, str(error)) from None
+        if check:
+            found = self.unpack_scene(self.source.read(offset, size), offset)
+            self._scene = SceneExtent(found.number, offset, size), found
+        return offset + size
 
     def side_head_at(self, offset: int, end: int | None) -> SideHead:
         """Of the side record that starts at `offset`, and must not pass `end`."""
@@ -202,20 +279,26 @@ class StreamReader:
             total = self.header.clip.frames
             if frame == total or (total is None and self.source.read(offset, len(END_MARK)) == END_MARK):
                 return None
-        record = self.record_at(offset, f"GOP {number}")
+        start = self.past_scene(offset, check=self.source.size is None)
+        try:
+            record = self._known_record(start, f"GOP {number}")
+        except DamageError:
+            self.past_scene(offset, check=True)  # its length may be what is wrong
+            raise
+        if start > offset and (record.scene is None or record.scene[1:] != (offset, start - offset)):
+            raise DamageError(self.name, SCENE_RECORD, offset, f"GOP {number} does not use it")
         if (record.number, record.first_frame) != (number, frame):
             cause = f"GOP {record.number}, from frame {record.first_frame}, stands in its place"
             raise DamageError(self.name, f"GOP {number}", offset, cause)
         return record
 
-    def _lay_out(
-        self, head: GopHead, offset: int, head_bytes: int
-    ) -> tuple[dict[PacketId, Extent], tuple[Extent, ...]]:
+    def _lay_out(self, head: GopHead, offset: int, head_bytes: int) -> tuple[dict[PieceId, Extent], tuple[Extent, ...]]:
         packets, runs, position = {}, [], offset + head_bytes
-        for run in layout.split_runs(head_bytes, head.sizes):
-            for index in run:
-                if size := head.sizes[index]:
-                    packets[self._order[index]] = Extent(position, size)
+        pieces = list(head.pieces(self._order))
+        for run in layout.split_runs(head_bytes, [size for _, size in pieces], apart=bool(head.parts)):
+            for piece, size in pieces[run.start : run.stop]:
+                if size:
+                    packets[piece] = Extent(position, size)
                     position += size
             runs.append(Extent(offset, position - offset))
             offset = position = position + CHECKSUM_BYTES
@@ -264,7 +347,7 @@ class StreamReader:
         if number < 1:
             return None
         try:
-            record = self.record_at(number_at(table + 2 * number * width), f"GOP {number}")
+            record = self._known_record(number_at(table + 2 * number * width), f"GOP {number}")
         except DamageError:
             return None
         return record if record.first_frame <= frame else None

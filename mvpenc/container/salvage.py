@@ -1,16 +1,19 @@
 """Finds what is sound in a damaged file, without trusting its index."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
-from mvpenc.container import layout
+from mvpenc.container import layout, scenes
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.layout import IndexEntry
-from mvpenc.container.reader import SIDE_RECORD, DamageError, Extent, GopRecord, StreamReader
+from mvpenc.container.reader import SIDE_RECORD, DamageError, Extent, GopRecord, SceneExtent, StreamReader
+from mvpenc.container.scenes import SceneRecord
 from mvpenc.container.side_files import SideFiles
-from mvpenc.errors import MvpError
+from mvpenc.container.wire import MAX_VARINT_BYTES
+from mvpenc.errors import MvpError, StreamError
 
 _SPARE_HEADER_TRIES = 16  # six bytes rarely match by chance, and each try may read a long way
 
@@ -39,7 +42,7 @@ def open_damaged(source: ByteSource, name: str) -> StreamReader:
 def survey(reader: StreamReader) -> Survey:
     """Check every byte of a file."""
     records: list[GopRecord] = []
-    damage, missing = [], []
+    damage: list[DamageError] = []
     if reader.header_offset:
         damage.append(DamageError(reader.name, "the header", 0, "the spare one at the end is used"))
     late: list[Extent] = []
@@ -54,6 +57,7 @@ def survey(reader: StreamReader) -> Survey:
                 offset = head.end
             if frame == total or (total is None and records and _at_end(reader, offset)):
                 break
+            offset = reader.past_scene(offset, check=True)
             record = _sound_record(reader, offset, number, frame)
             if (record.number, record.first_frame) != (number, frame):
                 damage.append(DamageError(reader.name, f"GOP {number}", offset, "it is missing"))
@@ -64,12 +68,9 @@ def survey(reader: StreamReader) -> Survey:
             late += _side_records_among(reader, offset, record.offset if record else None)
         if record is None:
             break
-        if record.first_frame > frame:
-            missing.append(range(frame, record.first_frame))
         records.append(record)
         offset, number, frame = record.end, record.number + 1, record.end_frame
-    if total is not None and frame < total:
-        missing.append(range(frame, total))
+    usable = _with_scenes(reader, records, damage)
     side_files = SideFiles(reader, late)
     side_files.check()
     damage = sorted([*damage, *side_files.damage], key=lambda error: error.offset)
@@ -78,7 +79,53 @@ def survey(reader: StreamReader) -> Survey:
             reader.check_end(records[-1], [IndexEntry(record.offset, record.first_frame) for record in records])
         except DamageError as error:
             damage.append(error)
-    return Survey(tuple(records), tuple(damage), tuple(missing), side_files)
+    starts, ends = [0, *(each.end_frame for each in usable)], [*(each.first_frame for each in usable), total or frame]
+    return Survey(tuple(usable), tuple(damage), tuple(filter(None, map(range, starts, ends))), side_files)
+
+
+def _with_scenes(reader: StreamReader, records: Sequence[GopRecord], damage: list[DamageError]) -> list[GopRecord]:
+    """The GOPs whose scene is sound, or can be had in another way, of which the reader is told."""
+    lost = set[SceneExtent]()
+    copies: dict[int, Callable[[], SceneRecord]] | None = None
+    for extent in dict.fromkeys(record.scene for record in records if record.scene):
+        try:
+            reader.scene(extent)
+        except DamageError as error:
+            if not any(known.offset <= error.offset + extent.size for known in damage):
+                damage.append(error)
+            stand_in = _mended_scene(reader, extent)
+            if not stand_in:
+                copies = _sound_scenes(reader) if copies is None else copies
+                stand_in = copies.get(extent.number)
+            if stand_in:
+                reader.stand_ins[extent] = stand_in
+            else:
+                lost.add(extent)
+    return [record for record in records if record.scene not in lost]
+
+
+def _mended_scene(reader: StreamReader, extent: SceneExtent) -> Callable[[], SceneRecord] | None:
+    data = scenes.mended(reader.source.read(extent.offset, extent.size), reader.opening) if extent.offset >= 0 else None
+    with suppress(DamageError):
+        if data and (found := reader.unpack_scene(data, extent.offset)).number == extent.number:
+            return lambda: found
+    return None
+
+
+def _sound_scenes(reader: StreamReader) -> dict[int, Callable[[], SceneRecord]]:
+    """By number, wherever they lie: lost bytes move a record from where its GOPs look for it."""
+
+    def read(offset: int) -> SceneRecord:
+        size = scenes.scene_size(reader.source.read(offset, len(layout.SCENE_MARK) + MAX_VARINT_BYTES))
+        if reader.source.size is not None and offset + size > reader.source.size:
+            raise StreamError("it is cut short")
+        return reader.unpack_scene(reader.source.read(offset, size), offset)
+
+    found: dict[int, Callable[[], SceneRecord]] = {}
+    for offset in reader.source.find(layout.SCENE_MARK, 0):
+        with suppress(StreamError):
+            found.setdefault(read(offset).number, partial(read, offset))
+    return found
 
 
 def _at_end(reader: StreamReader, offset: int) -> bool:
@@ -102,7 +149,7 @@ def _sound_record(reader: StreamReader, offset: int, number: int, frame: int) ->
     record = reader.record_at(offset, f"GOP {number}")
     if record.number < number or record.first_frame < frame:
         raise DamageError(reader.name, f"GOP {number}", offset, f"GOP {record.number} stands in its place")
-    reader.load(record)
+    reader.own_packets(record)
     return record
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from mvpenc.clip import Kind, TrackId
 from mvpenc.codec.gop.reports import GopAnalysis, PictureInfo
-from mvpenc.container.packets import LAYERS, PacketId
-from mvpenc.container.reader import DamageError, GopRecord
+from mvpenc.container.packets import LAYERS, PacketId, PieceId, packet_of
+from mvpenc.container.reader import DamageError, Extent, GopRecord
 from mvpenc.container.salvage import survey
 from mvpenc.errors import InputError
 from mvpenc.pipeline.read.parts import view_index
@@ -35,7 +35,9 @@ class Focus(NamedTuple):
         return self.frame is None or record.first_frame <= self.frame < record.end_frame
 
     def has_picture(self, record: GopRecord, info: PictureInfo) -> bool:
-        return self.has_packet(*info.track, info.layer) and self.frame in (None, record.first_frame + info.frame)
+        """A scene's pictures have no frame."""
+        frame = None if info.in_scene else record.first_frame + info.frame
+        return self.has_packet(*info.track, info.layer) and self.frame in (None, frame)
 
 
 class Contents:
@@ -54,8 +56,12 @@ class Contents:
         self.frames = self.clip.frames or max((record.end_frame for record in self.records), default=0)
         self.shown = list(stream.coded_ids.values())
         self._bytes = Counter[PacketId]()
+        self.scenes: dict[int, list[GopRecord]] = {}  # the GOPs of each, by its number
         for record in self.records:
-            self._bytes.update({packet: extent.size for packet, extent in record.packets.items()})
+            if record.scene:
+                self.scenes.setdefault(record.scene.number, []).append(record)
+            for piece, extent, _ in self.packets(record):
+                self._bytes[packet_of(piece)] += extent.size
         self._analysed: tuple[int, GopAnalysis] | None = None
 
     def focus(self, view: str | None, kind: Kind | None, frame: int | None, layer: int | None) -> Focus:
@@ -69,6 +75,25 @@ class Contents:
         if frame is not None:
             self.record_of(frame)
         return focus
+
+    def opens_scene(self, record: GopRecord) -> bool:
+        """A scene is listed and counted with its first GOP. Further copies count as the container's bytes."""
+        return record.scene is not None and self.scenes[record.scene.number][0] is record
+
+    def scene_packets(self, record: GopRecord) -> dict[PieceId, Extent]:
+        if not record.scene:
+            return {}
+        _, coded, starts = self.stream.reader.scene(record.scene)
+        return {piece: Extent(record.scene.offset + starts[piece], len(data)) for piece, data in coded.packets.items()}
+
+    def packets(self, record: GopRecord) -> Iterator[tuple[PieceId, Extent, bool]]:
+        """With whether each is in the scene."""
+        if self.opens_scene(record):
+            yield from ((piece, extent, True) for piece, extent in self.scene_packets(record).items())
+        yield from ((piece, extent, False) for piece, extent in record.packets.items())
+
+    def lists(self, record: GopRecord, info: PictureInfo, focus: Focus) -> bool:
+        return focus.has_picture(record, info) and (not info.in_scene or self.opens_scene(record))
 
     def stamps(self, track: TrackId) -> list[tuple[int, int]]:
         """The frame and the stamp of each picture of a track with a clock."""
@@ -107,7 +132,7 @@ class Contents:
         for record in filter(focus.has_gop, self.records):
             with self._noting_damage(record), self.stream.blaming(record):
                 pictures = list_pictures(self.clip, self.stream.reader.load(record))
-                yield record, [info for info in pictures if focus.has_picture(record, info)]
+                yield record, [info for info in pictures if self.lists(record, info, focus)]
 
     def analyses(self, focus: Focus) -> Iterator[tuple[GopRecord, GopAnalysis]]:
         for record in filter(focus.has_gop, self.records):

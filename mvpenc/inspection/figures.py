@@ -17,6 +17,7 @@ from mvpenc.codec.gop.floats import range_of
 from mvpenc.container.packets import LAYERS
 from mvpenc.errors import InputError
 from mvpenc.inspection.contents import Contents, Focus
+from mvpenc.inspection.listings import listed_frame
 from mvpenc.plain_text import plot_label
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -43,13 +44,15 @@ def show_brightness(axes: Axes, picture: Picture, track: Track) -> None:
 
 def vop_figure(contents: Contents, track_id: TrackId, frame: int) -> Figure:
     record, track = contents.record_of(frame), contents.clip.track(track_id)
-    vops = contents.analyse(record).vops.get(track_id, ())
+    analysis = contents.analyse(record)
+    vops = {f"Scene VOP {number}": vop for number, vop in enumerate(analysis.scene_vops.get(track_id, ()), 1)}
+    vops |= {f"VOP {number}": vop for number, vop in enumerate(analysis.vops.get(track_id, ()), 1)}
     if not vops:
         raise InputError(f"GOP {record.number} has no VOPs for {contents.view_name(track_id.view)} {track_id.kind}.")
     figure, panels = _grid(len(vops), track.format.height / track.format.width)
-    for number, (axes, vop) in enumerate(zip(panels, vops, strict=True), 1):
+    for axes, (title, vop) in zip(panels, vops.items(), strict=True):
         show_brightness(axes, vop, track)
-        axes.set_title(f"VOP {number}", fontsize=10)
+        axes.set_title(title, fontsize=10)
         axes.set_axis_off()
     figure.suptitle(f"Object planes of {track_title(contents, track_id)}, GOP {record.number}")
     return figure
@@ -89,13 +92,13 @@ def timeline_figure(contents: Contents, focus: Focus) -> Figure:
     sizes = [
         (packet.view, packet.layer, record.first_frame, extent.size)
         for record in contents.records
-        for packet, extent in record.packets.items()
-        if focus.has_packet(*packet)
+        for packet, extent, _ in contents.packets(record)
+        if focus.has_packet(*packet[:3])
     ]
     for record, pictures in contents.pictures(focus._replace(frame=None)):
         for info in pictures:
             sizes.append((info.track.view, info.layer, record.first_frame, -info.size))
-            sizes.append((info.track.view, info.layer, record.first_frame + info.frame, info.size))
+            sizes.append((info.track.view, info.layer, listed_frame(record, info), info.size))
     if not sizes:
         raise InputError(f"{contents.stream.name} has no sound packet to show.")
     view, layer, frame, size = np.array(sizes).T

@@ -9,8 +9,8 @@ from typing import IO, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mvpenc.clip import TrackId
-from mvpenc.codec.gop.reports import MODES
-from mvpenc.container.packets import PacketId
+from mvpenc.codec.gop.reports import MODES, PictureInfo
+from mvpenc.container.reader import GopRecord
 from mvpenc.engine.picture import LRMA_FORMS
 from mvpenc.inspection.contents import Contents, Focus
 from mvpenc.plain_text import csv_cell
@@ -39,16 +39,19 @@ def gop_rows(contents: Contents, focus: Focus) -> list[ListingRow]:
             "size": record.end - record.offset,
             "packets": len(record.packets),
         }
+        | _scene_column(contents, record, True)
         for record in filter(focus.has_gop, contents.records)
     ]
 
 
 def packet_rows(contents: Contents, focus: Focus) -> list[ListingRow]:
     return [
-        {"gop": record.number, "view": contents.view_name(view), "kind": kind, "layer": layer, **extent._asdict()}
+        {"gop": record.number, "view": contents.view_name(piece.view), "kind": piece.kind, "layer": piece.layer}
+        | extent._asdict()
+        | _scene_column(contents, record, in_scene)
         for record in filter(focus.has_gop, contents.records)
-        for (view, kind, layer), extent in record.packets.items()
-        if focus.has_packet(view, kind, layer)
+        for piece, extent, in_scene in contents.packets(record)
+        if focus.has_packet(*piece[:3])
     ]
 
 
@@ -59,17 +62,46 @@ def picture_rows(contents: Contents, focus: Focus) -> list[ListingRow]:
             "view": contents.view_name(info.track.view),
             "kind": info.track.kind,
             "layer": info.layer,
-            "frame": record.first_frame + info.frame,
-            "offset": record.packets[PacketId(*info.track, info.layer)].offset + info.offset,
+            "frame": listed_frame(record, info),
+            "offset": (contents.scene_packets(record) if info.in_scene else record.packets)[info.piece].offset
+            + info.offset,
             "size": info.size,
             "type": info.type,
             "qp": info.qp,
             "references": list(info.references),
         }
+        | _scene_column(contents, record, info.in_scene)
         for record, pictures in contents.pictures(focus)
         for info in pictures
     ]
     return sorted(rows, key=lambda row: row["offset"])
+
+
+def scene_rows(contents: Contents) -> list[ListingRow]:
+    """`bytes` is one record's, and `copies` how often it is stored."""
+    return [
+        {
+            "scene": number,
+            "first_frame": records[0].first_frame,
+            "frames": sum(record.frames for record in records),
+            "gops": len(records),
+            "vops": contents.stream.reader.scene(extent).coded.frames,
+            "offset": extent.offset,
+            "bytes": extent.size,
+            "copies": len({record.scene for record in records}),
+        }
+        for number, records in contents.scenes.items()
+        if (extent := records[0].scene)
+    ]
+
+
+def listed_frame(record: GopRecord, info: PictureInfo) -> int:
+    """A scene's pictures stand at its first frame."""
+    return record.first_frame + (0 if info.in_scene else info.frame)
+
+
+def _scene_column(contents: Contents, record: GopRecord, applies: bool) -> ListingRow:
+    return {"scene": record.scene.number if record.scene and applies else None} if contents.scenes else {}
 
 
 def write_blocks(contents: Contents, focus: Focus, file: IO[str]) -> None:
@@ -78,10 +110,10 @@ def write_blocks(contents: Contents, focus: Focus, file: IO[str]) -> None:
     writer.writerow(_PICTURE_COLUMNS + _BLOCK_COLUMNS)
     for record, analysis in contents.analyses(focus):
         for block_map in analysis.block_maps:
-            if not focus.has_picture(record, info := block_map.info):
+            if not contents.lists(record, info := block_map.info, focus):
                 continue
             view = csv_cell(contents.view_name(info.track.view))
-            picture = (record.number, view, info.track.kind, info.layer, record.first_frame + info.frame)
+            picture = (record.number, view, info.track.kind, info.layer, listed_frame(record, info))
             columns = {name: block_map.blocks[name].tolist() for name in _BLOCK_COLUMNS}
             columns["mode"] = [MODES[mode] for mode in columns["mode"]]
             columns["bits"] = [round(bits, 2) for bits in columns["bits"]]
@@ -96,7 +128,7 @@ def mode_shares(contents: Contents, advance: Callable[[float], None]) -> ModeSha
     forms = {track: np.zeros(len(LRMA_FORMS)) for track in modes}
     for record, analysis in contents.analyses(Focus()):
         for info, blocks in analysis.block_maps:
-            if info.layer > 1:
+            if info.layer > 1 and contents.lists(record, info, Focus()):
                 shape = contents.clip.track(info.track).format
                 columns = np.clip(shape.width - blocks["x"].astype(np.int64), 0, blocks["width"])
                 rows = np.clip(shape.height - blocks["y"].astype(np.int64), 0, blocks["height"])

@@ -12,11 +12,12 @@ from mvpenc.clip import Camera, Tags, Track, TrackId, View
 from mvpenc.container.layout import VERSION
 from mvpenc.container.packets import LAYERS
 from mvpenc.inspection.contents import Contents
-from mvpenc.inspection.listings import ListingRow, ModeShares
+from mvpenc.inspection.listings import ListingRow, ModeShares, scene_rows
 from mvpenc.plain_text import bit_rate_text, counted, frame_span, shortened, table
 
 _SCREEN_TRACKS = 16  # more rows than this are left to --verbose
 _SCREEN_CAMERAS = 4
+_SCREEN_SCENES = 4
 
 
 def overview_json(contents: Contents, modes: ModeShares | None) -> dict[str, Any]:
@@ -32,6 +33,7 @@ def overview_json(contents: Contents, modes: ModeShares | None) -> dict[str, Any
         "frames": contents.frames,
         "fps": str(contents.clip.fps),
         "gop_count": len(contents.records),
+        "scenes": scene_rows(contents),
         "layers": header.layers,
         "settings": _settings(contents),
         "views": [view.name for view in views],
@@ -55,6 +57,7 @@ def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: boo
         lines.append(f"Extracted: the layers above {contents.header.layers} were dropped")
     tracks = contents.shown if verbose else contents.shown[:_SCREEN_TRACKS]
     lines += [
+        *_scene_lines(contents, verbose),
         *_depth_lines(contents),
         *_tag_lines(contents),
         *_time_lines(contents, tracks),
@@ -80,8 +83,24 @@ def listing_lines(rows: Sequence[ListingRow]) -> list[str]:
     if not rows:
         return ["(none)"]
     alignment = "".join(">" if isinstance(cell, int) else "<" for cell in rows[0].values())
-    cells = ([" ".join(cell) if isinstance(cell, list) else str(cell) for cell in row.values()] for row in rows)
+    cells = ([" ".join(cell) if isinstance(cell, list) else _cell_text(cell) for cell in row.values()] for row in rows)
     return table([list(rows[0]), *cells], alignment)
+
+
+def _cell_text(cell: object) -> str:
+    return "-" if cell is None else str(cell)
+
+
+def _scene_lines(contents: Contents, verbose: bool) -> list[str]:
+    rows = scene_rows(contents)
+    if len(rows) > _SCREEN_SCENES and not verbose:
+        return [f"Scenes: {len(rows)}, of {counted(sum(row['bytes'] for row in rows), 'byte')} in all (-v lists them)"]
+    return [
+        f"Scene {row['scene']}: {counted(row['vops'], 'VOP')} in {counted(row['bytes'], 'byte')}, for "
+        f"{counted(row['gops'], 'GOP')} from frame {row['first_frame']}"
+        + (f", stored {row['copies']} times" if row["copies"] > 1 else "")
+        for row in rows
+    ]
 
 
 def _settings(contents: Contents) -> dict[str, str]:

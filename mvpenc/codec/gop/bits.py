@@ -21,6 +21,10 @@ class Bits(ABC):
     def flag(self, value: bool = False) -> bool:
         return bool(self.fixed(1, int(value)))
 
+    def has_more(self, value: bool = False) -> bool:
+        """A flag that takes no room at the end: a 0 there is the same as nothing."""
+        return value and self.flag(True)
+
     def unsigned(self, value: int = 0, order: int = 0, *, limit: int | None = None) -> int:
         """An Exp-Golomb code of the given order. A value over `limit` is a damaged stream."""
         base, width = 0, order
@@ -76,6 +80,9 @@ class BitWriter(Bits):
 class BitReader(Bits):
     def __init__(self, data: bytes) -> None:
         self._data = data
+
+    def has_more(self, value: bool = False) -> bool:
+        return self.position < 8 * len(self._data) and self.flag()
 
     def fixed(self, width: int, value: int = 0) -> int:
         start = self.position // 8

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Collection, Iterator
 
 from mvpenc.clip import Clip, TrackId
 from mvpenc.codec.gop.plan import GopPlan
-from mvpenc.codec.gop.structure import PictureSpec, pictures_of
+from mvpenc.codec.gop.structure import PictureId, PictureSpec, pictures_of
 from mvpenc.codec.gop.working import Converter, whole_cells
+from mvpenc.container.packets import PacketId, PartId, PieceId
 from mvpenc.engine.picture import Shape
 from mvpenc.errors import StreamError
+
+STAR_EXACT_RUN = 3  # frames that the exact coder codes together, in a star
 
 
 def thumbnail_shape(shape: Shape, block: int) -> Shape:
@@ -18,17 +22,20 @@ def thumbnail_shape(shape: Shape, block: int) -> Shape:
 
 
 class GopLayout:
-    def __init__(self, clip: Clip, plan: GopPlan, first_frame: int = 0) -> None:
+    """With `frames`, a star is laid out only as far as their final pictures need."""
+
+    def __init__(self, clip: Clip, plan: GopPlan, first_frame: int = 0, frames: Collection[int] | None = None) -> None:
         self.clip = clip
         self.plan = plan
         self.first_frame = first_frame
         self.converters = {track: Converter(clip.track(track).format, each) for track, each in plan.tracks.items()}
-        self.specs = pictures_of(plan)
-        self.packets: dict[tuple[TrackId, int], list[PictureSpec]] = {
-            (track, layer): [] for track in plan.tracks for layer in (1, 2, 3)
+        self.is_partial = plan.form == "star" and frames is not None
+        self.specs = pictures_of(plan, frames)
+        self.packets: dict[PieceId, list[PictureSpec]] = {
+            PacketId(*track, layer): [] for track in plan.tracks for layer in (1, 2, 3)
         }
         for spec in self.specs.values():
-            self.packets[spec.id.track, spec.id.layer].append(spec)
+            self.packets.setdefault(self.piece_of(spec.id), []).append(spec)
         for track, each in plan.tracks.items():
             for parent in each.parents:
                 if self.shape(TrackId(parent, track.kind)) != self.shape(track):
@@ -38,10 +45,29 @@ class GopLayout:
         shape = self.converters[track].shape
         return thumbnail_shape(shape, self.plan.mean_block) if layer == 1 else shape
 
+    def piece_of(self, picture: PictureId) -> PieceId:
+        """In a star, each picture is a part of its packet."""
+        if self.plan.form != "star":
+            return PacketId(*picture.track, picture.layer)
+        anchors = bisect_left(self.plan.anchors, picture.frame)
+        return PartId(*picture.track, picture.layer, anchors if picture.layer == 2 else picture.frame - anchors)
+
+    def exact_runs(self, track: TrackId) -> dict[PieceId, range]:
+        """The frames whose exact pictures, or masks, are coded together."""
+        plan, own = self.plan, self.plan.tracks[track]
+        if not (own.exact or own.masked) or plan.form == "scene":
+            return {}
+        frames = range(plan.frames)
+        if plan.form == "tree":
+            return {PacketId(*track, 3): frames}
+        starts = enumerate(frames[::STAR_EXACT_RUN], 0 if own.exact else plan.frames - len(plan.anchors))
+        return {PartId(*track, 3, part): frames[start : start + STAR_EXACT_RUN] for part, start in starts}
+
     def pictures_in(self, layer: int) -> Iterator[PictureSpec]:
         """A layer's block-coded pictures, each after all that it depends on."""
         return (spec for spec in self.specs.values() if spec.id.layer == layer)
 
     def frame_order(self) -> list[int]:
         """Asking for frames in coding order lets go of references soonest."""
-        return list(dict.fromkeys([*(spec.id.frame for spec in self.pictures_in(3)), *range(self.plan.frames)]))
+        coded = [] if self.plan.form == "star" else [spec.id.frame for spec in self.pictures_in(3)]
+        return list(dict.fromkeys([*coded, *range(self.plan.frames)]))

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from mvpenc.clip import KINDS, Clip, Format, Kind, TrackId
 from mvpenc.codec.gop.bits import BitReader, Bits, BitWriter
 from mvpenc.codec.gop.floats import LARGEST, Readings
-from mvpenc.codec.gop.limits import MAX_GOP
+from mvpenc.codec.gop.limits import MAX_GOP, MAX_SCENE_VOPS
 from mvpenc.codec.gop.tools import ALL_TOOLS, USUAL_TOOLS, Tool
 from mvpenc.engine.picture import MAX_QP, MAX_SPLIT_DEPTH
 from mvpenc.errors import StreamError, UnsupportedError
 
 MAX_PARENTS = 2
 MAX_MEAN_BLOCK = 256
+
+# tree: hierarchical B pictures between a chain of anchors.  star: anchors stand alone, and the others need only two.
+# scene: the frames are a scene's VOPs.
+Form: TypeAlias = Literal["tree", "star", "scene"]
+FORMS: tuple[Form, ...] = get_args(Form)
 
 
 class Coding(NamedTuple):
@@ -51,6 +56,13 @@ class GopPlan:
     estimates: bool  # whether layer 2's coefficients depend on the master's
     codings: dict[Kind, Coding]
     tracks: dict[TrackId, TrackPlan]  # in coding order
+    form: Form = "tree"
+    scene_vops: tuple[int, ...] = ()  # those of the scene that it refers to, if it has one
+    scene_level: int = 0  # the lowest level of pictures that refer to the last of those, beside other frames
+
+    @property
+    def stands_alone(self) -> bool:
+        return self.form == "tree" and not self.scene_vops
 
     @cached_property
     def anchors(self) -> tuple[int, ...]:
@@ -94,7 +106,21 @@ def _plan(bits: Bits, clip: Clip, plan: GopPlan) -> GopPlan:
     for track in present:
         earlier = [other.view for other in tracks if other.kind == track.kind]
         tracks[track] = _track(bits, plan.tracks.get(track, TrackPlan()), earlier, clip.track(track).format)
-    return GopPlan(plan.frames, key, subgroup, aligned, mean_block, order, estimates, codings, tracks)
+    coded = GopPlan(plan.frames, key, subgroup, aligned, mean_block, order, estimates, codings, tracks)
+    return _scene_part(bits, plan, coded) if bits.has_more(not plan.stands_alone) else coded
+
+
+def _scene_part(bits: Bits, plan: GopPlan, coded: GopPlan) -> GopPlan:
+    form = FORMS[bits.choice(len(FORMS), FORMS.index(plan.form))]
+    if not coded.aligned or (form == "scene" and (coded.frames > MAX_SCENE_VOPS or coded.key or coded.subgroup > 1)):
+        raise StreamError("a plan does not have the anchors that its form needs")
+    if form == "scene":
+        return replace(coded, form=form)
+    if form == "star" and any(each.parents for each in coded.tracks.values()):
+        raise StreamError("a seekable GOP predicts one view from another")
+    count = 1 + bits.flag(len(plan.scene_vops) > 1)
+    vops = tuple(bits.choice(MAX_SCENE_VOPS, vop) for vop in plan.scene_vops or (0,) * count)
+    return replace(coded, form=form, scene_vops=vops, scene_level=bits.fixed(4, plan.scene_level))
 
 
 def _coding(bits: Bits, coding: Coding) -> Coding:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mvpenc.clip import Frames, Picture, TrackId
-from mvpenc.container.packets import CodedGop
+from mvpenc.container.packets import CodedGop, PieceId
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -48,9 +48,11 @@ class PictureInfo(NamedTuple):
     frame: int  # counted from the GOP's first
     type: str  # "I", "P", "B", or "X" for the exact coder
     qp: int
-    offset: int  # within its packet
+    offset: int
     size: int
-    references: tuple[str, ...]  # short labels, such as "t8", "vop16", "view0" and "warp0"
+    references: tuple[str, ...]  # short labels, such as "t8", "vop16", "view0", "warp0" and "scene0"
+    piece: PieceId  # the packet, or the part of it, that `offset` counts in
+    in_scene: bool = False  # `frame` is then the number of a VOP
 
 
 class BlockMap(NamedTuple):
@@ -71,3 +73,4 @@ class GopAnalysis(NamedTuple):
     block_maps: tuple[BlockMap, ...]
     vops: Mapping[TrackId, tuple[Picture, ...]]  # viewable, in the track's format
     cores: Mapping[TrackId, NDArray[Any]]  # secondary views: luma's master-to-view core, (master VOPs, own VOPs)
+    scene_vops: Mapping[TrackId, tuple[Picture, ...]]

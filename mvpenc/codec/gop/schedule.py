@@ -42,7 +42,7 @@ class Task(Generic[Value]):
 
 
 # A GOP's work. It yields each stage's goals, and is resumed when they have their results, or with what one raised.
-# After yielding IN_TURN it is resumed in the order of the GOPs, so it may then touch what they share.
+# After its nth IN_TURN it is resumed once the earlier GOPs have had theirs, so it may then touch what they share.
 Stages: TypeAlias = Generator[Sequence[Task[Any]] | None, None, Value]
 IN_TURN = None
 
@@ -133,7 +133,8 @@ class Job(Generic[Value]):
         self.demand = demand
         self.input, self.results = demand.input, 0  # bytes held now
         self.running = 0
-        self.ended = self.awaits_turn = self.had_turn = False
+        self.ended = self.awaits_turn = False
+        self.turns = 0  # that it has had
         self.failure: BaseException | None = None
         self._stages = stages
         self._stage = _Stage(())
@@ -161,7 +162,7 @@ class Job(Generic[Value]):
         task.work = None
         if task is self._step:
             self.ended = failure is not None or hasattr(self, "value")
-            self.had_turn |= self.awaits_turn or self.ended
+            self.turns += self.awaits_turn
             stage = None if self.ended else task.result
             self.awaits_turn = stage is None and not self.ended
             self._stage, self._step, self.failure = stage or _Stage(()), None, failure
@@ -212,14 +213,14 @@ class Schedule:
         if self._running and (self._running >= threads or self._worst(self._running + 1) > self.limits.ceiling):
             return None
         lead = min(_LEAD * threads, _MOST_LEAD) if self.held() <= self.limits.memory else _LEAD_WHEN_FULL
-        held, is_next_in_turn = 0, True
+        held, turns = 0, math.inf  # that every earlier job has had
         for job in self.jobs:
             held += job.held
             if held > self.limits.memory and job is not self.jobs[0]:
                 break
-            if job.offers(lead) and (is_next_in_turn or not job.awaits_turn):
+            if job.offers(lead) and (job.turns < turns or not job.awaits_turn):
                 return job
-            is_next_in_turn &= job.had_turn
+            turns = turns if job.ended else min(turns, job.turns)
         return None
 
     def begin(self, job: Job[Any]) -> Task[Any]:

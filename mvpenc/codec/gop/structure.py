@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from bisect import bisect
+from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 from mvpenc.clip import TrackId
@@ -16,6 +17,7 @@ Family: TypeAlias = Literal["intra", "inter", "overlay"]
 # Pictures of a level have like statistics. B pictures between neighbouring frames are level 1, those two frames from
 # their references level 2, and so on.
 OVERLAY, ANCHOR, KEY, MEANS = 0, 8, 9, 10
+SCENE_LAYER = 0  # of a link to the scene, whose frame is the number of a VOP
 
 
 class PictureId(NamedTuple):
@@ -29,9 +31,10 @@ class Link(NamedTuple):
 
     time: this track's picture.  view: a parent's picture.  warp: that, as this view's camera would see it.
     means, preview: layer 1 or 2 at full size.  residual: this track's picture less its preview.
+    scene: one of this track's VOPs in the scene.
     """
 
-    kind: Literal["time", "view", "warp", "means", "preview", "residual"]
+    kind: Literal["time", "view", "warp", "means", "preview", "residual", "scene"]
     picture: PictureId
 
     @property
@@ -40,7 +43,7 @@ class Link(NamedTuple):
             return f"{self.kind}{self.picture.track.view}"
         if self.kind == "time":
             return f"{'vop' if self.picture.layer == 2 else 't'}{self.picture.frame}"
-        return f"residual{self.picture.frame}" if self.kind == "residual" else self.kind
+        return f"{self.kind}{self.picture.frame}" if self.kind in ("residual", "scene") else self.kind
 
 
 class PictureSpec(NamedTuple):
@@ -61,11 +64,11 @@ class _Slot(NamedTuple):
     far: tuple[int, ...] = ()
 
 
-def pictures_of(plan: GopPlan) -> dict[PictureId, PictureSpec]:
-    """Every block-coded picture of the GOP, each after all that it depends on."""
+def pictures_of(plan: GopPlan, frames: Collection[int] | None = None) -> dict[PictureId, PictureSpec]:
+    """Every block-coded picture of the GOP, each after all that it depends on. Of a star, those that `frames` need."""
     specs: dict[PictureId, PictureSpec] = {}
     latest: dict[tuple[TrackId, int], PictureId] = {}
-    for slot in _slots(plan):
+    for slot in _star_slots(plan, frames) if plan.form == "star" else _slots(plan):
         for track, track_plan in plan.tracks.items():
             if track_plan.exact and slot.layer == 3:
                 continue
@@ -76,14 +79,32 @@ def pictures_of(plan: GopPlan) -> dict[PictureId, PictureSpec]:
             relatives = [link.picture for kind in ("view", "time") for link in links if link.kind == kind]
             alike = next((each for each in relatives if specs[each].family == family), None)
             specs[picture] = PictureSpec(picture, slot.level, links, family, latest.get((track, slot.level), alike))
-            latest[track, slot.level] = picture
+            if plan.form == "tree":
+                latest[track, slot.level] = picture
     return specs
+
+
+def final_picture(plan: GopPlan, track: TrackId, frame: int) -> PictureId:
+    """The one that is shown. A star has no overlays."""
+    return PictureId(track, 2 if plan.form == "star" and frame in plan.anchors else 3, frame)
+
+
+def _star_slots(plan: GopPlan, frames: Collection[int] | None) -> Iterator[_Slot]:
+    anchors, wanted = plan.anchors, range(plan.frames) if frames is None else sorted(frames)
+    between = {frame: anchors[bisect(anchors, frame) - 1 :][:2] for frame in wanted if frame not in anchors}
+    needed = set(wanted).union(*between.values())
+    yield from (_Slot(2, frame, ANCHOR) for frame in anchors if frame in needed)
+    yield from (_Slot(3, frame, 1, near) for frame, near in between.items())
 
 
 def _slots(plan: GopPlan) -> Iterator[_Slot]:
     anchor_layer = 2 if plan.aligned else 3
-    yield _Slot(1, 0, MEANS)
+    if not plan.scene_vops:
+        yield _Slot(1, 0, MEANS)
     yield _Slot(anchor_layer, plan.key, KEY)
+    if plan.form == "scene":
+        yield from (_Slot(2, vop, ANCHOR, (0,)) for vop in range(1, plan.frames))
+        return
     anchors, key = plan.anchors, plan.anchors.index(plan.key)
     for index in (*range(key + 1, len(anchors)), *range(key - 1, -1, -1)):
         inwards = 1 if index < key else -1
@@ -115,6 +136,11 @@ def _links(plan: GopPlan, picture: PictureId, slot: _Slot) -> Iterator[Link]:
     def at(frame: int) -> PictureId:
         return PictureId(track, 2 if plan.aligned and frame in plan.anchors else 3, frame)
 
+    scene = [Link("scene", PictureId(track, SCENE_LAYER, vop)) for vop in plan.scene_vops]
+    if plan.form == "star":
+        tools &= ~(Tool.PREVIEW | Tool.PAPER_RESIDUAL)
+    if not slot.near:
+        yield from scene
     for frame in slot.near + (slot.far if Tool.FAR_REFERENCES in tools else ()):
         yield Link("time", at(frame))
     if slot.layer == 3 and Tool.PREVIEW in tools:
@@ -129,5 +155,7 @@ def _links(plan: GopPlan, picture: PictureId, slot: _Slot) -> Iterator[Link]:
             yield Link("view", picture._replace(track=source))
             if track_plan.warps and slot.level != MEANS:
                 yield Link("warp", picture._replace(track=source))
-    if slot.level == KEY:
+    if slot.near and slot.level >= max(plan.scene_level, 1):
+        yield from scene[-1:]
+    if slot.level == KEY and not scene:
         yield Link("means", PictureId(track, 1, 0))

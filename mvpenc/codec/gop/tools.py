@@ -40,7 +40,7 @@ ALL_TOOLS = Tool((1 << len(Tool)) - 1)
 # A stream sends its difference from this set, so it never changes.
 USUAL_TOOLS = Tool((1 << 23) - 1) & ~Tool.FLAT_WEDGE
 
-# What each tool does, by its name. The last three change what the encoder does, but not how a stream is read.
+# What each tool does, by its name. The last four are choices of the encoder, and have no bit.
 TOOL_SUMMARIES = {
     "lrma": "Predicts a block by the mix of candidates that best fits its template",
     "trellis": "Trellis-coded quantisation with eight states",
@@ -70,6 +70,7 @@ TOOL_SUMMARIES = {
     "temporal_filter": "Encoder only: rids a reference of what later pictures do not share",
     "importance": "Encoder only: a finer QP for pictures that others inherit from",
     "block_qp": "Encoder only: the same for each part of a picture",
+    "scenes": "Encoder only: GOPs share their means and VOPs, and do not each send their own",
 }
 TOOL_NAMES = tuple(TOOL_SUMMARIES)
 # Released names that scripts and config files may hold.

@@ -13,11 +13,13 @@ _AVERAGED_FRAMES = 5  # the means of a few frames are as good as those of all
 
 
 def encode_means(brief: Brief, packets: PacketWriter) -> MeansLayer:
-    block = brief.layout.plan.mean_block
+    plan = brief.layout.plan
 
     def job_of(spec: PictureSpec) -> PictureJob:
         source = brief.sources[spec.id.track]
+        # Unaligned VOPs model what the GOP's mean leaves. Otherwise the key frame's is sharper, and predicts that.
         stride = -(-len(source) // _AVERAGED_FRAMES)
-        return packets.job(spec, brief.aim(spec, lambda: block_means(source[::stride], source.shape, block)))
+        frames = slice(plan.key, plan.key + 1) if brief.settings.align else slice(None, None, stride)
+        return packets.job(spec, brief.aim(spec, lambda: block_means(source[frames], source.shape, plan.mean_block)))
 
     return means_layer(brief.layout, job_of)

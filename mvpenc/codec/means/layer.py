@@ -10,7 +10,7 @@ from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.structure import PictureId
 from mvpenc.codec.gop.tasks import Task
 from mvpenc.codec.means.blocks import enlarged
-from mvpenc.codec.picture.graph import JobMaker, PictureGraph
+from mvpenc.codec.picture.graph import Derivations, JobMaker, Memo, PictureGraph
 from mvpenc.codec.picture.packets import PacketReader
 from mvpenc.codec.picture.relations import Decoded
 
@@ -18,18 +18,21 @@ from mvpenc.codec.picture.relations import Decoded
 class MeansLayer(NamedTuple):
     pictures: PictureGraph
     full_size: Mapping[TrackId, Task[Decoded]]
+    derivations: Derivations  # for the pictures of the layers above
 
 
-def decode_means(packets: PacketReader) -> MeansLayer:
-    return means_layer(packets.layout, packets.job)
+def decode_means(packets: PacketReader, memo: Memo | None = None) -> MeansLayer:
+    return means_layer(packets.layout, packets.job, memo)
 
 
-def means_layer(layout: GopLayout, job_of: JobMaker) -> MeansLayer:
-    pictures = PictureGraph(layout)
+def means_layer(layout: GopLayout, job_of: JobMaker, memo: Memo | None = None) -> MeansLayer:
+    """For a GOP that stands alone, or a scene."""
+    pictures = PictureGraph(layout, memo)
     pictures.add_layer(1, job_of, {})
 
     def full_size(track: TrackId) -> Task[Decoded]:
         small, shape = pictures.tasks[PictureId(track, 1, 0)], layout.shape(track)
         return Task(lambda: Decoded(enlarged(small.result.planes, shape, layout.plan.mean_block)), [small])
 
-    return MeansLayer(pictures, {track: full_size(track) for track in layout.plan.tracks})
+    means = {track: full_size(track) for track in layout.plan.tracks}
+    return MeansLayer(pictures, means, {"means": lambda _, track: means[track]})

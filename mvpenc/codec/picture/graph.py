@@ -7,11 +7,11 @@ cannot disagree about a reference. No task refers back to the graph: a cycle wou
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from mvpenc.clip import TrackId
 from mvpenc.codec.gop.layout import GopLayout
-from mvpenc.codec.gop.structure import Link, PictureId, PictureSpec
+from mvpenc.codec.gop.structure import ANCHOR, Link, PictureId, PictureSpec
 from mvpenc.codec.gop.tasks import Task, result_of
 from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.picture.coder import Heritage, Reconstruction, Surroundings, merged_filters
@@ -30,9 +30,18 @@ JobMaker: TypeAlias = Callable[[PictureSpec], PictureJob]
 Derivations: TypeAlias = Mapping[str, Callable[[PictureId, TrackId], Task[Decoded]]]
 
 
+class Memo(Protocol):
+    """Keeps anchors from one decoding to the next. It may forget any."""
+
+    def get(self, picture: PictureId, /) -> Decoded | None: ...
+
+    def __setitem__(self, picture: PictureId, decoded: Decoded, /) -> None: ...
+
+
 class PictureGraph:
-    def __init__(self, layout: GopLayout) -> None:
+    def __init__(self, layout: GopLayout, memo: Memo | None = None) -> None:
         self.layout = layout
+        self._memo = memo
         self.tasks: dict[PictureId, Task[Decoded]] = {}
 
     def add_layer(self, layer: int, job_of: JobMaker, derivations: Derivations) -> None:
@@ -41,7 +50,9 @@ class PictureGraph:
 
     def _task(self, spec: PictureSpec, job: PictureJob, derivations: Derivations) -> Task[Decoded]:
         picture = spec.id
-        track = picture.track
+        track, memo = picture.track, self._memo if spec.level >= ANCHOR else None
+        if memo is not None and (known := memo.get(picture)):
+            return Task(lambda: known)
         coding = self.layout.plan.codings[track.kind]
         shape = self.layout.shape(track, picture.layer)
 
@@ -54,7 +65,12 @@ class PictureGraph:
         is_residual = [link.kind == "residual" for link in spec.links]
         preview = task_of(Link("preview", picture)) if any(is_residual) else None
         texture = None
-        if track.kind == "depth" and Tool.HINTS in coding.tools and picture.layer > 1:
+        if (
+            track.kind == "depth"
+            and Tool.HINTS in coding.tools
+            and picture.layer > 1
+            and self.layout.plan.form != "star"
+        ):
             texture = self.tasks.get(picture._replace(track=TrackId(track.view, "texture")))
 
         def work() -> Decoded:
@@ -72,6 +88,9 @@ class PictureGraph:
                 shape, coding, heritage, references, hints, preview.result.planes if preview else None
             )
             planes, field, heritage = job.code(surroundings)
-            return Decoded(planes, relations.known_motion(field), heritage)
+            done = Decoded(planes, relations.known_motion(field), heritage)
+            if memo is not None:
+                memo[picture] = done
+            return done
 
         return Task(work, [*job.needs, *linked, *filter(None, (elder, preview, texture))])

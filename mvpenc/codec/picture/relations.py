@@ -37,6 +37,8 @@ class Relations:
         known = [(each.motion, distance) for each, distance in zip(decoded, self._near, strict=False) if each.motion]
         self._guide = min(known, key=lambda pair: min(map(abs, pair[0].distances), default=1 << 20), default=None)
         self._disparity = self._guide[0].disparity if self._guide else None
+        if kinds[:1] == ["scene"] and (in_scene := decoded[0].motion):
+            self._disparity = in_scene.disparity
         if self._warp is not None:
             self._disparity = decoded[self._warp].disparity
 

@@ -17,6 +17,7 @@ from mvpenc.codec.planes.mvp.planes import ObjectPlanes
 from mvpenc.codec.planes.stills import stills_of
 from mvpenc.codec.planning.brief import Brief
 from mvpenc.codec.planning.quantisers import base_qp
+from mvpenc.container.packets import PacketId
 
 
 def encode_planes(means: MeansLayer, brief: Brief, packets: PacketWriter) -> PlanesLayer:
@@ -29,7 +30,7 @@ def encode_planes(means: MeansLayer, brief: Brief, packets: PacketWriter) -> Pla
         settings = brief.settings
         if layout.plan.tracks[track].exact and settings.align and settings.vops is None:
             settings = replace(settings, vops=0)  # nothing is predicted from this preview, so the anchors are enough
-        packets.rest[track, 2], planes = encode_object_planes(
+        packets.rest[PacketId(*track, 2)], planes = encode_object_planes(
             brief.sources[track],
             base,
             settings,

@@ -16,9 +16,10 @@ from mvpenc.codec.gop.structure import PictureId
 from mvpenc.codec.gop.tasks import Task, result_of
 from mvpenc.codec.means.layer import MeansLayer
 from mvpenc.codec.picture.derived import in_own_format, warp_task
-from mvpenc.codec.picture.graph import Derivations, JobMaker
+from mvpenc.codec.picture.graph import JobMaker
 from mvpenc.codec.picture.packets import PacketReader
 from mvpenc.codec.picture.relations import Decoded
+from mvpenc.container.packets import PacketId
 
 if TYPE_CHECKING:
     from mvpenc.codec.planes.mvp.model import Base
@@ -45,10 +46,23 @@ def decode_planes(means: MeansLayer, packets: PacketReader) -> PlanesLayer:
         from mvpenc.codec.planes.mvp.decoder import decode_object_planes
         from mvpenc.codec.planes.stills import stills_of
 
-        data, coder = packets.packet(track, 2).rest, stills_of(packets.layout, track)
+        data, coder = packets.packet(PacketId(*track, 2)).rest, stills_of(packets.layout, track)
         return decode_object_planes(data, base, coder, master=master, neighbour=neighbour)
 
     return planes_layer(means, packets.job, code)
+
+
+def add_anchors(means: MeansLayer, job_of: JobMaker) -> None:
+    """The pictures of layer 2."""
+    pictures, layout = means.pictures, means.pictures.layout
+
+    def warped_anchor(parent: PictureId, track: TrackId) -> Task[Decoded]:
+        def depth_of(depth: TrackId) -> Task[Any]:
+            return in_own_format(layout, depth, pictures.tasks[parent._replace(track=depth)])
+
+        return warp_task(pictures, parent, track, depth_of)
+
+    pictures.add_layer(2, job_of, {**means.derivations, "warp": warped_anchor})
 
 
 def planes_layer(
@@ -57,15 +71,9 @@ def planes_layer(
     """First the anchors, then each track's planes. `needs` are tasks whose results `code` reads."""
     pictures, layout = means.pictures, means.pictures.layout
     plan = layout.plan
-
-    def warped_anchor(parent: PictureId, track: TrackId) -> Task[Decoded]:
-        def depth_of(depth: TrackId) -> Task[Any]:
-            return in_own_format(layout, depth, pictures.tasks[parent._replace(track=depth)])
-
-        return warp_task(pictures, parent, track, depth_of)
-
-    derivations: Derivations = {"means": lambda _, track: means.full_size[track], "warp": warped_anchor}
-    pictures.add_layer(2, job_of, derivations)
+    add_anchors(means, job_of)
+    if layout.is_partial:
+        return PlanesLayer(means, {})
     tracks: dict[TrackId, Task[ObjectPlanes]] = {}
 
     def planes_task(track: TrackId) -> Task[ObjectPlanes]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +14,7 @@ from mvpenc.codec.gop.tasks import Stages, Task
 from mvpenc.codec.picture.coder import Filtering
 from mvpenc.codec.picture.packets import Aim
 from mvpenc.codec.planning.lookahead.importance import Outlook, guides_for, look_ahead
-from mvpenc.codec.planning.lookahead.sources import WorkingSource
+from mvpenc.codec.planning.lookahead.sources import Sources, WorkingSource, working_source
 from mvpenc.codec.planning.lookahead.temporal_filter import dominant_component
 from mvpenc.codec.planning.presets import Preset, preset_for
 from mvpenc.codec.planning.quantisers import (
@@ -29,23 +30,34 @@ from mvpenc.codec.planning.quantisers import (
 )
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.planning.yield_models import yield_models
+from mvpenc.engine.lookahead import CellValues
 from mvpenc.engine.picture import Planes, Search
 
 _B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
 _OVERLAY_FILTER_LEVEL = 3  # overlays are few, so they get Wiener filters as B pictures of this level do
-_COARSE_QP = 42  # of pictures that only serve as a preview: the means, and an exact track's VOPs
+_COARSE_QP = 42  # of an exact track's VOPs, which only serve as a preview
+_THUMBNAIL_QP = 36
+_FEW_FRAMES = 9
 
 
-def make_brief(layout: GopLayout, frames: Frames, settings: Settings) -> Stages[Brief]:
-    """Runs the look-ahead."""
-    sources, steps = working_sources(layout, frames), _steps(layout, settings)
-    outlook = yield from look_ahead(layout, sources, steps, preset_for(settings, "texture").outlook_side)
+def make_brief(
+    layout: GopLayout, sources: Sources, settings: Settings, inherited: Mapping[PictureId, CellValues] | None = None
+) -> Stages[Brief]:
+    """Runs the look-ahead. `inherited` is for a scene: the importance of its VOPs to its GOPs."""
+    steps = steps_of(layout, settings)
+    outlook = yield from look_ahead(layout, sources, steps, outlook_side(layout, settings), inherited)
     return Brief(layout, settings, sources, _presets(layout, settings), steps, outlook)
+
+
+def outlook_side(layout: GopLayout, settings: Settings) -> float:
+    """A few frames are looked at whole: that takes little time, and other views' fine detail then shows."""
+    is_short = layout.plan.stands_alone and layout.plan.frames < _FEW_FRAMES
+    return math.inf if is_short else preset_for(settings, "texture").outlook_side
 
 
 def working_sources(layout: GopLayout, frames: Frames) -> dict[TrackId, WorkingSource]:
     return {
-        track: WorkingSource(frames[track], layout.clip.track(track), converter)
+        track: working_source(frames[track], layout.clip.track(track), converter)
         for track, converter in layout.converters.items()
     }
 
@@ -55,9 +67,9 @@ def _presets(layout: GopLayout, settings: Settings) -> dict[TrackId, Preset]:
     return {track: preset_for(settings, track.kind, is_preview=each.exact) for track, each in tracks.items()}
 
 
-def _steps(layout: GopLayout, settings: Settings) -> dict[TrackId, float]:
+def steps_of(layout: GopLayout, settings: Settings) -> dict[TrackId, float]:
     return {
-        track: quantiser_step(leaf_qp(settings, track.kind, layout.plan.frames), layout.shape(track).peak)
+        track: quantiser_step(leaf_qp(settings, track.kind, layout.plan), layout.shape(track).peak)
         for track in layout.plan.tracks
     }
 
@@ -66,16 +78,20 @@ def _steps(layout: GopLayout, settings: Settings) -> dict[TrackId, float]:
 class Brief:
     layout: GopLayout
     settings: Settings
-    sources: Mapping[TrackId, WorkingSource]
+    compared: Sources
     presets: Mapping[TrackId, Preset]
     steps: Mapping[TrackId, float]  # of the quantiser, for a cell that nothing inherits from
     outlook: Outlook
     steer: Callable[[PictureId], Task[float]] | None = None  # what takes the place of the settings' QP in a picture
 
+    @property
+    def sources(self) -> Mapping[TrackId, WorkingSource]:
+        return self.compared.frames
+
     def steered(self, qp: float, steer: Callable[[PictureId], Task[float]]) -> Brief:
         """For pictures at about `qp`. This brief stays whole, to be steered again."""
         settings, outlook = replace(self.settings, qp=qp), self.outlook._replace(motion=dict(self.outlook.motion))
-        presets, steps = _presets(self.layout, settings), _steps(self.layout, settings)
+        presets, steps = _presets(self.layout, settings), steps_of(self.layout, settings)
         return replace(self, settings=settings, presets=presets, steps=steps, outlook=outlook, steer=steer)
 
     def aim(self, spec: PictureSpec, target: Callable[[], Planes] | None = None) -> Task[Aim | None]:
@@ -117,6 +133,7 @@ class Brief:
             reach, strength = min(reach, (1 << spec.level >> 1) - 1, _B_FILTER_REACH), _B_FILTER_STRENGTH
         if (
             reach <= 0
+            or self.layout.plan.form == "scene"
             or spec.level < self.presets[track].denoised_level
             or self._is_preview(spec)
             or not self._uses("temporal_filter")
@@ -127,10 +144,10 @@ class Brief:
     def qp_of(self, spec: PictureSpec, qp: float) -> PictureQp:
         """`qp` is on the user's scale."""
         kind, plan, settings = spec.id.track.kind, self.layout.plan, replace(self.settings, qp=qp)
-        leaf = leaf_qp(settings, kind, plan.frames)
+        leaf = leaf_qp(settings, kind, plan)
         if spec.level == MEANS:
             # Unaligned VOPs model what the means leave, so those must be good. Otherwise they are only a thumbnail.
-            return PictureQp(max(leaf, _COARSE_QP) if settings.align else base_qp(settings, kind))
+            return PictureQp(_THUMBNAIL_QP if settings.align else base_qp(settings, kind))
         if self._is_preview(spec):
             return PictureQp(_COARSE_QP)
         if spec.level == OVERLAY:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mvpenc.clip import KINDS, Clip, Frames, Kind, Picture, Track, TrackId
 from mvpenc.codec.exact import masks
 from mvpenc.codec.gop.floats import is_reading, range_of
-from mvpenc.codec.gop.plan import MAX_MEAN_BLOCK, Coding, GopPlan, TrackPlan
+from mvpenc.codec.gop.plan import MAX_MEAN_BLOCK, Coding, Form, GopPlan, TrackPlan
 from mvpenc.codec.gop.working import Converter
 from mvpenc.codec.planning.lookahead.motion import estimate_motion, matched_in_brightness, pyramid_of
-from mvpenc.codec.planning.lookahead.sources import WorkingSource
+from mvpenc.codec.planning.lookahead.sources import WorkingSource, working_source
 from mvpenc.codec.planning.lookahead.view_order import Sketch, ViewOrder, order_views
 from mvpenc.codec.planning.presets import preset_for
 from mvpenc.codec.planning.quantisers import base_qp, chroma_qp_offset, quantiser_step
@@ -23,20 +25,53 @@ from mvpenc.errors import InputError
 _SUBGROUP = 16
 _PREVIEW_SUBGROUP = 64  # where all is quickly exact, anchors only make a preview, and each costs several exact pictures
 _QP_GROUP_LOG2 = {"texture": 4, "depth": 5, "alpha": 5}
-_THUMBNAIL_SIDE = 12  # the most samples along the longer side of layer 1, unless the block size is set
+_STAR_SUBGROUP = 8
+# The most samples along the longer side of layer 1, unless the block size is set. A scene can afford more.
+_THUMBNAIL_SIDE, _SCENE_THUMBNAIL_SIDE, _UNALIGNED_SIDE = 12, 80, 12
 _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
 
 
-def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings) -> tuple[GopPlan, list[str]]:
+class Casting(NamedTuple):
+    """How a GOP uses its scene."""
+
+    key: int
+    vops: tuple[int, ...]
+    level: int
+
+
+def plan_gop(
+    clip: Clip, first_frame: int, frames: Frames, settings: Settings, casting: Casting | None = None
+) -> tuple[GopPlan, list[str]]:
     """The plan, and notes for the user on what it leaves off."""
+    count = len(next(iter(frames.values())))
+    # In the middle, the first VOP is drawn from frames on both sides, and is nearest to all that inherit from it.
+    key = casting.key if casting else (count - 1) // 2 if settings.align else 0
+    if not casting:
+        return _plan(clip, first_frame, frames, settings, key, _THUMBNAIL_SIDE if settings.align else _UNALIGNED_SIDE)
+    form: Form = "tree"
+    if settings.seekable:
+        form, key = "star", 0
+        settings = replace(settings, inter_view=False, subgroup=settings.subgroup or _STAR_SUBGROUP)
+    plan, notes = _plan(clip, first_frame, frames, settings, key, _SCENE_THUMBNAIL_SIDE)
+    return replace(plan, form=form, scene_vops=casting.vops, scene_level=casting.level), notes
+
+
+def plan_scene(clip: Clip, samples: Frames, key: int, vops: int, settings: Settings) -> GopPlan:
+    """From frames sampled across its run. A scene has no frame of its own, so only cameras that stay are warped."""
+    is_fixed = all(len(view.cameras) <= 1 and len(view.depth_cameras) <= 1 for view in clip.views)
+    plan, _ = _plan(clip, 0, samples, replace(settings, vsp=settings.vsp and is_fixed), key, _SCENE_THUMBNAIL_SIDE)
+    return replace(plan, form="scene", frames=vops, key=0, subgroup=1)
+
+
+def _plan(
+    clip: Clip, first_frame: int, frames: Frames, settings: Settings, key: int, thumbnail_side: int
+) -> tuple[GopPlan, list[str]]:
     count = len(next(iter(frames.values())))
     all_quick = all(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
     subgroup = settings.subgroup or (_PREVIEW_SUBGROUP if all_quick else _SUBGROUP)
-    # In the middle, the first VOP is drawn from frames on both sides, and is nearest to all that inherit from it.
-    key = (count - 1) // 2 if settings.align else 0
-    tracks = {track: _track_plan(described, track.kind, frames[track], settings) for track, described in clip.tracks()}
+    tracks = {track: track_plan(described, track.kind, frames[track], settings) for track, described in clip.tracks()}
     sources = {
-        track: WorkingSource(frames[track], clip.track(track), Converter(clip.track(track).format, each))
+        track: working_source(frames[track], clip.track(track), Converter(clip.track(track).format, each))
         for track, each in tracks.items()
     }
     order, parents = _view_order(clip, sources, key, settings)
@@ -52,7 +87,7 @@ def plan_gop(clip: Clip, first_frame: int, frames: Frames, settings: Settings) -
     if settings.vsp and any(each.parents for each in ordered.values()):
         notes += _add_warps(clip, first_frame + key, {track: frames[track][key] for track in tracks}, ordered, settings)
     longest = max(max(track.format.width, track.format.height) for _, track in clip.tracks())
-    mean_block = settings.mean_block or min(max(-(-longest // _THUMBNAIL_SIDE), 8), MAX_MEAN_BLOCK)
+    mean_block = settings.mean_block or min(max(-(-longest // thumbnail_side), 8), MAX_MEAN_BLOCK)
     codings = {track.kind: _coding(clip, track, settings) for track in reversed(ordered)}
     aligned = settings.align and settings.vops != 0
     return GopPlan(count, key, subgroup, aligned, mean_block, order, settings.inter_view, codings, ordered), notes
@@ -81,7 +116,7 @@ def _coding(clip: Clip, track: TrackId, settings: Settings) -> Coding:
     )
 
 
-def _track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: Settings) -> TrackPlan:
+def track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: Settings) -> TrackPlan:
     format, invalid = track.format, masks.invalid_values(track)
     exact = max_error_of(track, kind, settings) is not None
     if format.floating:

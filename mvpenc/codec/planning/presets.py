@@ -27,6 +27,7 @@ class Preset:
     denoised_level: int = 0  # the lowest level that gets the temporal filter
     outlook_side: float = math.inf  # the look-ahead halves pictures while their longer side stays at least this
     wiener_sampling: int = 1  # a B picture's Wiener filter is designed from one tree in so many
+    scene_level: int = ANCHOR  # the lowest level of pictures that may predict from the scene
     tries_overlays: bool = True  # otherwise an anchor's frame is always its VOP
 
 

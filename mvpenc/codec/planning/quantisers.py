@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mvpenc.clip import Format, Kind
+from mvpenc.codec.gop.plan import GopPlan
 from mvpenc.codec.gop.working import block_sums
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.engine.lookahead import CellValues
@@ -17,7 +18,7 @@ _LAMBDA_PER_SQUARED_STEP = 0.078  # HEVC's reference encoder has 0.57 * 2^((QP -
 # Of importance. It would be 3 if all errors were inherited as the look-ahead expects.
 _QP_PER_DOUBLING = {"texture": 2.7, "depth": 2.3, "alpha": 2.3}
 _EVEN_ENOUGH = 0.7  # QP steps of spread under which a picture has one QP
-_QP_PER_LEVEL = 2
+_QP_PER_LEVEL, _MOST_LEVELS = 2, 4
 
 
 class PictureQp(NamedTuple):
@@ -31,9 +32,10 @@ def base_qp(settings: Settings, kind: Kind) -> float:
     return settings.qp + _DEPTH_QP_OFFSET if settings.depth_qp is None else settings.depth_qp
 
 
-def leaf_qp(settings: Settings, kind: Kind, frames: int) -> float:
+def leaf_qp(settings: Settings, kind: Kind, plan: GopPlan | None = None) -> float:
     """The QP of a cell that nothing inherits from. As in HEVC's configurations, the user's QP is for those between."""
-    return base_qp(settings, kind) + min(frames.bit_length() - 1, 4) * _QP_PER_LEVEL
+    levels = min(plan.frames.bit_length() - 1, _MOST_LEVELS) if plan and plan.stands_alone else _MOST_LEVELS
+    return base_qp(settings, kind) + levels * _QP_PER_LEVEL
 
 
 def quantiser_step(qp: float, peak: int) -> float:

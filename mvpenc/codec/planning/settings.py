@@ -36,6 +36,11 @@ class Settings:
     enable: tuple[str, ...] = ()  # coding tools to switch on or off against the preset, by name
     disable: tuple[str, ...] = ()
     side_files: Literal["auto", "all", "none"] | None = None  # None is "all" if lossless, and else "auto"
+    seekable: bool = False  # any frame needs at most three pictures beyond the scene
+
+    @property
+    def allows_scenes(self) -> bool:
+        return self.align and self.vops != 0 and "scenes" not in self.disable
 
     def __post_init__(self) -> None:
         ranges = {
@@ -58,6 +63,8 @@ class Settings:
             raise InputError(f"preset is {self.preset!r}, but must be one of {', '.join(PRESETS)}.")
         if self.side_files not in (None, *SIDE_FILE_CHOICES):
             raise InputError(f"side_files is {self.side_files!r}, but must be one of {', '.join(SIDE_FILE_CHOICES)}.")
+        if self.seekable and not self.allows_scenes:
+            raise InputError("seekable needs scenes, which are off without align, with vops 0, or if disabled.")
         if self.lossless and self.bitrate is not None:
             raise InputError("lossless and bitrate exclude each other. Give one of them.")
         if self.depth_qp is not None and self.depth_max_error is not None:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mvpenc.clip import Frames
 from mvpenc.codec.gop.plan import write_plan
 from mvpenc.codec.gop.tasks import IN_TURN, Stages, Task, needed_tasks
 from mvpenc.codec.gop.tools import Tool
-from mvpenc.codec.picture.packets import HASH_BYTES, PacketWriter
-from mvpenc.codec.planning.brief import Brief, make_brief, working_sources
+from mvpenc.codec.picture.packets import HASH_BYTES, PacketWriter, stored_bytes
+from mvpenc.codec.planning.brief import Brief, make_brief
+from mvpenc.codec.planning.lookahead.sources import Sources
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.rate.curves import bytes_at, qp_for
 from mvpenc.codec.rate.forecast import forecast_pictures, sketch_gop
@@ -53,7 +53,7 @@ class Course(NamedTuple):
 
 
 def forecast_gop(
-    packets: PacketWriter, frames: Frames, settings: Settings, pace: Pace, exact: Sequence[Task[Any]]
+    packets: PacketWriter, sources: Sources, settings: Settings, pace: Pace, exact: Sequence[Task[Any]]
 ) -> Stages[Forecast]:
     """Codes the exact parts first: they may be most of the bytes, and no QP changes them."""
     layout = packets.layout
@@ -61,8 +61,8 @@ def forecast_gop(
     plan_bytes = len(write_plan(layout.clip, layout.plan)) + HASH_BYTES * len(layout.plan.tracks)
     besides = pace.overhead + plan_bytes + packets.rest_bytes(3)
     if (qp := pace.qp) is None:
-        qp = qp_for((yield from sketch_gop(layout, working_sources(layout, frames), settings)), pace.nominal - besides)
-    brief = yield from make_brief(layout, frames, replace(settings, qp=qp))
+        qp = qp_for((yield from sketch_gop(layout, sources.frames, settings)), pace.nominal - besides)
+    brief = yield from make_brief(layout, sources, replace(settings, qp=qp))
     curves = yield from forecast_pictures(brief)
     for picture, spec in layout.specs.items():
         curves[picture] *= pace.gains.get(class_of(layout, spec)[-1], 1)
@@ -87,7 +87,7 @@ def set_course(
 
 def close_account(forecast: Forecast, steering: Steering, pace: Pace, coded: CodedGop) -> Account:
     layout = forecast.brief.layout
-    size = pace.overhead + len(coded.plan) + sum(map(len, coded.packets.values()))
+    size = pace.overhead + len(coded.plan) + sum(stored_bytes(*each) for each in coded.packets.items())
     curves = steering.corrected_curves(steering.end)
     qp = steering.mean_qp()
     expected, found = Counter[str](), Counter[str]()

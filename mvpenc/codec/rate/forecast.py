@@ -7,7 +7,7 @@ gain for each class of pictures, is learned from those that have been coded.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -52,14 +52,14 @@ class _Reference(NamedTuple):
 def forecast_pictures(brief: Brief) -> Stages[dict[PictureId, Curve]]:
     """With the look-ahead's motion and importance, but at full size, where noise and fine detail show."""
     layout = brief.layout
-    luma_of = cache(lambda track, frame: Task(partial(brief.sources[track].luma, frame)))
+    luma_of = cache(lambda picture: Task(partial(brief.compared.of(picture).luma, picture.frame)))
 
     def task_of(spec: PictureSpec) -> Task[Curve]:
-        track, shape = spec.id.track, layout.shape(spec.id.track)
+        shape = layout.shape(spec.id.track)
         if (size := _fixed_size(layout, spec)) is not None:
             return Task(partial(np.full, len(QPS), size))
-        own = luma_of(track, spec.id.frame)
-        others = {link: luma_of(link.picture.track, link.picture.frame) for link in brief.outlook.motion[spec.id]}
+        own = luma_of(spec.id)
+        others = {link: luma_of(link.picture) for link in brief.outlook.motion[spec.id]}
 
         def work() -> Curve:
             motion = brief.outlook.motion_of(spec.id, shape)
@@ -71,17 +71,22 @@ def forecast_pictures(brief: Brief) -> Stages[dict[PictureId, Curve]]:
     return results_of({picture: task_of(spec) for picture, spec in layout.specs.items()})
 
 
-def sketch_gop(layout: GopLayout, sources: Mapping[TrackId, WorkingSource], settings: Settings) -> Stages[Curve]:
+def sketch_gop(
+    layout: GopLayout,
+    sources: Mapping[TrackId, WorkingSource],
+    settings: Settings,
+    levels: Container[int] = range(MEANS),
+) -> Stages[Curve]:
     """The whole GOP, before the look-ahead, which needs a QP to start from. One picture stands for each level."""
     alike: dict[tuple[str, int], PictureSpec] = {}
     counts = Counter[PictureId]()
     for spec in layout.specs.values():
-        if _fixed_size(layout, spec) is None:
+        if spec.level in levels and _fixed_size(layout, spec) is None:
             counts[alike.setdefault((spec.id.track.kind, spec.level), spec).id] += 1
 
     def sketch(spec: PictureSpec) -> Curve:
         source, middle = sources[spec.id.track], Settings(qp=_MIDDLE_QP, depth_qp=settings.depth_qp)
-        leaf = leaf_qp(middle, spec.id.track.kind, layout.plan.frames)
+        leaf = leaf_qp(middle, spec.id.track.kind, layout.plan)
         own, references = source.pyramid(spec.id.frame), []
         halvings, step = min(len(own) - 1, 2), quantiser_step(leaf, source.shape.peak)
         for link in [link for link in spec.links if link.kind == "time"][:2]:

@@ -37,6 +37,7 @@ def class_of(layout: GopLayout, spec: PictureSpec) -> tuple[str, ...]:
     """Ever narrower groups of pictures, within which the forecast errs alike."""
     track = layout.plan.tracks[spec.id.track]
     role = {KEY: "key", MEANS: "means", OVERLAY: "overlay"}.get(spec.level, "inter")
+    role = "update" if role == "key" and layout.plan.scene_vops else role
     family = f"{spec.id.track.kind} {'preview' if track.exact else 'full'} {role}"
     level = f"{family} {spec.level}"
     return family, level, f"{level} {'predicted' if track.parents else 'alone'}"
@@ -79,6 +80,8 @@ def steps_of(layout: GopLayout) -> tuple[dict[PictureId, int], int]:
 def _is_early(layout: GopLayout, spec: PictureSpec) -> bool:
     """Overlays come first, and each B picture between two anchors: it is large, and tells how the others will go."""
     near = [link.picture.frame for link in spec.links if link.kind == "time"][:2]
+    if layout.plan.form == "star":
+        return spec.level < ANCHOR and spec.id.frame == sum(near) // 2
     return spec.level < ANCHOR and (spec.level == OVERLAY or all(frame in layout.plan.anchors for frame in near))
 
 

@@ -13,25 +13,26 @@ from mvpenc.codec.planning.brief import Brief
 from mvpenc.codec.planning.planner import is_quickly_exact, max_error_of
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.residuals.layer import ExactParts, ResidualsLayer, exact_parts, residuals_layer
+from mvpenc.container.packets import PieceId
 
 
 def encode_exact_parts(frames: Frames, settings: Settings, packets: PacketWriter) -> ExactParts:
     layout = packets.layout
 
-    def code_exact(track: TrackId) -> Sequence[Picture]:
-        described, pictures = layout.clip.track(track), frames[track]
+    def code_exact(track: TrackId, piece: PieceId, run: range) -> Sequence[Picture]:
+        described, pictures = layout.clip.track(track), frames[track][run.start : run.stop]
         if layout.plan.tracks[track].exact:
             max_error = max_error_of(described, track.kind, settings) or 0
             quick = is_quickly_exact(described, track.kind, settings)
-            packets.rest[track, 3], decoded = encode_pictures(pictures, described, max_error, quick=quick)
+            packets.rest[piece], decoded = encode_pictures(pictures, described, max_error, quick=quick)
             packets.report(len(pictures))
         else:
             codes = map(layout.converters[track].to_codes, pictures)
             gaps = [(masks.mask_of(plane, described),) for (plane,) in codes]
-            packets.rest[track, 3], decoded = encode_pictures(gaps, mask_track(described), 0)
+            packets.rest[piece], decoded = encode_pictures(gaps, mask_track(described), 0)
         return decoded
 
-    return exact_parts(layout.plan, code_exact)
+    return exact_parts(layout, code_exact)
 
 
 def encode_residuals(planes: PlanesLayer, exact: ExactParts, brief: Brief, packets: PacketWriter) -> ResidualsLayer:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from mvpenc.clip import Picture, TrackId
 from mvpenc.codec.gop.tasks import Stages, Task
 from mvpenc.codec.picture.packets import hash_of
-from mvpenc.codec.residuals.layer import ResidualsLayer
+from mvpenc.codec.residuals.layer import ResidualsLayer, exact_tasks
 
 
 class Visit(NamedTuple):
@@ -30,7 +30,7 @@ def hash_tracks(
     plan = residuals.planes.means.pictures.layout.plan
     latest: dict[TrackId, Task[bytes]] = {}
     # An exact part takes long. It begins first and is asked for last, so that no other task waits behind it.
-    goals = [*(task for track, task in residuals.exact.items() if track in tracks), *first]
+    goals = [*exact_tasks({track: residuals.exact[track] for track in tracks}), *first]
     for is_exact in (False, True):
         for frame in range(plan.frames):
             for track in (each for each in tracks if plan.tracks[each].exact == is_exact):

@@ -5,24 +5,31 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mvpenc.clip import Picture, TrackId
 from mvpenc.codec.exact.track import decode_pictures, mask_track
-from mvpenc.codec.gop.plan import GopPlan
-from mvpenc.codec.gop.structure import PictureId
+from mvpenc.codec.gop.layout import GopLayout
+from mvpenc.codec.gop.structure import PictureId, final_picture
 from mvpenc.codec.gop.tasks import Task
 from mvpenc.codec.picture.derived import in_own_format, warp_task
 from mvpenc.codec.picture.graph import Derivations, JobMaker
 from mvpenc.codec.picture.packets import PacketReader
 from mvpenc.codec.picture.relations import Decoded
 from mvpenc.codec.planes.layer import PlanesLayer
-from mvpenc.container.packets import PacketId
+from mvpenc.container.packets import PacketId, PieceId
+
+
+class ExactRun(NamedTuple):
+    piece: PieceId
+    frames: range
+    pictures: Task[Sequence[Picture]]
+
 
 # The pictures of each exact track, and the masks of each masked one.
-ExactParts: TypeAlias = Mapping[TrackId, Task[Sequence[Picture]]]
+ExactParts: TypeAlias = Mapping[TrackId, Sequence[ExactRun]]
 
 
 @dataclass(frozen=True)
@@ -39,35 +46,44 @@ class ResidualsLayer:
             return in_own_format(means.pictures.layout, track, working)
         return self._frames.setdefault((track, frame), self._final(track, frame))
 
-    def readers(self) -> Iterator[tuple[PacketId, Task[Any]]]:
-        """Every task that makes or reads a part of a packet."""
-        for picture, task in self.planes.means.pictures.tasks.items():
-            yield PacketId(*picture.track, picture.layer), task
+    def readers(self) -> Iterator[tuple[PieceId, Task[Any]]]:
+        """Every task that makes or reads something of a packet."""
+        pictures = self.planes.means.pictures
+        yield from ((pictures.layout.piece_of(picture), task) for picture, task in pictures.tasks.items())
         yield from ((PacketId(*track, 2), task) for track, task in self.planes.tracks.items())
-        yield from ((PacketId(*track, 3), task) for track, task in self.exact.items())
+        yield from ((run.piece, run.pictures) for runs in self.exact.values() for run in runs)
 
     def _final(self, track: TrackId, frame: int) -> Task[Picture]:
-        pictures = self.planes.means.pictures
-        run = self.exact.get(track)
-        exact = Task(lambda: run.result[frame], [run]) if run else None
-        if exact and pictures.layout.plan.tracks[track].exact:
+        pictures, exact = self.planes.means.pictures, None
+        layout = pictures.layout
+        if runs := self.exact[track]:
+            _, frames, run = runs[frame // len(runs[0].frames)]
+            exact = Task(lambda: run.result[frame - frames.start], [run])
+        if exact and layout.plan.tracks[track].exact:
             return exact
-        return in_own_format(pictures.layout, track, pictures.tasks[PictureId(track, 3, frame)], exact)
+        return in_own_format(layout, track, pictures.tasks[final_picture(layout.plan, track, frame)], exact)
 
 
 def decode_residuals(planes: PlanesLayer, packets: PacketReader) -> ResidualsLayer:
     layout = packets.layout
 
-    def code_exact(track: TrackId) -> Sequence[Picture]:
+    def code_exact(track: TrackId, piece: PieceId, frames: range) -> Sequence[Picture]:
         described = layout.clip.track(track)
         coded = described if layout.plan.tracks[track].exact else mask_track(described)
-        return decode_pictures(packets.packet(track, 3).rest, layout.plan.frames, coded)
+        return decode_pictures(packets.packet(piece).rest, len(frames), coded)
 
-    return residuals_layer(planes, packets.job, exact_parts(layout.plan, code_exact))
+    return residuals_layer(planes, packets.job, exact_parts(layout, code_exact))
 
 
-def exact_parts(plan: GopPlan, code: Callable[[TrackId], Sequence[Picture]]) -> ExactParts:
-    return {track: Task(partial(code, track)) for track, each in plan.tracks.items() if each.exact or each.masked}
+def exact_parts(layout: GopLayout, code: Callable[[TrackId, PieceId, range], Sequence[Picture]]) -> ExactParts:
+    return {
+        track: [ExactRun(*run, Task(partial(code, track, *run))) for run in layout.exact_runs(track).items()]
+        for track in layout.plan.tracks
+    }
+
+
+def exact_tasks(exact: ExactParts) -> list[Task[Sequence[Picture]]]:
+    return [run.pictures for runs in exact.values() for run in runs]
 
 
 def residuals_layer(planes: PlanesLayer, job_of: JobMaker, exact: ExactParts) -> ResidualsLayer:
@@ -78,7 +94,7 @@ def residuals_layer(planes: PlanesLayer, job_of: JobMaker, exact: ExactParts) ->
         return warp_task(pictures, parent, track, lambda depth: layer.output(depth, parent.frame))
 
     derivations: Derivations = {
-        "means": lambda _, track: planes.means.full_size[track],
+        **planes.means.derivations,
         "preview": lambda picture, track: planes.preview(track, picture.frame),
         "residual": cache(lambda picture, _: _less_preview(planes, picture)),
         "warp": warped_frame,

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
 from mvpenc.clip import Clip, TrackId
-from mvpenc.codec.gop.limits import MAX_GOP
 from mvpenc.codec.planning.planner import max_error_of
 from mvpenc.codec.planning.quantisers import leaf_qp, quantiser_step
 from mvpenc.codec.planning.settings import Settings
@@ -227,7 +226,7 @@ def _least_psnr(header: Header, settings: Settings, pair: TrackPair) -> float:
     """No quantiser leaves a mean error as large as its own step."""
     if header.qp is None or header.layers < LAYERS or pair.test.kind != "texture":
         return -math.inf
-    return 20 * math.log10(255 / quantiser_step(leaf_qp(settings, "texture", MAX_GOP), 255))
+    return 20 * math.log10(255 / quantiser_step(leaf_qp(settings, "texture"), 255))
 
 
 def _settings_of(header: Header) -> Settings:

@@ -8,20 +8,42 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 from mvpenc.clip import Stamps
 from mvpenc.codec.encoder import Gop, forecasting_stages
 from mvpenc.codec.gop.tasks import run_stages
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.rate.ledger import Allowance, Ledger, Pace, unsettled
+from mvpenc.codec.scene.director import Script
+from mvpenc.codec.scene.layer import Scene
+from mvpenc.container.packets import CodedGop
 from mvpenc.errors import InputError, MvpError
-from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopResult, gop_of, gop_stages, read_gop
+from mvpenc.pipeline.encode.gop_job import (
+    FrameSource,
+    GopJob,
+    GopResult,
+    gop_of,
+    gop_stages,
+    new_scene_stages,
+    read_gop,
+)
+from mvpenc.pipeline.encode.scenes import Scout
 from mvpenc.pipeline.running.watcher import Watcher
 from mvpenc.version import __version__
 
 _CONNECT_SECONDS = 10
 _JOBS_PER_THREAD = 2  # keeps workers busy while an earlier GOP is awaited, and bounds the results held
+
+_Submit: TypeAlias = Callable[[Callable[..., object], Pace | None], Any]  # a task of one GOP
+
+
+class _Order(NamedTuple):
+    source: bytes  # pickled
+    job: GopJob
+    settings: Settings
+    script: Script | None
 
 
 def run_on_cluster(
@@ -31,8 +53,13 @@ def run_on_cluster(
     settings: Settings,
     ledger: Ledger | None,
     watcher: Watcher,
+    scout: Scout,
+    last: tuple[Script | None, CodedGop | None],
 ) -> Generator[GopResult, None, None]:
-    """The GOPs, in order. Dask gives a lost worker's jobs to the others."""
+    """The GOPs, in order. Dask gives a lost worker's jobs to the others.
+
+    A scene is a task too, whose result its GOPs are handed. `last` is that of the GOP before the first of these.
+    """
     try:
         import distributed
     except ImportError:
@@ -51,11 +78,24 @@ def run_on_cluster(
         # Each job unpickles a source of its own, so jobs on one worker share no open file.
         pickled = pickle.dumps(source)
 
-        def submit(work: Callable[..., object], job: GopJob, pace: Pace | None) -> Any:
-            return client.submit(work, __version__, pickled, job, settings, pace, pure=False, priority=-job.first_frame)
+        script: Script | None = last[0]
+        scene: Any = last[1]
+
+        def begin(job: GopJob, pace: Pace | None) -> _Submit:
+            nonlocal script, scene
+            previous, script = script, scout.script_for(job.span)
+            # Bytes keep Dask from looking for its own keys and tasks among the arguments.
+            order = pickle.dumps(_Order(pickled, job, settings, script))
+
+            def submit(work: Callable[..., object], pace: Pace | None, scene: object) -> Any:
+                return client.submit(work, __version__, order, pace, scene, pure=False, priority=-job.first_frame)
+
+            if script is not previous:
+                scene = script and submit(_scene, pace and pace._replace(allot=_Answer()), None)
+            return partial(submit, scene=scene)
 
         try:
-            for result in _in_order(submit, lambda: max(sum(client.nthreads().values()), 1), deque(jobs), ledger):
+            for result in _in_order(begin, lambda: max(sum(client.nthreads().values()), 1), deque(jobs), ledger):
                 watcher.advance(result.coded.frames)
                 yield result
         except (dask.KilledWorker, CancelledError, dask.comm.CommClosedError) as error:
@@ -69,7 +109,7 @@ def run_on_cluster(
 
 
 def _in_order(
-    submit: Callable[[Callable[..., object], GopJob, Pace | None], Any],
+    begin: Callable[[GopJob, Pace | None], _Submit],
     threads: Callable[[], int],
     waiting: deque[GopJob],
     ledger: Ledger | None,
@@ -78,21 +118,22 @@ def _in_order(
 
     The caller settles each result before it asks for the next.
     """
-    running, forecasting = deque[Any](), deque[tuple[GopJob, Pace, Any]]()
+    running, forecasting = deque[Any](), deque[tuple[_Submit, Pace, Any]]()
     while waiting or forecasting or running:
         room = _JOBS_PER_THREAD * threads()
         while waiting and (ahead := len(running) + len(forecasting)) < room:
             if not ledger:
-                running.append(submit(_work, waiting.popleft(), None))
+                running.append(begin(waiting.popleft(), None)(_work, None))
             elif ahead <= unsettled(waiting[0].number):
                 job = waiting.popleft()
                 pace = ledger.pace(job.number, job.frames, job.overhead)
-                forecasting.append((job, pace, submit(_forecast, job, pace._replace(allot=_Answer()))))
+                submit = begin(job, pace)
+                forecasting.append((submit, pace, submit(_forecast, pace._replace(allot=_Answer()))))
             else:
                 break
         if forecasting and not (running and running[0].done()):
-            job, pace, forecast = forecasting.popleft()
-            running.append(submit(_work, job, pace._replace(allot=_Answer(pace.allot(forecast.result())))))
+            submit, pace, forecast = forecasting.popleft()
+            running.append(submit(_work, pace._replace(allot=_Answer(pace.allot(forecast.result())))))
         else:
             yield running.popleft().result()
 
@@ -124,18 +165,34 @@ def _unlogged() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _forecast(version: str, pickled: bytes, job: GopJob, settings: Settings, pace: Pace) -> Sequence[float]:
-    return run_stages(forecasting_stages(_read(version, pickled, job, settings, pace)[0]), 1)
+def _scene(version: str, order: bytes, pace: Pace | None, _scene: None) -> CodedGop:
+    with _opened(version, order) as (source, (_, job, settings, script)):
+        assert script
+        with closing(Scout(source, settings, job.frames)) as scout:
+            draft = scout.draft(script, job.span)
+        return run_stages(new_scene_stages(draft, pace, pace and read_gop(source, job)), 1)
 
 
-def _work(version: str, pickled: bytes, job: GopJob, settings: Settings, pace: Pace | None) -> GopResult:
-    return run_stages(gop_stages(*_read(version, pickled, job, settings, pace), lambda share: None), 1)
+def _forecast(version: str, order: bytes, pace: Pace, scene: CodedGop | None) -> Sequence[float]:
+    return run_stages(forecasting_stages(_read(version, order, pace, scene)[0]), 1)
 
 
-def _read(version: str, pickled: bytes, job: GopJob, settings: Settings, pace: Pace | None) -> tuple[Gop, Stamps]:
-    if version != __version__:
-        raise MvpError(f"A worker has mvpenc {__version__}, and this is {version}. Install the same on all.")
-    with closing(pickle.loads(pickled)) as source:
+def _work(version: str, order: bytes, pace: Pace | None, scene: CodedGop | None) -> GopResult:
+    return run_stages(gop_stages(*_read(version, order, pace, scene), lambda share: None), 1)
+
+
+def _read(version: str, order: bytes, pace: Pace | None, coded: CodedGop | None) -> tuple[Gop, Stamps]:
+    with _opened(version, order) as (source, (_, job, settings, script)):
         if (given := read_gop(source, job)) is None:
             raise InputError(f"A worker found no frame {job.first_frame} in the input.")
-        return gop_of(source.clip, job, given, settings, pace), given.stamps
+        scene, served = coded and Scene(source.clip, coded, {}), script.frames if script else range(0)
+        return gop_of(source.clip, job, given, settings, pace, scene, served), given.stamps
+
+
+@contextmanager
+def _opened(version: str, pickled: bytes) -> Iterator[tuple[FrameSource, _Order]]:
+    if version != __version__:
+        raise MvpError(f"A worker has mvpenc {__version__}, and this is {version}. Install the same on all.")
+    order: _Order = pickle.loads(pickled)
+    with closing(pickle.loads(order.source)) as source:
+        yield source, order

@@ -41,6 +41,7 @@ SETTING_KEYS = {
     "depth_max_error": Key(values.amount, "E", "No depth sample moves by more than E; 0 is lossless."),
     "side_files": _choice(SIDE_FILE_CHOICES, "Which other files and sound to keep.  [default: auto; all if lossless]"),
     "gop": Key(values.count_or_auto, "N", "Frames in a GOP, the unit of random access and of memory."),
+    "seekable": Key(values.switch, "", "Let any frame be read from three pictures and the scene, as for training."),
     "subgroup": Key(values.count_or_auto, "N", "Frames between updates of the object planes (VOPs)."),
     "mean_block": Key(values.count_or_auto, "N", "Side of the blocks whose means are layer 1."),
     "vops": Key(values.count_or_auto, "N|auto", "Object planes for each object; 0 leaves layer 2 empty."),

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import fields
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from mvpenc.clip import Clip
@@ -16,20 +17,21 @@ from mvpenc.codec.gop.pool import Pool
 from mvpenc.codec.planning.planner import is_quickly_exact
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.codec.rate.ledger import Ledger, unsettled
+from mvpenc.codec.rate.ledger import Ledger
 from mvpenc.container.header import Feature, Header
-from mvpenc.container.limits import MAX_FRAMES
-from mvpenc.container.packets import LAYERS, PacketId
+from mvpenc.container.packets import LAYERS, CodedGop, PacketId, PieceId, packet_of
 from mvpenc.container.writer import StreamWriter, opening_bytes
 from mvpenc.errors import InputError
 from mvpenc.media.output.stream_output import stream_output
 from mvpenc.media.source import Source
-from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, GopResult, gop_of, gop_stages, read_gop
+from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, GopResult
 from mvpenc.pipeline.encode.keeping import Kept, keeping
+from mvpenc.pipeline.encode.local import run_here
+from mvpenc.pipeline.encode.scenes import Scout, gop_spans, may_have_scenes
 from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
-from mvpenc.pipeline.encode.unfinished import Unfinished, unfinished_stream
+from mvpenc.pipeline.encode.unfinished import KeptGop, Unfinished, unfinished_stream
 from mvpenc.pipeline.running import machine
-from mvpenc.pipeline.running.budget import encoding_demand, encoding_limits
+from mvpenc.pipeline.running.budget import encoding_limits
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
 from mvpenc.quality.psnr import ALL_PLANES, PsnrAccumulator
 
@@ -42,7 +44,9 @@ def plan_encoding(clip: Clip, settings: Settings) -> tuple[Header, int]:
     )
     qp = None if settings.lossless or settings.bitrate else float(settings.qp)
     length = gop_length(clip, settings)
-    features = Feature.EARLY_SPARE.value if clip.frames is None or clip.frames > length else 0
+    features = Feature.EARLY_SPARE.value if clip.frames is None or clip.frames > length or len(clip.takes) > 1 else 0
+    features |= Feature.SCENES.value if may_have_scenes(clip, settings, length) else 0
+    features |= Feature.SEEKABLE.value if settings.seekable else 0
     if any(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks()):
         features |= Feature.QUICK_EXACT.value
     header = Header(clip, settings.preset, qp, others, features=features)
@@ -69,74 +73,48 @@ def encode_source(
     with ExitStack() as stack:
         side = stack.enter_context(keeping(source, settings, output)) if isinstance(source, Source) else Kept()
         header, inputs = header._replace(side_bytes=side.size), tuple(source.paths)
-        kept, unfinished = [], None
+        kept, unfinished = list[KeptGop](), None
+        scout = stack.enter_context(closing(Scout(source, settings, length)))
         if not writer and _is_plain_file(output):
             unfinished = stack.enter_context(
                 unfinished_stream(Path(output), source, inputs, settings, watcher, resume=resume)
             )
             file = unfinished.file
             if resume:
-                kept = unfinished.resume(header, watcher)
+                kept = unfinished.resume(header, scout, watcher)
             else:
                 unfinished.start()
         elif resume:
             raise InputError(f"Only a file can be resumed, and {output} is none. Leave out --resume.")
         elif not writer:
             file = stack.enter_context(stream_output(output, inputs))
-        writer = writer or StreamWriter(file, header, [record for record, _ in kept], side.records)
+        last = (kept[-1].script, kept[-1].scene) if kept else (None, None)
+        writer = writer or StreamWriter(file, header, [each.record for each in kept], side.records, last[1])
         ledger = Ledger(source.clip, settings.bitrate, length) if settings.bitrate else None
-        for record, report in kept:
+        for record, report, _, scene in kept:
             if ledger and report.account:
                 ledger.allot(record.frames, report.account.forecast)
                 ledger.settle(report.account)
-            tally.add({packet: extent.size for packet, extent in record.packets.items()}, report)
+            tally.add({packet: extent.size for packet, extent in record.packets.items()}, scene, report)
 
-        end = source.clip.frames or MAX_FRAMES
-        gop_jobs = (
-            GopJob(first // length, first, min(length, end - first), writer.overhead(first))
-            for first in range(writer.frames, end, length)
-        )
+        spans = islice(enumerate(gop_spans(source.clip, length, evenly=settings.gop is None)), len(kept), None)
+        gop_jobs = (GopJob(number, span.start, len(span), writer.overhead(span.start)) for number, span in spans)
         write = partial(_write, writer, unfinished, ledger, tally, watcher)
         if scheduler:
             from mvpenc.pipeline.encode.cluster import run_on_cluster
 
-            results = run_on_cluster(scheduler, source, gop_jobs, settings, ledger, watcher)
+            results = run_on_cluster(scheduler, source, gop_jobs, settings, ledger, watcher, scout, last)
             for result in stack.enter_context(closing(results)):
                 write(result)
         else:
-            with Pool(encoding_limits(source.clip, min(length, end), jobs)) as pool:
-                _run_here(pool, source, gop_jobs, settings, ledger, watcher, write)
+            with Pool(encoding_limits(source.clip, min(length, source.clip.frames or length), jobs)) as pool:
+                run_here(pool, source, gop_jobs, settings, ledger, watcher, scout, last, write)
         if isinstance(source, Source):
             source.check_unchanged()
         writer.finish()
     seconds = time.perf_counter() - started
     figures = writer.size, writer.frames, source.clip.fps, tally.gops, seconds
     return EncodeSummary(*figures, tally.tracks(), tally.notes, side.not_kept, side.names)
-
-
-def _run_here(
-    pool: Pool,
-    source: FrameSource,
-    gop_jobs: Iterable[GopJob],
-    settings: Settings,
-    ledger: Ledger | None,
-    watcher: Watcher,
-    write: Callable[[GopResult], None],
-) -> None:
-    for job in gop_jobs:
-        pool.wait_for_room(encoding_demand(source.clip, job.frames))
-        if (given := read_gop(source, job)) is None:
-            return
-        frames = given.length
-        pace = None
-        if ledger:
-            pool.wait_for_delivery(unsettled(job.number))
-            pace = ledger.pace(job.number, frames, job.overhead)
-        gop = gop_of(source.clip, job, given, settings, pace)
-        stages = gop_stages(gop, given.stamps, watcher.share(frames))
-        pool.submit(stages, encoding_demand(source.clip, frames), write)
-        if frames < job.frames:
-            return
 
 
 def _write(
@@ -156,7 +134,7 @@ def _write(
         ledger.settle(report.account)
     size = writer.size - before
     watcher.detail(f"GOP {tally.gops}: {coded.frames} frames from {first}, QP {report.qp:.1f}, {size:,} bytes")
-    tally.add({packet: len(data) for packet, data in coded.packets.items()}, report)
+    tally.add({packet: len(data) for packet, data in coded.packets.items()}, coded.scene, report)
 
 
 class _Tally:
@@ -168,11 +146,15 @@ class _Tally:
         self._clip = clip
         self._watcher = watcher
         self._bytes = Counter[PacketId]()
+        self._scene: CodedGop | None = None
         self._errors = PsnrAccumulator(clip)
 
-    def add(self, sizes: Mapping[PacketId, int], report: GopReport) -> None:
+    def add(self, sizes: Mapping[PieceId, int], scene: CodedGop | None, report: GopReport) -> None:
         self.gops += 1
-        self._bytes.update(sizes)
+        shared = scene.packets.items() if scene and scene != self._scene else ()
+        for piece, size in [*sizes.items(), *((packet, len(data)) for packet, data in shared)]:
+            self._bytes[packet_of(piece)] += size
+        self._scene = scene
         self._errors.extend(report.errors)
         self.note(report.notes)
 

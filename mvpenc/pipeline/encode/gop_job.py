@@ -13,7 +13,10 @@ from mvpenc.codec.gop.tasks import Stages
 from mvpenc.codec.picture.packets import hash_of
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.rate.ledger import Account, Pace
+from mvpenc.codec.rate.scenes import SceneRate, paced_scene_stages, scene_qp, share_of_scene
 from mvpenc.codec.residuals.finishing import OwnedFrames
+from mvpenc.codec.scene.encoder import SceneDraft, scene_stages
+from mvpenc.codec.scene.layer import Scene
 from mvpenc.container.packets import CodedGop
 from mvpenc.container.stamps import pack_stamps
 from mvpenc.quality.psnr import PsnrAccumulator, TrackErrors
@@ -38,6 +41,10 @@ class GopJob(NamedTuple):
     first_frame: int
     frames: int  # at most; a pipe may end sooner
     overhead: int  # container bytes that count against the bit rate
+
+    @property
+    def span(self) -> range:
+        return range(self.first_frame, self.first_frame + self.frames)
 
 
 class GopReport(NamedTuple):
@@ -76,10 +83,27 @@ def read_gop(source: FrameSource, job: GopJob) -> GopInput | None:
     return GopInput(frames, source.stamps(job.first_frame, count)) if count else None
 
 
-def gop_of(clip: Clip, job: GopJob, given: GopInput, settings: Settings, pace: Pace | None) -> Gop:
+def gop_of(
+    clip: Clip,
+    job: GopJob,
+    given: GopInput,
+    settings: Settings,
+    pace: Pace | None,
+    scene: Scene | None = None,
+    served: range = range(0),
+) -> Gop:
+    """At a bit rate, the `served` frames pay for the scene."""
     if pace:
         pace = pace._replace(overhead=pace.overhead + len(pack_stamps(clip, given.stamps)))
-    return Gop(clip, job.first_frame, given.frames, settings, pace)
+    if pace and scene:
+        share = share_of_scene(scene.coded, served, job.span[: given.length])
+        pace = pace._replace(overhead=pace.overhead + share, qp=scene_qp(scene) if pace.qp is None else pace.qp)
+    return Gop(clip, job.first_frame, given.frames, settings, pace, scene)
+
+
+def new_scene_stages(draft: SceneDraft, pace: Pace | None, first: GopInput | None) -> Stages[CodedGop]:
+    """A bit rate needs the pace and the frames of its first GOP."""
+    return paced_scene_stages(draft, SceneRate(pace, first.frames)) if pace and first else scene_stages(draft)
 
 
 def gop_stages(gop: Gop, stamps: Stamps, progress: Callable[[float], None]) -> Stages[GopResult]:

@@ -12,24 +12,34 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from mvpenc.clip import Clip
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.rate.ledger import Account
+from mvpenc.codec.scene.director import Script
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.header import Header
+from mvpenc.container.packets import CodedGop
 from mvpenc.container.reader import GopRecord, StreamReader
 from mvpenc.container.writer import opening_bytes
 from mvpenc.errors import InputError, StreamError
 from mvpenc.media.output.atomic import atomic_file, lock_output, refuse_overwrite
 from mvpenc.media.source import stamp_of
-from mvpenc.pipeline.encode.gop_job import FrameSource, GopReport, input_checksum
+from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, input_checksum, read_gop
+from mvpenc.pipeline.encode.scenes import Scout
 from mvpenc.pipeline.running.watcher import Watcher
 from mvpenc.quality.psnr import PsnrAccumulator
 from mvpenc.version import __version__
 
 _MAX_STEM = 200  # bytes, so that the hidden names fit a file system's 255
+
+
+class KeptGop(NamedTuple):
+    record: GopRecord
+    report: GopReport
+    script: Script | None
+    scene: CodedGop | None
 
 
 class Unfinished:
@@ -60,27 +70,31 @@ class Unfinished:
             file.truncate()
         self._append(self._identity)
 
-    def resume(self, header: Header, watcher: Watcher) -> list[tuple[GopRecord, GopReport]]:
-        """The GOPs to keep, once the settings and their pictures prove to be the same. Drops whatever follows them."""
+    def resume(self, header: Header, scout: Scout, watcher: Watcher) -> list[KeptGop]:
+        """The GOPs to keep, once the settings and their pictures prove to be the same. Drops whatever follows them.
+
+        The scout is shown each, so that it goes on as it would have.
+        """
         lines = list(self._sound_lines())
-        records = self._sound_records()[: max(len(lines) - 1, 0)]
+        sound = self._sound_records()[: max(len(lines) - 1, 0)]
+        records = [record for record, _ in sound]
         if not records:
             watcher.note(f"There is no interrupted run of {self._output} to resume, so this one starts afresh.")
             self.start()
             return []
         self._compare(lines[0][0])
         self.file.seek(0)
-        if self.file.read(records[0].offset - header.side_bytes) != opening_bytes(header):
+        opening, first = opening_bytes(header), records[0].scene or records[0]
+        if self.file.read(first.offset - header.side_bytes) != opening:
             raise self._refusal("the input's views, formats, cameras or length have changed")
         kept = []
-        for record, (entry, _) in zip(records, lines[1:], strict=False):
+        for (record, scene), (entry, _) in zip(sound, lines[1:], strict=False):
             report = self._report(entry, header.clip)
-            if (
-                input_checksum(self._source.read(record.first_frame, record.frames, alone=True))
-                != report.input_checksum
-            ):
+            job = GopJob(record.number, record.first_frame, record.frames, 0)
+            given = read_gop(self._source, job)
+            if not given or input_checksum(given.frames) != report.input_checksum:
                 raise self._refusal(f"the input's frames {record.first_frame} to {record.end_frame - 1} have changed")
-            kept.append((record, report))
+            kept.append(KeptGop(record, report, scout.script_for(job.span, given), scene))
             watcher.advance(record.frames)
         for file, end in ((self.file, records[-1].end), (self._journal, lines[len(records)][1])):
             file.seek(end)
@@ -126,14 +140,13 @@ class Unfinished:
             while (line := self._journal.readline()).endswith(b"\n"):
                 yield json.loads(line), self._journal.tell()
 
-    def _sound_records(self) -> list[GopRecord]:
+    def _sound_records(self) -> list[tuple[GopRecord, CodedGop | None]]:
         records = []
         self.file.seek(0)
         with suppress(StreamError):
             reader = StreamReader(ByteSource(self.file), str(self._output))
             for record in reader.records():
-                reader.load(record)
-                records.append(record)
+                records.append((record, reader.load(record).scene))
         return records
 
 

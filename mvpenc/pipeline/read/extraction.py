@@ -17,6 +17,8 @@ from mvpenc.media.output.stream_output import stream_output
 from mvpenc.pipeline.read.parts import Part, check_frames, choose_tracks, frame_seconds, keep_frames
 from mvpenc.pipeline.read.stream import Stream
 
+_CODEC_FEATURES = (Feature.QUICK_EXACT | Feature.SCENES | Feature.SEEKABLE).value
+
 
 class ExtractSummary(NamedTuple):
     bytes: int
@@ -50,13 +52,13 @@ def extract_stream(
                     clip=clip,
                     layers=min(layers, header.layers),
                     hidden=hidden,
-                    features=(0 if is_one_gop else Feature.EARLY_SPARE.value)
-                    | header.features & Feature.QUICK_EXACT.value,
+                    features=(0 if is_one_gop else Feature.EARLY_SPARE.value) | header.features & _CODEC_FEATURES,
                     side_bytes=_repack(sizes, contents, seconds or Fraction(0), records),
                 )
                 writer = StreamWriter(file, opening, side_records=records)
-            gop = stream.reader.load(record, stream.required_packets(record, selection))
-            needed |= {TrackId(packet.view, packet.kind) for packet in gop.packets}
+            gop = stream.load(record, selection, for_decoding=False)
+            shared = gop.scene.packets if gop.scene else {}
+            needed |= {TrackId(packet.view, packet.kind) for packet in [*gop.packets, *shared]}
             writer.write(gop, record.stamps)
         if writer is None:
             raise InputError(f"{stream.name} ends before frame {part.start}.")

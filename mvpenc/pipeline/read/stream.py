@@ -3,42 +3,49 @@
 from __future__ import annotations
 
 import math
-import sys
+import weakref
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
-from typing import IO, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mvpenc.clip import Frames, Kind, Picture, Stamps, TrackId
 from mvpenc.codec import decoder
+from mvpenc.codec.gop.layout import STAR_EXACT_RUN
+from mvpenc.codec.gop.plan import read_plan
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.gop.schedule import Demand, Limits
 from mvpenc.codec.gop.tasks import Stages, run_within
+from mvpenc.codec.scene.layer import Scene
 from mvpenc.container.byte_source import ByteSource
-from mvpenc.container.packets import LAYERS, CodedGop, PacketId
+from mvpenc.container.packets import LAYERS, CodedGop
 from mvpenc.container.reader import DamageError, GopRecord, StreamReader
 from mvpenc.container.salvage import open_damaged
 from mvpenc.container.side_files import SideFiles
 from mvpenc.errors import InputError, StreamError, UnsupportedError
+from mvpenc.locks import ForkSafeLock
+from mvpenc.pipeline.read.arrays import distances_of, rgb_of
+from mvpenc.pipeline.read.cache import Cache, Shelf
+from mvpenc.pipeline.read.opening import Origin, open_origin, temporary_file
 from mvpenc.pipeline.read.parts import keep_tracks, view_index
-from mvpenc.pipeline.running.budget import decoding_demand, decoding_limits
+from mvpenc.pipeline.running.budget import decoded_bytes, decoding_demand, decoding_limits, held_frames
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, check_memory
 
-
-class _Decoded(NamedTuple):
-    gop: int
-    frames: range
-    pictures: Frames
+_REFERENCE_BYTES = 96 << 20  # of the cache, beside one GOP's pictures, unless it is given a bound
+_HEAD_BYTES_PER_TRACK = 2000
 
 
 class Stream:
-    """A stream in a file, or on standard input ("-"), which can be read only forwards. Use it from one thread.
+    """A stream in a file or a file object, or on standard input ("-"), which can be read only forwards.
+
+    Unless it is a pipe, it can be used by several threads and by forked workers, and can be pickled.
 
     `clip` describes the views that the stream shows, and track ids refer to it. A stream made by extraction may hold
     more, which the codec still counts: `coded_ids` gives the codec's id for each shown track.
@@ -48,37 +55,46 @@ class Stream:
 
     def __init__(
         self,
-        path: str | Path,
+        path: Origin,
         *,
         layers: int = LAYERS,
         vops: int | None = None,
         jobs: int = 1,
         max_memory: int = DEFAULT_MAX_MEMORY,
         damaged: bool = False,
+        cache: Cache | None = None,
     ) -> None:
-        """`damaged` opens it for a survey: a pipe is copied to a file, and a spare header is used if need be."""
+        """`damaged` opens it for a survey: a pipe is copied to a file, and a spare header is used if need be.
+
+        Without a `cache`, it keeps about one GOP and its scene.
+        """
         if not 1 <= layers <= LAYERS or (vops is not None and (layers != 2 or vops < 0)):
             raise InputError("layers must be 1, 2 or 3, and vops can be given only with 2 layers.")
         self._quality = Selection(layers=layers, vops=vops)
         self.jobs = jobs
         self.max_memory = max_memory
-        self.paths = () if str(path) == "-" else (Path(path),)
-        self.name = str(path) if self.paths else "standard input"
         with ExitStack() as stack:
-            file = stack.enter_context(self.paths[0].open("rb")) if self.paths else sys.stdin.buffer
-            source = ByteSource(file)
+            self._opened = open_origin(path, stack)
+            self.name = self._opened.name
+            self.paths = (Path(self.name),) if self._opened.path else ()
+            source = ByteSource(self._opened.file)
             if damaged and source.size is None:
-                source.spool(stack.enter_context(_temporary_file()))
+                source.spool(stack.enter_context(temporary_file()))
             self.reader = (open_damaged if damaged else StreamReader)(source, self.name)
             header = self.reader.header
             shown = {track for track, _ in header.clip.tracks()} - header.hidden
             frames = header.clip.frames if damaged else self.reader.count_frames()
             self.clip, self.coded_ids = keep_tracks(replace(header.clip, frames=frames), shown)
             self._files = stack.pop_all()
+        weakref.finalize(self, self._files.close)
+        self._lock = ForkSafeLock()
         self._records: Iterator[GopRecord] = iter(())
         self._record: GopRecord | None = None
-        self._decoded: _Decoded | None = None
-        self._held: dict[TrackId, tuple[int, Picture]] = {}
+        self._is_cache_free, self._cache = cache is None, cache or Cache(_REFERENCE_BYTES)
+        self._identity = (self._opened.path, layers, vops) if cache and self._opened.path else object()
+        self._shelf = Shelf(self._cache, self._identity)
+        self._last_decoded: int | None = None  # a GOP
+        self._is_random = False  # whether pictures are asked for one by one, so that anchors are worth keeping
         self._every_stamp: dict[TrackId, list[int | None]] | None = None
 
     def picture(self, view: str | int, frame: int, kind: Kind = "texture") -> Picture:
@@ -89,20 +105,32 @@ class Stream:
             raise InputError(f"{self.name} has no frame {frame}.")
         return pictures[0]
 
+    def rgb(self, view: str | int, frame: int) -> NDArray[Any]:
+        """One view's frame as (rows, columns, 3), converted as its tags say. It keeps its bit depth."""
+        picture = self.picture(view, frame)
+        return rgb_of(picture, self.clip.track(TrackId(view_index(self.clip, view), "texture")))
+
+    def distances(self, view: str | int, frame: int) -> NDArray[np.float32]:
+        """z for each sample of a view's depth, in metres where the unit is known, with NaN for no reading."""
+        (values,) = self.picture(view, frame, "depth")
+        return distances_of(values, self.clip.views[view_index(self.clip, view)], frame)
+
     def read(self, start: int, count: int, tracks: Collection[TrackId] | None = None) -> Frames:
         """So many frames of these tracks, or of all. There are fewer at the end.
 
         Where a track has no picture, it gives the latest before, or else its first.
         """
         result: dict[TrackId, list[Picture]] = {track: [] for track in self._known(tracks)}
+        self._is_random = True
         for record, frames in self.spans(start, count):
             shown = {track: self._shown(track, record, frames) for track in result}
             own = [frame for sources in shown.values() for frame in sources if 0 <= frame < record.frames]
-            decoded = self._cached(record, range(min(own), max(own) + 1), result.keys()) if own else None
+            inside = range(min(own), max(own) + 1) if own else range(0)
+            decoded = self._pictures(record, inside, result.keys())
             for track, sources in shown.items():
                 for frame in sources:
-                    if decoded and frame in decoded.frames:
-                        picture = decoded.pictures[track][frame - decoded.frames.start]
+                    if frame in inside:
+                        picture = decoded[track][frame - inside.start]
                     else:
                         picture = self._elsewhere(track, record.first_frame + frame)
                     result[track].append(tuple(plane.copy() for plane in picture))
@@ -135,7 +163,7 @@ class Stream:
                     f"{self.name} is a pipe, and its side files have passed. Ask for them before any picture."
                 )
             if reader.has_late_side_files:
-                reader.source.spool(self._files.enter_context(_temporary_file()))
+                reader.source.spool(self._files.enter_context(temporary_file()))
                 self.clip = replace(self.clip, frames=reader.count_frames())
         if self._side_files.damage:
             raise self._side_files.damage[0]
@@ -174,20 +202,22 @@ class Stream:
     def selection(self, tracks: Collection[TrackId], frames: range | None = None) -> Selection:
         return replace(self._quality, tracks=frozenset(self.coded_ids[track] for track in tracks), frames=frames)
 
-    def required_packets(self, record: GopRecord, selection: Selection) -> set[PacketId]:
+    def load(self, record: GopRecord, selection: Selection, *, for_decoding: bool = True) -> CodedGop:
+        """The packets that `selection` needs, of the GOP and of its scene. For decoding, they must fit the memory."""
+        if for_decoding:
+            self.check_memory(record, selection.tracks or ())  # first, as even reading the plan grows with the GOP
+        setting = self._setting(record)
         with self.blaming(record):
-            return decoder.required_packets(self.reader.header.clip, record.frames, record.plan, selection)
-
-    def load(self, record: GopRecord, selection: Selection) -> CodedGop:
-        """The packets that `selection` needs, if decoding them fits the memory limit."""
-        self.check_memory(record, selection.tracks or ())  # first, as even reading the plan grows with the GOP
-        wanted = self.required_packets(record, selection)
-        self.check_memory(record, {TrackId(packet.view, packet.kind) for packet in wanted})
-        return self.reader.load(record, wanted)
+            own, shared = decoder.required_packets(setting, selection)
+        if for_decoding:
+            self.check_memory(record, {TrackId(packet.view, packet.kind) for packet in own | shared})
+        scene = setting.scene and setting.scene.coded
+        scene = scene and replace(scene, packets={each: data for each, data in scene.packets.items() if each in shared})
+        return CodedGop(record.frames, record.plan, self.reader.own_packets(record, own), scene)
 
     def check_memory(self, record: GopRecord, coded_tracks: Collection[TrackId]) -> None:
         with self.blaming(record):
-            check_memory(self.reader.header.clip, coded_tracks, record.frames, self.max_memory)
+            check_memory(self.reader.header.clip, coded_tracks, held_frames(record), self.max_memory)
 
     def decode(
         self,
@@ -205,14 +235,16 @@ class Stream:
     ) -> tuple[Stages[Frames], Demand]:
         """Reads what `decode` needs. The stages touch the file no more, so any thread may run them."""
         selection = self.selection(tracks, None if len(frames) == record.frames else frames)
-        gop, clip = self.load(record, selection), self.reader.header.clip
+        gop, setting = self.load(record, selection), self._setting(record)
 
         def stages() -> Stages[Frames]:
             with self.blaming(record):
-                pictures = yield from decoder.decoding_stages(clip, record.first_frame, gop, selection, progress)
+                pictures = yield from decoder.decoding_stages(setting, gop, selection, progress)
             return {track: pictures[self.coded_ids[track]] for track in tracks}
 
-        return stages(), decoding_demand(clip, {TrackId(each.view, each.kind) for each in gop.packets}, record.frames)
+        return stages(), decoding_demand(
+            setting.clip, {TrackId(*each[:2]) for each in gop.packets}, held_frames(record)
+        )
 
     def limits(self, demand: Demand) -> Limits:
         """For decoding GOPs like one of this demand."""
@@ -229,8 +261,18 @@ class Stream:
             raise UnsupportedError(f"{self.name}: GOP {record.number} at offset {record.offset}: {error}") from error
 
     def close(self) -> None:
-        self._decoded = None
+        if self._is_cache_free:
+            self._cache.clear()
         self._files.close()
+
+    def __reduce__(self) -> tuple[Callable[..., Stream], tuple[Any, ...]]:
+        """The copy opens the path again, or takes a copy of the file object."""
+        if self.reader.source.size is None:
+            raise InputError(f"{self.name} is a pipe, and cannot be pickled. Save the stream to a file.")
+        cache = None if self._is_cache_free else self._cache
+        options = {"layers": self._quality.layers, "vops": self._quality.vops, "jobs": self.jobs, "cache": cache}
+        origin = (self._opened.path, None) if self._opened.path else (self._opened.file, self.reader.source.origin)
+        return _reopened, (*origin, options | {"max_memory": self.max_memory})
 
     def __enter__(self) -> Self:
         return self
@@ -261,14 +303,19 @@ class Stream:
 
     def _elsewhere(self, track: TrackId, frame: int) -> Picture:
         """A picture of another GOP than the one being read, which stays decoded."""
-        if self._held.get(track, (None,))[0] != frame:
+        picture: Picture | None = self._shelf.get((track, frame))
+        if not picture:
             record = next(self.reader.records(frame))
             at = frame - record.first_frame
-            self._held[track] = frame, self.decode(record, range(at, at + 1), [track])[track][0]
-        return self._held[track][1]
+            self._shelf[track, frame] = picture = self.decode(record, range(at, at + 1), [track])[track][0]
+        return picture
 
     def _holding(self, frame: int) -> GopRecord | None:
         """The GOP of this frame, or None past the end. Stepping past the last GOP checks the index."""
+        with self._lock:
+            return self._step_to(frame)
+
+    def _step_to(self, frame: int) -> GopRecord | None:
         record, is_pipe = self._record, self.reader.source.size is None
         if record and record.first_frame <= frame < record.end_frame:
             return record
@@ -284,19 +331,60 @@ class Stream:
         self._record = found or (record if is_pipe else None)
         return found
 
-    def _cached(self, record: GopRecord, frames: range, tracks: Collection[TrackId]) -> _Decoded:
-        """The first request of a GOP decodes only what it needs. A second decodes every frame, as more will follow."""
-        held = self._decoded if self._decoded and self._decoded.gop == record.number else None
-        if held:
-            if frames[0] in held.frames and frames[-1] in held.frames and held.pictures.keys() >= set(tracks):
-                return held
-            frames, tracks = range(record.frames), {*tracks, *held.pictures}
-        self._decoded = held = None  # free one GOP before decoding the next
-        self._decoded = _Decoded(record.number, frames, self.decode(record, frames, tracks))
-        return self._decoded
+    def _pictures(self, record: GopRecord, frames: range, tracks: Collection[TrackId]) -> Frames:
+        """From the cache where it can. The first request of a GOP decodes only what it needs.
+
+        A second decodes as many frames as the cache holds, since more will follow. In a seekable GOP none does.
+        """
+        found = {track: [self._shelf.get((track, record.first_frame + at)) for at in frames] for track in tracks}
+        lacking = [track for track, pictures in found.items() if not all(pictures)]
+        if not lacking:
+            return found
+        frame_bytes = decoded_bytes([track.format for _, track in self.clip.tracks()])
+        if self._is_cache_free:
+            self._cache.limit = max(self._cache.limit, _REFERENCE_BYTES + record.frames * frame_bytes)
+        requests = {frames: lacking}
+        if record.is_seekable:
+            requests = self._by_exact_runs(record, frames, lacking)
+        elif self._last_decoded == record.number:
+            room = max(self._cache.limit - _REFERENCE_BYTES, self._cache.limit // 2) // frame_bytes
+            start = 0 if room >= record.frames else frames.start
+            requests = {range(start, min(max(start + room, frames.stop), record.frames)): lacking}
+        self._last_decoded = record.number
+        for wanted, some in requests.items():
+            self._cache.make_room(len(wanted) * frame_bytes * len(some) // len(self.coded_ids))
+            for track, pictures in self.decode(record, wanted, some).items():
+                found[track] = list(pictures[frames.start - wanted.start :][: len(frames)])
+                for at, picture in zip(wanted, pictures, strict=True):
+                    self._shelf[track, record.first_frame + at] = picture
+        return found
+
+    def _by_exact_runs(self, record: GopRecord, frames: range, tracks: Sequence[TrackId]) -> dict[range, list[TrackId]]:
+        """An exact picture comes with the others of its run."""
+        start, stop = frames.start - frames.start % STAR_EXACT_RUN, frames.stop + -frames.stop % STAR_EXACT_RUN
+        plans, requests = self._setting(record).plan.tracks, dict[range, list[TrackId]]()
+        for track in tracks:
+            is_exact = plans[self.coded_ids[track]].exact and self._quality.layers == LAYERS
+            requests.setdefault(range(start, min(stop, record.frames)) if is_exact else frames, []).append(track)
+        return requests
+
+    def _setting(self, record: GopRecord) -> decoder.Setting:
+        clip, scene = self.reader.header.clip, None
+        head_bytes = _HEAD_BYTES_PER_TRACK * len(self.coded_ids)
+        if record.scene and not (scene := self._shelf.get(record.scene)):
+            coded = self.reader.scene(record.scene).coded
+            with self.blaming(record):
+                scene = Scene(clip, coded, Shelf(self._cache, self._identity, "scene", record.scene.number))
+            self._shelf.put(record.scene, scene, 2 * record.scene.size + head_bytes)
+        if not (plan := self._shelf.get(record.offset)):
+            with self.blaming(record):
+                plan = read_plan(clip, record.frames, record.plan)
+            self._shelf.put(record.offset, plan, head_bytes)
+        anchors = Shelf(self._cache, self._identity, "GOP", record.number) if record.is_seekable else None
+        return decoder.Setting(clip, record.first_frame, plan, scene, anchors if self._is_random else None)
 
 
-def _temporary_file() -> IO[bytes]:
-    import tempfile
-
-    return tempfile.TemporaryFile()
+def _reopened(origin: Origin, start: int | None, options: dict[str, Any]) -> Stream:
+    if start is not None and not isinstance(origin, str | PathLike):
+        origin.seek(start)
+    return Stream(origin, **options)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from mvpenc.clip import Clip, Format, TrackId
 from mvpenc.codec.gop.schedule import Demand, Limits
+from mvpenc.container.reader import GopRecord
 from mvpenc.pipeline.running import machine
 
 # With Python, its libraries and what the allocator wastes, this keeps a process within 2 GB.
@@ -19,18 +20,24 @@ _THREADS_SHARE = 0.75  # the most that threads get of what one GOP leaves
 _ENCODING_THREAD, _DECODING_THREAD = 24, 12
 _REFERENCES = 30  # of each track: about a dozen pictures at working precision, with their motion
 _OUTLOOK_PER_FRAME = 0.3
+_SCENE_FRAMES = 2
 
 
 def encoding_demand(clip: Clip, frames: int) -> Demand:
     formats = [track.format for _, track in clip.tracks()]
     samples = sum(each.samples for each in formats)
-    return Demand(frames * _frame_bytes(formats), round(samples * (_references(frames) + frames * _OUTLOOK_PER_FRAME)))
+    return Demand(frames * decoded_bytes(formats), round(samples * (_references(frames) + frames * _OUTLOOK_PER_FRAME)))
 
 
 def decoding_demand(clip: Clip, tracks: Collection[TrackId], frames: int) -> Demand:
     formats = [clip.track(track).format for track in tracks]
-    results = frames * _frame_bytes(formats) + sum(each.samples for each in formats) * _references(frames)
+    results = frames * decoded_bytes(formats) + sum(each.samples for each in formats) * _references(frames)
     return Demand(0, results, machine.decoding_memory(clip, tracks, frames))
+
+
+def held_frames(record: GopRecord) -> int:
+    """A scene's VOPs take as much memory as a few frames."""
+    return record.frames + (_SCENE_FRAMES if record.scene else 0)
 
 
 def encoding_limits(clip: Clip, frames: int, jobs: int) -> Limits:
@@ -54,7 +61,7 @@ def _limits(clip: Clip, gop: Demand, per_sample: int, jobs: int) -> Limits:
     return Limits(threads, budget - threads * per_thread)
 
 
-def _frame_bytes(formats: Collection[Format]) -> int:
+def decoded_bytes(formats: Collection[Format]) -> int:
     return sum(each.samples * -(-each.bit_depth // 8) for each in formats)
 
 

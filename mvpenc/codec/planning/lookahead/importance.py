@@ -15,16 +15,17 @@ import numpy as np
 
 from mvpenc.clip import TrackId
 from mvpenc.codec.gop.layout import GopLayout
-from mvpenc.codec.gop.structure import MEANS, OVERLAY, Link, PictureId, PictureSpec
+from mvpenc.codec.gop.structure import ANCHOR, MEANS, OVERLAY, SCENE_LAYER, Link, PictureId, PictureSpec
 from mvpenc.codec.gop.tasks import Stages, Task, after, results_of
 from mvpenc.codec.planning.lookahead.motion import Pyramid, estimate_motion, matched_in_brightness, spread
-from mvpenc.codec.planning.lookahead.sources import WorkingSource
+from mvpenc.codec.planning.lookahead.sources import Sources
 from mvpenc.engine.lookahead import CellValues, compensate, estimate_inheritance
 from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
 
 _WORTH_CODING = 0.22  # the energy, in squared quantiser steps, from which a coefficient is likely to be coded
 _STEP_PER_HALVING = 0.5  # a coefficient has half the size that it has in the larger block which the cell stands for
 
+_SCENE_LOOK = ANCHOR
 _Bequest: TypeAlias = "dict[PictureId, CellValues]"  # the importance that a picture hands to each of its references
 
 
@@ -65,16 +66,18 @@ class _Findings(NamedTuple):
 
 def look_ahead(
     layout: GopLayout,
-    sources: Mapping[TrackId, WorkingSource],
+    sources: Sources,
     steps: Mapping[TrackId, float],
     least_side: float = math.inf,
+    inherited: Mapping[PictureId, CellValues] | None = None,
 ) -> Stages[Outlook]:
     """`steps` has each track's quantiser step for a cell of importance one.
 
-    Pictures are first halved for as long as their longer side stays at least `least_side`.
+    Pictures are first halved for as long as their longer side stays at least `least_side`. `inherited` is the
+    importance of a scene's VOPs to its GOPs.
     """
-    halvings = {track: _halvings(source.shape, least_side) for track, source in sources.items()}
-    pyramid_of = cache(lambda track, frame: Task(partial(sources[track].pyramid, frame, halvings[track])))
+    halvings = {track: halvings_for(source.shape, least_side) for track, source in sources.frames.items()}
+    pyramid_of = cache(lambda each: Task(partial(sources.of(each).pyramid, each.frame, halvings[each.track])))
     specs = [
         spec
         for spec in reversed(layout.specs.values())
@@ -84,35 +87,48 @@ def look_ahead(
 
     def visit(spec: PictureSpec) -> Task[_Findings]:
         track = spec.id.track
-        shape, step = sources[track].shape, steps[track] * _STEP_PER_HALVING ** halvings[track]
+        shape, step = layout.shape(track), halved_step(steps[track], halvings[track])
         in_time = [link for link in spec.links if link.kind == "time"][:2]
-        links = [*in_time, *(link for link in spec.links if link.kind == "view")]
-        current = pyramid_of(track, spec.id.frame)
-        references = {link: pyramid_of(link.picture.track, link.picture.frame) for link in links}
+        others = ("view", "scene") if spec.level >= _SCENE_LOOK else ("view",)
+        links = [*in_time, *(link for link in spec.links if link.kind in others)]
+        current = pyramid_of(spec.id)
+        references = {link: pyramid_of(link.picture) for link in links}
         predictions = Task(
             lambda: _predictions(current.result, {link: each.result for link, each in references.items()}, shape, step),
             [current, *references.values()],
         )
         own = heirs.pop(spec.id)
         cells = [-(-count // (1 << halvings[track])) for count in shape.cells]
+        least = np.ones(cells, np.float32) + (inherited[spec.id] if inherited else np.float32(0))
         findings = Task(
-            lambda: _Findings(
-                sum((heir.result[spec.id] for heir in own), np.ones(cells, np.float32)), predictions.result.motion
-            ),
+            lambda: _Findings(sum((heir.result[spec.id] for heir in own), least), predictions.result.motion),
             [predictions, *own],
         )
         bequest = Task(
             lambda: _hand_on(findings.result.importance, predictions.result, shape, step), [predictions, findings]
         )
-        for link in links:
-            heirs[link.picture].append(bequest)
-        goals.extend([findings, after(bequest)] if links else [findings])
+        elders = [link.picture for link in links if link.picture.layer != SCENE_LAYER]
+        for elder in elders:
+            heirs[elder].append(bequest)
+        goals.extend([findings, after(bequest)] if elders else [findings])
         return findings
 
     goals: list[Task[Any]] = []
     found = yield from results_of({spec.id: visit(spec) for spec in specs}, goals)
     importance = {picture: each.importance for picture, each in found.items()}
     return Outlook(importance, {picture: each.motion for picture, each in found.items()}, halvings)
+
+
+def bequest_of(
+    current: Pyramid, references: Mapping[Link, Pyramid], importance: float, shape: Shape, step: float
+) -> _Bequest:
+    """What a picture of even importance hands to each of its references."""
+    own = np.full([side // CELL_SIZE for side in current[0].shape], importance, np.float32)
+    return _hand_on(own, _predictions(current, references, shape, step), shape, step)
+
+
+def halved_step(step: float, halvings: int) -> float:
+    return step * _STEP_PER_HALVING**halvings
 
 
 def guides_for(spec: PictureSpec, motion: Mapping[Link, Vectors]) -> list[Vectors | None]:
@@ -129,14 +145,14 @@ def guides_for(spec: PictureSpec, motion: Mapping[Link, Vectors]) -> list[Vector
     return [motion[link] if link in motion else stretched(link) for link in spec.links]
 
 
-def _halvings(shape: Shape, least_side: float) -> int:
+def halvings_for(shape: Shape, least_side: float) -> int:
     return max(int(max(shape.width, shape.height) / least_side).bit_length() - 1, 0)
 
 
 def _predictions(current: Pyramid, references: Mapping[Link, Pyramid], shape: Shape, step: float) -> _Predictions:
     found = _Predictions(current[0], {}, [], [])
     for link, pyramid in references.items():
-        reference = pyramid if link.kind == "time" else matched_in_brightness(pyramid, current, shape.peak)
+        reference = matched_in_brightness(pyramid, current, shape.peak) if link.kind == "view" else pyramid
         found.motion[link] = estimate_motion(current, reference, shape, step)
         found.planes.append(compensate(reference[0], found.motion[link], shape))
         found.sources.append((link,))
