@@ -36,7 +36,7 @@ from mvpenc.engine.picture import Planes, Search
 _B_FILTER_REACH, _B_FILTER_STRENGTH = 2, 0.5  # few frames inherit from a B picture, so it is filtered less
 _OVERLAY_FILTER_LEVEL = 3  # overlays are few, so they get Wiener filters as B pictures of this level do
 _COARSE_QP = 42  # of an exact track's VOPs, which only serve as a preview
-_THUMBNAIL_QP = 36
+_THUMBNAIL_QPS, _THUMBNAIL_QP_OFFSET = (32, 42), 5
 _FEW_FRAMES = 9
 
 
@@ -114,7 +114,8 @@ class Brief:
     def search(self, track: TrackId, source: Planes, qp: float) -> Search:
         chroma_weight = chroma_weight_of(self.layout.plan.codings[track.kind].chroma_qp_offset)
         lagrangian = lagrangian_of(qp, self.layout.shape(track))
-        return Search(source, self.presets[track].effort, yield_models(), lagrangian, chroma_weight)
+        preset = self.presets[track]
+        return Search(source, preset.effort, yield_models(motion_first=preset.motion_first), lagrangian, chroma_weight)
 
     def _uses(self, tool: str) -> bool:
         return tool not in self.settings.disable
@@ -147,7 +148,9 @@ class Brief:
         leaf = leaf_qp(settings, kind, plan)
         if spec.level == MEANS:
             # Unaligned VOPs model what the means leave, so those must be good. Otherwise they are only a thumbnail.
-            return PictureQp(_THUMBNAIL_QP if settings.align else base_qp(settings, kind))
+            base = base_qp(settings, kind)
+            thumbnail = min(max(base + _THUMBNAIL_QP_OFFSET, _THUMBNAIL_QPS[0]), _THUMBNAIL_QPS[1])
+            return PictureQp(thumbnail if settings.align else base)
         if self._is_preview(spec):
             return PictureQp(_COARSE_QP)
         if spec.level == OVERLAY:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from mvpenc.clip import KINDS, Clip, Frames, Kind, Picture, Track, TrackId
 from mvpenc.codec.exact import masks
 from mvpenc.codec.gop.floats import is_reading, range_of
+from mvpenc.codec.gop.limits import MAX_GOP
 from mvpenc.codec.gop.plan import MAX_MEAN_BLOCK, Coding, Form, GopPlan, TrackPlan
 from mvpenc.codec.gop.working import Converter
 from mvpenc.codec.planning.lookahead.motion import estimate_motion, matched_in_brightness, pyramid_of
@@ -26,8 +28,9 @@ _SUBGROUP = 16
 _PREVIEW_SUBGROUP = 64  # where all is quickly exact, anchors only make a preview, and each costs several exact pictures
 _QP_GROUP_LOG2 = {"texture": 4, "depth": 5, "alpha": 5}
 _STAR_SUBGROUP = 8
-# The most samples along the longer side of layer 1, unless the block size is set. A scene can afford more.
-_THUMBNAIL_SIDE, _SCENE_THUMBNAIL_SIDE, _UNALIGNED_SIDE = 12, 80, 12
+# Samples along the longer side of layer 1, unless the block size is set. A person can recognise the largest.
+_LEAST_THUMBNAIL, _THUMBNAIL = 12, 80
+_BLOCK_FRAMES = 520  # its blocks' side times the frames that share it, at least: a short clip cannot afford the largest
 _USEFUL_WARP = 0.3  # the share of cells in which a warp must rival block matching
 
 
@@ -47,25 +50,26 @@ def plan_gop(
     # In the middle, the first VOP is drawn from frames on both sides, and is nearest to all that inherit from it.
     key = casting.key if casting else (count - 1) // 2 if settings.align else 0
     if not casting:
-        return _plan(clip, first_frame, frames, settings, key, _THUMBNAIL_SIDE if settings.align else _UNALIGNED_SIDE)
+        return _plan(clip, first_frame, frames, settings, key, count if settings.align else 0)
     form: Form = "tree"
     if settings.seekable:
         form, key = "star", 0
         settings = replace(settings, inter_view=False, subgroup=settings.subgroup or _STAR_SUBGROUP)
-    plan, notes = _plan(clip, first_frame, frames, settings, key, _SCENE_THUMBNAIL_SIDE)
+    plan, notes = _plan(clip, first_frame, frames, settings, key, MAX_GOP)
     return replace(plan, form=form, scene_vops=casting.vops, scene_level=casting.level), notes
 
 
 def plan_scene(clip: Clip, samples: Frames, key: int, vops: int, settings: Settings) -> GopPlan:
     """From frames sampled across its run. A scene has no frame of its own, so only cameras that stay are warped."""
     is_fixed = all(len(view.cameras) <= 1 and len(view.depth_cameras) <= 1 for view in clip.views)
-    plan, _ = _plan(clip, 0, samples, replace(settings, vsp=settings.vsp and is_fixed), key, _SCENE_THUMBNAIL_SIDE)
+    plan, _ = _plan(clip, 0, samples, replace(settings, vsp=settings.vsp and is_fixed), key, MAX_GOP)
     return replace(plan, form="scene", frames=vops, key=0, subgroup=1)
 
 
 def _plan(
-    clip: Clip, first_frame: int, frames: Frames, settings: Settings, key: int, thumbnail_side: int
+    clip: Clip, first_frame: int, frames: Frames, settings: Settings, key: int, served: int
 ) -> tuple[GopPlan, list[str]]:
+    """`served` is how many frames share layer 1."""
     count = len(next(iter(frames.values())))
     all_quick = all(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
     subgroup = settings.subgroup or (_PREVIEW_SUBGROUP if all_quick else _SUBGROUP)
@@ -86,11 +90,17 @@ def _plan(
     ]
     if settings.vsp and any(each.parents for each in ordered.values()):
         notes += _add_warps(clip, first_frame + key, {track: frames[track][key] for track in tracks}, ordered, settings)
-    longest = max(max(track.format.width, track.format.height) for _, track in clip.tracks())
-    mean_block = settings.mean_block or min(max(-(-longest // thumbnail_side), 8), MAX_MEAN_BLOCK)
+    mean_block = settings.mean_block or _mean_block(clip, served)
     codings = {track.kind: _coding(clip, track, settings) for track in reversed(ordered)}
     aligned = settings.align and settings.vops != 0
     return GopPlan(count, key, subgroup, aligned, mean_block, order, settings.inter_view, codings, ordered), notes
+
+
+def _mean_block(clip: Clip, frames: int) -> int:
+    longest = max(max(track.format.width, track.format.height) for _, track in clip.tracks())
+    affordable = _BLOCK_FRAMES / frames if frames else math.inf
+    block = min(max(affordable, longest / _THUMBNAIL), longest / _LEAST_THUMBNAIL)
+    return min(max(math.ceil(block), 8), MAX_MEAN_BLOCK)
 
 
 def max_error_of(track: Track, kind: Kind, settings: Settings) -> float | None:

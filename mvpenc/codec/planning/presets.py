@@ -27,6 +27,7 @@ class Preset:
     denoised_level: int = 0  # the lowest level that gets the temporal filter
     outlook_side: float = math.inf  # the look-ahead halves pictures while their longer side stays at least this
     wiener_sampling: int = 1  # a B picture's Wiener filter is designed from one tree in so many
+    motion_first: bool = False  # see yield_models
     scene_level: int = ANCHOR  # the lowest level of pictures that may predict from the scene
     tries_overlays: bool = True  # otherwise an anchor's frame is always its VOP
 
@@ -130,8 +131,8 @@ _PRESETS = {
             searched_references=2,
             type_trials=0b10,
             transform_split_trials=1,
-            lrma_trials=3,
-            patch_trials=3,
+            lrma_trials=2,
+            patch_trials=2,
             bi_rounds=1,
             trial_margin=1.15,
             skip_search_below=1.5,
@@ -142,6 +143,9 @@ _PRESETS = {
         filtered_levels=(2, 3),
         learned_level=ANCHOR,
         denoised_level=3,
+        wiener_sampling=2,
+        motion_first=True,
+        scene_level=3,
         outlook_side=320,
     ),
     "slow": Preset(
@@ -165,6 +169,8 @@ _PRESETS = {
         filter_reach=8,
         filtered_levels=(2, 3),
         learned_level=ANCHOR,
+        motion_first=True,
+        scene_level=3,
     ),
 }
 

@@ -10,9 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 PATH = Path(__file__).parents[1] / "tables" / "yield_models.bin"
+# In doublings, for each stage in the engine's order. A model sees only what a stage saves in its own block, but better
+# motion also serves the neighbours and the later pictures that take it up.
+_MOTION_FIRST = {
+    "split": 0, "vectors": 3, "pair": 1.5, "affine": 2, "mmvd": 0, "wedge": -1.5, "guided": 2, "lrma": -1.5,
+    "intra": -1.5, "patches": -1.5, "transforms": -1.5,
+}  # fmt: skip
 
 
 @cache
-def yield_models() -> NDArray[np.float32]:
+def yield_models(*, motion_first: bool = False) -> NDArray[np.float32]:
     """For each model: each feature's weights, the hidden units' biases, their weights, and the output's bias."""
-    return np.fromfile(PATH, "<f4").astype(np.float32)
+    models = np.fromfile(PATH, "<f4").astype(np.float32)
+    if motion_first:
+        models.reshape(len(_MOTION_FIRST), -1)[:, -1] += list(_MOTION_FIRST.values())
+    return models

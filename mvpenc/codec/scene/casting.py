@@ -14,12 +14,10 @@ from mvpenc.codec.planning.lookahead.sources import WorkingSource
 from mvpenc.codec.planning.planner import Casting
 from mvpenc.codec.planning.presets import preset_for
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.codec.scene.director import EDGE_COST, UNLIKE
+from mvpenc.codec.scene.director import EDGE_COST
 from mvpenc.codec.scene.layer import Scene, refitted
 from mvpenc.codec.scene.likeness import Likeness
 from mvpenc.engine.picture import Planes
-
-_TWO = True
 
 
 def decode_vops(scene: Scene) -> Stages[dict[PictureId, Decoded]]:
@@ -38,11 +36,11 @@ def cast_gop(scene: Scene, vops: Mapping[PictureId, Decoded], frames: Frames, se
     novelties = {(at, vop): likeness.novelty(own[at], glance) for at in own for vop, glance in enumerate(shared)}
     key, best = min(novelties, key=lambda choice: novelties[choice] + EDGE_COST * (choice[0] != middle))
     usual: Sequence[int] = sorted(range(len(shared)), key=lambda vop: sum(novelties[at, vop] for at in own))
-    is_seen = novelties[middle, usual[0]] < UNLIKE
+    is_seen = likeness.is_alike(own[middle], shared[usual[0]])
     level = preset_for(settings, "texture").scene_level if is_seen else KEY
     if settings.seekable:
         return Casting(0, tuple(reversed(usual[:2])), level)
-    return Casting(key, tuple(dict.fromkeys([best, usual[0] if _TWO else 0])), level)
+    return Casting(key, tuple(dict.fromkeys([best, usual[0]])), level)
 
 
 def vop_sources(scene: Scene, vops: Mapping[PictureId, Decoded], layout: GopLayout) -> dict[TrackId, WorkingSource]:

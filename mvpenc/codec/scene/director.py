@@ -21,15 +21,13 @@ ReadInstant: TypeAlias = Callable[[int], Mapping[TrackId, Picture]]
 
 _STRETCH = 32  # frames: shorter GOPs are looked at together
 _MOST_STRETCHES = 8  # that a new scene is drawn from
-# Novelties: from which a VOP is of no use, and from which a new scene, which serves two GOPs or more, is cheaper.
-UNLIKE, _DEAR = 0.7, 0.5
+_PIPE_SAMPLES = 5
 _MOST_GROWTH = 3  # times the frames seen, that a scene is expected to serve
 _STAR_FRAMES_PER_ANCHOR = 8
 _STAR_ANCHOR_SHARE = 0.4  # of a key picture's cost: fewer frames inherit from it
 EDGE_COST = 0.05  # in intra pictures, of a key at the end of its GOP, from where the chain of anchors is longest
-_BACKGROUND_WORTH = 0.0
+_WORTH_SHARING = 0.9  # of the cost without a scene, for short GOPs of a camera that moves
 _VOP_PRICE = 1.2  # over its cost as a key picture
-_MOST_VOPS = MAX_SCENE_VOPS
 
 
 class Script(NamedTuple):
@@ -77,76 +75,70 @@ class Director:
         return self._script
 
     def _still_pays(self, gop: range, look: Callable[[int], Glance]) -> bool:
-        frame = _middle(gop) if self._settings.seekable else gop.start
-        novelty = min(self._likeness.novelty(look(frame), vop) for vop in self._vops)
-        keys = self._keys_in(gop)
+        frame, likeness = _middle(gop), self._likeness
+        if self._tried is not None and frame - self._tried < _STRETCH // 2:
+            return True
+        novelty = min(likeness.novelty(look(frame), vop) for vop in self._vops)
         if self._tried is not None:
-            self._regret += keys * (novelty - self._likeness.novelty(look(frame), look(self._tried)))
-        self._regret = max(self._regret, 0)
-        if self._tried is None or frame - self._tried >= _STRETCH:
-            self._tried = frame
-        return novelty < _DEAR and self._regret < 1
+            keys = self._keys_in(range(self._tried, frame), len(gop))
+            self._regret = max(self._regret + keys * (novelty - likeness.novelty(look(frame), look(self._tried))), 0)
+        self._tried = frame
+        return self._regret < 1 and any(likeness.is_alike(look(frame), vop) for vop in self._vops)
 
     def _draw(self, gop: range, later: Sequence[int], look: Callable[[int], Glance]) -> Script | None:
-        if not later and not self._settings.seekable:
+        """None where no other GOP is like this one, as when the camera moves."""
+        is_needed = self._settings.seekable
+        if not later and not is_needed:
             return None
-        window = list(islice(_stretches(gop, later), _MOST_STRETCHES))
-        run = self._alike(window, look)
+        run = self._alike(list(islice(_stretches(gop, later), _MOST_STRETCHES)), look)
         frames = range(gop.start, run[-1].stop)
-        if frames == gop and not self._settings.seekable:
+        if frames == gop and not is_needed:
             return None
         left = (later[-1] if later else gop.stop) - gop.start
         expected = min(left, _MOST_GROWTH * len(frames)) if len(run) == _MOST_STRETCHES else len(frames)
         customers = [customer for stretch in run for customer in self._customers(stretch, len(gop), frames)]
-        return self._script_of(customers, frames, expected, look)
+        script, share = self._script_of(customers, frames, expected, look)
+        return script if is_needed or len(run) > 1 or share < _WORTH_SHARING else None
 
-    def _draw_from_one(self, gop: range, look: Callable[[int], Glance]) -> Script:
-        """A camera that moves gets the GOP's last frame, from which the next GOP starts too."""
-        samples = tuple(sorted(set(np.linspace(gop.start, gop[-1], 5).astype(int).tolist())))
-        is_still = self._likeness.novelty(look(gop.start), look(gop[-1])) < _DEAR
-        vop = _middle(gop) if self._settings.seekable else gop[-1]
-        self._vops = [look(vop)]
-        growth = _MOST_GROWTH * max(_STRETCH // len(gop), 1) if is_still else 1 if self._settings.seekable else 2
+    def _draw_from_one(self, gop: range, look: Callable[[int], Glance]) -> Script | None:
+        first = look(gop.start)
+        stays = self._likeness.is_alike(look(gop[-1]), first)
+        if not (stays or self._settings.seekable):
+            return None
+        samples = tuple(sorted(set(np.linspace(gop.start, gop[-1], _PIPE_SAMPLES).astype(int).tolist())))
+        self._vops = [look(_middle(gop))]
         # A pipe may end at any GOP, so at a bit rate nothing is spent on frames that may not come.
-        return Script((vop,), samples, gop, len(gop) * (1 if self._settings.bitrate else growth))
+        growth = _MOST_GROWTH * max(_STRETCH // len(gop), 1) if stays and not self._settings.bitrate else 1
+        return Script((_middle(gop),), samples, gop, len(gop) * growth)
 
     def _alike(self, window: Sequence[range], look: Callable[[int], Glance]) -> Sequence[range]:
-        """The stretches up to the last that resembles the start of the second. One stray stretch does not end them."""
-        first = window[0]
-        look(first.start)  # frames are read in rising order, which is the quick one for a video
-        middle = look(_middle(first))
-        if len(window) == 1:
-            return window
-        last, pivot = look(first[-1]), look(window[1].start)
-        count = 2
-        if self._likeness.novelty(last, pivot) >= UNLIKE:  # a cut
-            pivot, count = middle, 1
-        for index, stretch in enumerate(window[1:], 1):
-            if index > count + 1:
+        """The stretches up to the last that resembles the first. One stray stretch does not end them."""
+        count = 1
+        for index, stretch in enumerate(window):
+            if index > count + (count > 1):
                 break
-            look(stretch.start)
-            if self._likeness.novelty(look(_middle(stretch)), pivot) < UNLIKE:
+            look(stretch.start)  # now, since rising order is the quick one for a video
+            if self._likeness.is_alike(look(_middle(stretch)), look(_middle(window[0]))):
                 count = index + 1
         return window[:count]
 
-    def _keys_in(self, frames: range, gop_length: int | None = None) -> float:
+    def _keys_in(self, frames: range, gop_length: int) -> float:
         """How many key pictures' worth they predict from the scene alone."""
         if self._settings.seekable:
             return _STAR_ANCHOR_SHARE * len(frames) / _STAR_FRAMES_PER_ANCHOR
-        return len(frames) / (gop_length or len(frames))
+        return len(frames) / gop_length
 
     def _customers(self, stretch: range, gop_length: int, run: range) -> list[_Customer]:
         keys, middle = self._keys_in(stretch, gop_length), _middle(stretch)
         if self._settings.seekable or len(stretch) > gop_length:
             return [_Customer(keys / 2, {frame: 0}) for frame in (stretch.start, middle)]
         ends = {frame: EDGE_COST for frame in (stretch.start, stretch.stop) if run.start < frame < run.stop}
-        background = [_Customer(_BACKGROUND_WORTH / 2, {frame: 0}) for frame in (stretch.start, middle)]
-        return [_Customer(1, ends | {middle: 0}), *background]
+        return [_Customer(1, ends | {middle: 0})]
 
     def _script_of(
         self, customers: Sequence[_Customer], frames: range, expected: int, look: Callable[[int], Glance]
-    ) -> Script:
-        """Takes the VOP that saves most, again and again while one pays."""
+    ) -> tuple[Script, float]:
+        """Takes the VOP that saves most, again and again while one pays. Gives the cost over that without a scene."""
         samples = sorted({frame for customer in customers for frame in customer.surcharges})
         candidates: dict[int | None, Glance] = {frame: look(frame) for frame in samples[len(samples) > 2 :]}
         if len(samples) > 3:
@@ -161,19 +153,22 @@ class Director:
         weights = np.array([customer.weight for customer in customers]) * expected / len(frames)
         first = min(bills, key=lambda vop: likeness.cost(candidates[vop]) + (weights * bills[vop]).sum())
         chosen, paid = [first], bills[first]
-        while len(chosen) < _MOST_VOPS:
+        cost = likeness.cost(candidates[first]) + (weights * paid).sum()
+        while len(chosen) < MAX_SCENE_VOPS:
             gains = {
-                vop: (weights * np.maximum(paid - bills[vop], 0)).sum() - _VOP_PRICE * cost
+                vop: (weights * np.maximum(paid - bills[vop], 0)).sum() - _VOP_PRICE * own
                 for vop, glance in candidates.items()
-                for cost in [likeness.cost(glance, candidates[first]) if vop is None else between[first][vop]]
+                for own in [likeness.cost(glance, candidates[first]) if vop is None else between[first][vop]]
             }
             best = max(gains, key=gains.__getitem__)
             if gains[best] <= 0:
                 break
             chosen.append(best)
+            cost -= gains[best]
             paid = np.minimum(paid, bills[best])
         self._vops = [candidates[vop] for vop in chosen]
-        return Script(tuple(chosen), tuple(samples), frames, expected)
+        alone = weights.sum() * np.mean(list(intra.values()))
+        return Script(tuple(chosen), tuple(samples), frames, expected), float(cost / (alone + 1))
 
 
 def _middle(frames: range) -> int:

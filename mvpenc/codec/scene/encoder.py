@@ -33,9 +33,8 @@ from mvpenc.engine.picture import Planes
 _NEIGHBOURS = (1, -1, 8, -8, 2, -2)  # of a VOP's frame, in the order of their use
 _SAMPLE_BYTES, _LEAST_SAMPLES = 250_000_000, 7
 _HEIR_IMPORTANCE = 16  # of a usual anchor
-_INHERITANCE = 1.0
-_FAR_WEIGHT = 1.0
-_MEDIAN_WEIGHT = 1.0
+_INHERITANCE = 1.2  # frames inherit a little more through the pictures between than they would directly
+_WEIGHT = 2  # of a sample in a VOP, over that of a neighbour in an anchor: it stands for many frames
 
 
 class SceneDraft(NamedTuple):
@@ -99,11 +98,11 @@ def _vop(draft: SceneDraft, picture: PictureId, source: WorkingSource, step: flo
     spread = [index for index, number in enumerate(numbers) if number in draft.script.samples]
     if frame is None:
         own = tuple(map(median, zip(*(source[index] for index in spread), strict=True)))
-        others = dict.fromkeys(spread, _MEDIAN_WEIGHT)
+        others: dict[int, float] = dict.fromkeys(spread, _WEIGHT)
     else:
         own = source[numbers.index(frame)]
         others = {
-            index: weight_at(number - frame) * (_FAR_WEIGHT if abs(number - frame) > 2 else 1)
+            index: weight_at(number - frame) * (_WEIGHT if index in spread else 1)
             for index, number in enumerate(numbers)
             if number != frame
         }

@@ -22,6 +22,7 @@ Glance: TypeAlias = Mapping[TrackId, Pyramid]  # an instant, small
 
 _SIDE = 128
 _MOST_TRACKS = 3
+_NOVELTY_IN_PLACE, _NOVELTY_IN_SIGHT = 0.7, 0.3
 _KEY_QP = 26  # only ratios of costs are used, so one QP serves
 
 
@@ -50,7 +51,7 @@ class Likeness:
     def of_luma(self, lumas: Mapping[TrackId, Plane]) -> Glance:
         return {track: pyramid_of(lumas[track])[self._halvings(track) :] for track in self.tracks}
 
-    def cost(self, glance: Glance, reference: Glance | None = None) -> float:
+    def cost(self, glance: Glance, reference: Glance | None = None, *, moves: bool = True) -> float:
         """In proportion to bits. Without a reference it is that of an intra picture."""
         total = 0.0
         for track, pyramid in glance.items():
@@ -58,7 +59,9 @@ class Likeness:
             step = halved_step(quantiser_step(_KEY_QP, shape.peak), self._halvings(track))
             errors = _variances(luma)
             if reference:
-                moved = compensate(reference[track][0], estimate_motion(pyramid, reference[track], shape, step), shape)
+                moved = reference[track][0]
+                if moves:
+                    moved = compensate(moved, estimate_motion(pyramid, reference[track], shape, step), shape)
                 errors = np.minimum(errors, block_errors(luma, moved) / CELL_SIZE**2)
             total += float(np.log2(1 + errors / step**2).sum(dtype=np.float64))
         return total
@@ -66,6 +69,11 @@ class Likeness:
     def novelty(self, glance: Glance, reference: Glance) -> float:
         """From 0, where the reference tells all, to 1."""
         return self.cost(glance, reference) / (self.cost(glance) + 1)
+
+    def is_alike(self, glance: Glance, reference: Glance) -> bool:
+        """Whether a good part has stayed in its place, or most of it is still in sight."""
+        in_place = self.cost(glance, reference, moves=False) / (self.cost(glance) + 1)
+        return in_place < _NOVELTY_IN_PLACE or self.novelty(glance, reference) < _NOVELTY_IN_SIGHT
 
     def _halvings(self, track: TrackId) -> int:
         return halvings_for(self._converters[track].shape, _SIDE)

@@ -25,7 +25,6 @@ from mvpenc.engine.picture import CELL_SIZE, Plane, Shape, Vectors
 _WORTH_CODING = 0.22  # the energy, in squared quantiser steps, from which a coefficient is likely to be coded
 _STEP_PER_HALVING = 0.5  # a coefficient has half the size that it has in the larger block which the cell stands for
 
-_SCENE_LOOK = ANCHOR
 _Bequest: TypeAlias = "dict[PictureId, CellValues]"  # the importance that a picture hands to each of its references
 
 
@@ -89,7 +88,7 @@ def look_ahead(
         track = spec.id.track
         shape, step = layout.shape(track), halved_step(steps[track], halvings[track])
         in_time = [link for link in spec.links if link.kind == "time"][:2]
-        others = ("view", "scene") if spec.level >= _SCENE_LOOK else ("view",)
+        others = ("view", "scene") if spec.level >= ANCHOR else ("view",)
         links = [*in_time, *(link for link in spec.links if link.kind in others)]
         current = pyramid_of(spec.id)
         references = {link: pyramid_of(link.picture) for link in links}
