@@ -1,0 +1,1 @@
+"""The camera files of robotics and SLAM."""
