@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from mvpenc.clip import Clip, Kind, TrackId
 from mvpenc.errors import InputError
-from mvpenc.media.calibration.finding import ViewCameras, camera_files_among, find_cameras
+from mvpenc.media.calibration.finding import find_cameras
 from mvpenc.media.discovery.files import FileLayout, TrackFiles, ViewFiles
 from mvpenc.media.discovery.listing import absolute, is_pipe, list_folder, list_inputs, media_type, view_list_of
 from mvpenc.media.discovery.options import InputOptions
@@ -53,15 +53,14 @@ def open_source(
 
     # A camera file knows nothing of the views that a video's further tracks make.
     known = len(layout.views) * (2 if halves else 1)
-    candidates = camera_files_among(layout.others, known) if options.cameras is None else []
-    cameras = find_cameras(views[:known], _view_sizes(views, chosen, feeds)[:known], candidates, options)
+    cameras = find_cameras(views, known, chosen, feeds, layout, options)
     feeds, timeline = place(feeds, layout, options, cameras.fps)
 
     builder = TrackBuilder(layout.root, options, timeline.frames or None, "KITTI" in cameras.kinds)
     built = [
         builder.view(
             views[index],
-            cameras.views[index] if index < known else ViewCameras(),
+            cameras.views[index],
             {track.kind: feed for track, feed in feeds.items() if track.view == position},
         )
         for position, index in enumerate(chosen)
@@ -166,17 +165,6 @@ def _open_view(
     if texture and texture.has_alpha:
         feeds["alpha"] = feeds["texture"]._replace(is_alpha=True)
     return feeds
-
-
-def _view_sizes(
-    views: Sequence[ViewFiles], chosen: Sequence[int], feeds: Mapping[TrackId, Feed]
-) -> list[tuple[int, int]]:
-    """Cameras are matched to all views, chosen or not. The size of one that is left out does not matter."""
-    sizes = {
-        chosen[track_id.view]: (feed.format.width, feed.format.height)
-        for track_id, feed in reversed(list(feeds.items()))
-    }
-    return [sizes.get(index, sizes[chosen[0]]) for index in range(len(views))]
 
 
 def _remarks(feeds: Sequence[Feed], views: int) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from mvpenc.clip import DepthMeaning, Format, Kind, Numbering, Picture, Storage, Track, View, alpha_format, cameras_from
+from mvpenc.clip import DepthMeaning, Format, Kind, Numbering, Picture, Storage, Track, View, alpha_format
 from mvpenc.errors import InputError
 from mvpenc.media.calibration.finding import ViewCameras
 from mvpenc.media.discovery import names
@@ -54,8 +54,8 @@ class TrackBuilder:
         tracks = {kind: self._track(feed, files.name) for kind, feed in feeds.items()}
         if "depth" in tracks:
             tracks["depth"] = replace(tracks["depth"], meaning=self._meaning(feeds["depth"], files, found))
-        cameras = cameras_from(found.cameras, self._options.start, self._frames)
-        return View(files.name, tracks.get("texture"), tracks.get("depth"), cameras, tracks.get("alpha"))
+        cameras, depth_cameras = found.in_clip(feeds, self._options.start, self._frames)
+        return View(files.name, tracks.get("texture"), tracks.get("depth"), cameras, tracks.get("alpha"), depth_cameras)
 
     def _track(self, feed: Feed, view_name: str) -> Track:
         reader, placement = feed.reader, feed.placement

@@ -4,24 +4,36 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from mvpenc.clip import Camera, DepthMeaning
+from mvpenc.clip import Camera, DepthMeaning, Format, Kind, TrackId, cameras_from
 from mvpenc.errors import InputError
 from mvpenc.media.calibration.camera_files import is_camera_file, read_cameras
 from mvpenc.media.calibration.miv import CAMERAS_NAME, SECOND_CAMERAS_NAME
-from mvpenc.media.discovery.files import ViewFiles
+from mvpenc.media.discovery.files import FileLayout, ViewFiles
 from mvpenc.media.discovery.options import InputOptions
+
+
+class Opened(Protocol):
+    @property
+    def format(self) -> Format: ...
 
 
 class ViewCameras(NamedTuple):
     cameras: tuple[Camera, ...] = ()
     invalid_depth: bool = False
     meaning: DepthMeaning | None = None
+    depth_cameras: tuple[Camera, ...] = ()
+
+    def in_clip(
+        self, tracks: Mapping[Kind, Opened], start: int, frames: int | None
+    ) -> tuple[tuple[Camera, ...], tuple[Camera, ...]]:
+        own = self.depth_cameras if "depth" in tracks else ()
+        return cameras_from(self.cameras, start, frames), cameras_from(own, start, frames)
 
 
 @dataclass(eq=False)
@@ -45,17 +57,25 @@ def camera_files_among(files: Sequence[Path], views: int) -> list[Path]:
 
 
 def find_cameras(
-    views: Sequence[ViewFiles], sizes: Sequence[tuple[int, int]], candidates: Sequence[Path], options: InputOptions
+    views: Sequence[ViewFiles],
+    known: int,
+    chosen: Sequence[int],
+    feeds: Mapping[TrackId, Opened],
+    layout: FileLayout,
+    options: InputOptions,
 ) -> FoundCameras:
     """A file that the user named must be sound. One that was only found is passed over with a note if it is not."""
     found = FoundCameras([ViewCameras()] * len(views))
-    everyone = range(len(views))
+    opened = {chosen[at.view]: (feed.format.width, feed.format.height) for at, feed in reversed(list(feeds.items()))}
+    sizes = [opened.get(index, opened[chosen[0]]) for index in range(len(views))]
+    everyone = range(known)
     if options.cameras is not None:
         _read(Path(options.cameras), everyone, views, sizes, options, found)
     elif named := [view for view in views if isinstance(view.camera, str)]:
         raise InputError(f'View {named[0].name} names a camera, but there is no camera file. Add cameras = "FILE".')
     else:
-        owners = {path: _views_beside(path, views) for path in candidates}
+        candidates = camera_files_among(layout.others, known)
+        owners = {path: _views_beside(path, views[:known]) for path in candidates}
         for path in candidates:
             if any(found.views[index].cameras for index in owners[path]):
                 found.notes.append(f"{path.name} also holds cameras, and is not used. --cameras chooses the file.")
@@ -67,7 +87,7 @@ def find_cameras(
     for index, view in enumerate(views):
         if isinstance(view.camera, Camera):
             camera = replace(view.camera, depth_range=view.camera.depth_range or options.depth_range)
-            found.views[index] = ViewCameras((camera,))
+            found.views[index] = ViewCameras((camera,), depth_cameras=tuple(filter(None, [view.depth_camera])))
     return found
 
 

@@ -36,6 +36,7 @@ class ViewFiles(NamedTuple):
     depth_coding: DepthCoding | None = None
     depth_scale: float | None = None
     depth_invalid: tuple[int, ...] | None = None
+    depth_camera: Camera | None = None  # beside a `camera` that is given itself, if depth has its own
 
 
 @dataclass(eq=False)

@@ -248,6 +248,7 @@ class _FolderSink(Sink):
             depth = written.get(TrackId(index, "depth"))
             if depth or TrackId(index, "texture") in written:
                 cameras = cameras_from(view.cameras, self._frames.start, count)
+                view = replace(view, depth_cameras=cameras_from(view.depth_cameras, self._frames.start, count))
                 views.append(replace(view, depth=_as_written(view.depth, depth), cameras=cameras))
         if self._cameras_name and any(view.cameras for view in views):
             text = cameras_as_json(Clip(tuple(views), count, self._clip.fps))
