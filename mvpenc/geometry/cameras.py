@@ -8,7 +8,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from mvpenc.clip import Camera
+from mvpenc.clip import Camera, Distortion
+
+LENS_COEFFICIENTS = {"brown": 5, "rational": 8, "fisheye": 4}  # at most
 
 
 class CalibrationError(ValueError):
@@ -28,12 +30,27 @@ def check_camera(name: str, camera: Camera) -> None:
             # Wide enough for a matrix that was typed with two decimals.
             if not abs(sum(a * b for a, b in zip(first, second, strict=True)) - (i == j)) < 0.05:
                 raise CalibrationError(f"the rotation matrix of camera {name} is not a rotation")
+    if camera.distortion is not None:
+        _check_lens(name, camera.distortion)
     if camera.depth_range:
         near, far = camera.depth_range
         if not (0 < near < far or far < near < 0):
             raise CalibrationError(
                 f"camera {name} has the depth range {near:g} to {far:g}; expected 0 < near < far, or both negated"
             )
+
+
+def _check_lens(name: str, lens: Distortion) -> None:
+    if not isinstance(lens, Distortion) or not isinstance(lens.coefficients, tuple):
+        raise CalibrationError(f"the distortion of camera {name} must be a Distortion, with a tuple of coefficients")
+    if lens.model not in LENS_COEFFICIENTS:
+        raise CalibrationError(f"camera {name} has the lens model {lens.model!r}; expected brown, rational or fisheye")
+    if len(lens.coefficients) > (most := LENS_COEFFICIENTS[lens.model]):
+        raise CalibrationError(
+            f"the {lens.model} lens of camera {name} has {len(lens.coefficients)} coefficients; expected up to {most}"
+        )
+    if not all(map(math.isfinite, lens.coefficients)):
+        raise CalibrationError(f"the lens of camera {name} holds a number that is not finite")
 
 
 def rotation_from_angles(yaw: float, pitch: float, roll: float) -> tuple[float, ...]:

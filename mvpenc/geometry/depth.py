@@ -40,11 +40,14 @@ def _plane_terms(grid: Grid) -> tuple[Floats | None, np.float64]:
     if grid.camera.depth_plane is None:
         return None, np.float64(0)
     normal = np.array([grid.camera.depth_plane[:3]], np.float64)
-    across, down, constant = product(normal, inverse(grid.from_world))[0]
-    by_column = (across * np.arange(grid.shape[1])).astype(np.float32)
-    by_row = (down * np.arange(grid.shape[0]) + constant).astype(np.float32)
     start = product(normal, np.array(grid.camera.position)[:, None])[0, 0] + grid.camera.depth_plane[3]
-    return by_row[:, None] + by_column, start
+    rows, columns = map(np.arange, grid.shape)
+    if grid.camera.distortion:
+        across, down, constant = product(normal, inverse(np.array(grid.camera.rotation, np.float64).reshape(3, 3)))[0]
+        x, y = grid.rays(rows, columns)
+        return (across * x + (down * y + constant)).astype(np.float32), start
+    across, down, constant = product(normal, inverse(grid.from_world))[0]
+    return (down * rows + constant).astype(np.float32)[:, None] + (across * columns).astype(np.float32), start
 
 
 @np.errstate(all="ignore")

@@ -115,7 +115,7 @@ def _check_cameras(views: Sequence[View]) -> None:
     """Camera files are checked as they are read, but a stream or a caller may hold any numbers."""
     try:
         for view in views:
-            for camera in view.cameras:
+            for camera in (*view.cameras, *view.depth_cameras):
                 check_camera(view.name, camera)
     except CalibrationError as error:
         raise InputError(f"Nothing can be rendered: {error}.") from None

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from mvpenc.clip import Camera, Format, Picture, View
-from mvpenc.engine.warp import POSITION_BITS, Floats, locate, resample, splat
-from mvpenc.geometry.depth import to_inverse_depth
+from mvpenc.engine.warp import POSITION_BITS, Floats, resample
 from mvpenc.geometry.holes import Filled, fill_from_background
-from mvpenc.geometry.projection import Grid, moves_vertically, parallax, picture_format
-from mvpenc.geometry.warp import REACH
+from mvpenc.geometry.projection import Grid, parallax, picture_format
+from mvpenc.geometry.registration import registered_depth
+from mvpenc.geometry.transfer import Transfer
 
 EDGE_STEP = 1.0  # samples of parallax that separate two surfaces
 EDGE_BLUR = 0.7  # standard deviations, in samples
@@ -48,10 +48,10 @@ def synthesise(camera: Camera, picture: Format, references: Sequence[SourceView]
     grid = Grid.of(camera, picture, picture.plane_shapes[0])
     sources = [_Source(reference, grid) for reference in references]
     nearest = min(sources, key=lambda source: source.parallax)
-    if picture_format(nearest.reference.view) == picture and np.allclose(nearest.forwards, np.eye(3, 4), atol=1e-6):
+    if picture_format(nearest.reference.view) == picture and _is_identity(nearest.forwards):
         return nearest.reference.texture
 
-    inverse_depth = np.maximum.reduce([splat(source.inverse_depth, source.forwards, REACH) for source in sources])
+    inverse_depth = np.maximum.reduce([source.forwards.splat(source.inverse_depth) for source in sources])
     inverse_depth = _median_of_three(inverse_depth.T).T.copy() if nearest.vertical else _median_of_three(inverse_depth)
     holes = inverse_depth < 0
     filled = fill_from_background(inverse_depth, nearest.vertical)
@@ -73,6 +73,11 @@ def synthesise(camera: Camera, picture: Format, references: Sequence[SourceView]
     return _to_picture(planes, picture)
 
 
+def _is_identity(transfer: Transfer) -> bool:
+    has_one_lens = transfer.origin.camera.distortion == transfer.target.camera.distortion
+    return has_one_lens and np.allclose(transfer.matrix, np.eye(3, 4), atol=1e-6)
+
+
 def _median_of_three(plane: Floats) -> Floats:
     """Along the rows. This closes cracks, and removes the background that shows through them."""
     padded = np.pad(plane, [(0, 0), (1, 1)], "edge")
@@ -84,13 +89,12 @@ class _Source:
     """A reference, prepared for one new camera."""
 
     def __init__(self, reference: SourceView, target: Grid) -> None:
-        assert reference.view.depth is not None
         self.reference = reference
         self._grid = Grid.at(reference.view, reference.frame, target.shape)
-        self.forwards = self._grid.mapping_to(target)
-        self.parallax = math.hypot(*parallax(self.forwards, target.shape))
-        self.vertical = moves_vertically(self.forwards, target.shape)
-        measured = to_inverse_depth(reference.depth, reference.view.depth, self._grid)
+        self.forwards = Transfer(self._grid, target)
+        self.parallax = math.hypot(*parallax(self.forwards.matrix, target.shape))
+        self.vertical = self.forwards.vertical
+        measured = registered_depth(reference.view, reference.frame, reference.depth, self._grid)
         fill_from_background(measured, self.vertical)
         # The samples on an outline mix both surfaces, and belong with the nearer one.
         grown = ndimage.maximum_filter(measured, (3, 1) if self.vertical else (1, 3))
@@ -99,16 +103,14 @@ class _Source:
     def seen_from(self, target: Grid, inverse_depth: Floats) -> tuple[Floats, Floats]:
         """This view's (planes, rows, columns) colours at the target's samples, and how much each is to be trusted."""
         view, height, width = self.reference.view, *target.shape
-        backwards = target.mapping_to(self._grid)
+        backwards = Transfer(target, self._grid)
         half = 1 << (POSITION_BITS - 1)
-        columns, rows = ((coordinates + half) >> POSITION_BITS for coordinates in locate(inverse_depth, backwards))
+        columns, rows = ((coordinates + half) >> POSITION_BITS for coordinates in backwards.locate(inverse_depth))
         inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
         along, length = (rows, height) if self.vertical else (columns, width)
         at_border = (along < BORDER) | (along >= length - BORDER)
         index = rows.clip(0, height - 1) * width + columns.clip(0, width - 1)
-        across, down, constant, forward = backwards[2]
-        scale = across * np.arange(width, dtype=np.float32) + down * np.arange(height, dtype=np.float32)[:, None]
-        expected = inverse_depth / np.maximum(scale + constant + forward * inverse_depth, 1e-6)
+        expected = backwards.inverse_depth_there(inverse_depth)
         hidden, halo = (
             (found.take(index) - expected) * self.parallax > EDGE_STEP
             for found in (self.inverse_depth, ndimage.maximum_filter(self.inverse_depth, 3))
@@ -119,7 +121,7 @@ class _Source:
 
         texture, gain = self.reference.texture, np.float32(WORKING_PEAK / (picture_format(view).peak + 1))
         positions = {
-            shape: locate(inverse_depth, target.mapping_to(Grid.at(view, self.reference.frame, shape)))
+            shape: Transfer(target, Grid.at(view, self.reference.frame, shape)).locate(inverse_depth)
             for shape in {plane.shape for plane in texture}
         }
         planes = [resample((plane * gain).astype(np.int16), positions[plane.shape], WORKING_PEAK) for plane in texture]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mvpenc.clip import Camera
+from mvpenc.clip import Camera, Distortion
 from mvpenc.errors import InputError
 
 
@@ -27,7 +27,17 @@ def between(first: Camera, second: Camera, fraction: float) -> Camera:
     focal_x, focal_y, skew = mix((*first.focal, first.skew), (*second.focal, second.skew))
     column, row = mix(first.principal_point, second.principal_point)
     x, y, z = mix(first.position, second.position)
-    return Camera((focal_x, focal_y), (column, row), (x, y, z), tuple(rotation.ravel().tolist()), skew)
+    lens = _lens_between(first.distortion, second.distortion, fraction)
+    return Camera((focal_x, focal_y), (column, row), (x, y, z), tuple(rotation.ravel().tolist()), skew, distortion=lens)
+
+
+def _lens_between(first: Distortion | None, second: Distortion | None, fraction: float) -> Distortion | None:
+    """A fisheye does not mix with another kind of lens, so there the nearer one is taken."""
+    models = {lens.model if lens else "brown" for lens in (first, second)}
+    if first == second or not 0 < fraction < 1 or ("fisheye" in models and len(models) > 1):
+        return first if fraction < 0.5 else second
+    pairs = itertools.zip_longest(*(lens.coefficients if lens else () for lens in (first, second)), fillvalue=0.0)
+    return Distortion("rational" if len(models) > 1 else models.pop(), tuple(a + (b - a) * fraction for a, b in pairs))
 
 
 def along(route: Sequence[Camera], fraction: float) -> Camera:

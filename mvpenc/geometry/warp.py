@@ -15,15 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvpenc.clip import Format, Track, View
-from mvpenc.engine.warp import POSITION_BITS, Floats, Positions, locate, resample, splat
+from mvpenc.engine.warp import POSITION_BITS, Floats, Positions, resample
 from mvpenc.geometry.depth import is_metric, to_inverse_depth, to_values
 from mvpenc.geometry.holes import Filled, fill_from_background
-from mvpenc.geometry.projection import Grid, GridShape, moves_vertically, picture_format
+from mvpenc.geometry.projection import Grid, picture_format
+from mvpenc.geometry.registration import transfer_from_depth
+from mvpenc.geometry.transfer import Transfer
 
 DISPARITY_BLOCK = 8
 LARGEST_DISPARITY = 32767  # in sixteenths of a sample
-# Over half a sample, which closes the cracks in a stretched surface and moves an object's soft edge with the object.
-REACH = 0.625
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,12 @@ class Warped:
 
 def can_warp(source: View, target: View) -> bool:
     """Whether both views have perspective cameras, and the source has depth that gives distances."""
+    cameras = (*source.cameras, *source.depth_cameras, *target.cameras, *target.depth_cameras)
     return (
         source.depth is not None
         and bool(source.cameras and target.cameras)
-        and all(camera.projection == "perspective" for camera in (*source.cameras, *target.cameras))
-        and all(is_metric(source.depth, camera) for camera in source.cameras)
+        and all(camera.projection == "perspective" for camera in cameras)
+        and all(is_metric(source.depth, camera) for camera in source.depth_cameras or source.cameras)
     )
 
 
@@ -66,23 +67,22 @@ def warp_view(
     if texture is None:
         source_format, target_format = source.depth.format, target.depth.format if target.depth else target_format
 
-    def carry_depth(track: Track, shape: GridShape) -> tuple[Grid, Floats, Filled]:
-        # The source is sampled as densely as the target, so that a difference in size opens no cracks.
-        origin, grid = Grid.at(source, frame, shape), Grid.at(target, frame, shape)
-        mapping = origin.mapping_to(grid)
-        vertical = moves_vertically(mapping, shape)
-        inverse_depth = to_inverse_depth(depth, track, origin)
+    def carry_depth(track: Track, grid: Grid) -> tuple[Floats, Filled]:
+        forwards = transfer_from_depth(source, frame, grid)
+        inverse_depth = to_inverse_depth(depth, track, forwards.origin)
         if track.meaning and track.meaning.invalid:
-            fill_from_background(inverse_depth, vertical)
-        inverse_depth = splat(inverse_depth, mapping, REACH)
-        return grid, inverse_depth, fill_from_background(inverse_depth, vertical)
+            fill_from_background(inverse_depth, forwards.vertical)
+        inverse_depth = forwards.splat(inverse_depth)
+        return inverse_depth, fill_from_background(inverse_depth, forwards.vertical)
 
-    grid, inverse_depth, filled = carry_depth(source.depth, target_format.plane_shapes[0])
-    backwards = grid.mapping_to(Grid.at(source, frame, source_format.plane_shapes[0]))
+    grid_of = Grid.of_depth if texture is None else Grid.at
+    grid = grid_of(target, frame, target_format.plane_shapes[0])
+    inverse_depth, filled = carry_depth(source.depth, grid)
+    backwards = Transfer(grid, grid_of(source, frame, source_format.plane_shapes[0]))
     disparity = _block_disparities(inverse_depth, backwards)
     planes: tuple[NDArray[np.int16], ...] = ()
     if texture is not None:
-        positions = locate(inverse_depth, backwards)
+        positions = backwards.locate(inverse_depth)
         _extend_background(positions, filled)
         planes = _sample_planes(texture, source_format, target_format, positions, peak)
 
@@ -91,11 +91,13 @@ def warp_view(
         if track is None:
             return None
         shape = track.format.plane_shapes[0]
-        own_grid, seen = (grid, inverse_depth) if shape == grid.shape else carry_depth(source_track, shape)[:2]
-        if not is_metric(track, grid.camera):  # the source's scale is the best guess
+        own_grid = Grid.of_depth(target, frame, shape)
+        is_carried = texture is None or (shape == grid.shape and not target.depth_cameras)
+        seen = inverse_depth if is_carried else carry_depth(source_track, own_grid)[0]
+        if not is_metric(track, own_grid.camera):  # the source's scale is the best guess
             track = replace(track, meaning=source_track.meaning)
-            depth_range = Grid.at(source, frame, shape).camera.depth_range
-            own_grid = replace(own_grid, camera=replace(grid.camera, depth_range=depth_range))
+            depth_range = Grid.of_depth(source, frame, shape).camera.depth_range
+            own_grid = replace(own_grid, camera=replace(own_grid.camera, depth_range=depth_range))
         return to_values(seen, track, own_grid)
 
     return Warped(planes, disparity, partial(target_depth, source.depth))
@@ -120,14 +122,10 @@ def _sample_planes(
     return luma, *(resample(plane, chroma, peak) for plane in planes[1:])
 
 
-def _block_disparities(inverse_depth: Floats, mapping: Floats) -> NDArray[np.int32]:
+def _block_disparities(inverse_depth: Floats, backwards: Transfer) -> NDArray[np.int32]:
     """The offset of each block's middle sample."""
     middle = DISPARITY_BLOCK // 2
     rows, columns = (np.arange(0, size, DISPARITY_BLOCK) + middle for size in inverse_depth.shape)
-    by_block = mapping.copy()
-    with np.errstate(all="ignore"):
-        by_block[:, 2] += (mapping[:, 0] + mapping[:, 1]) * np.float32(middle)
-        by_block[:, :2] *= np.float32(DISPARITY_BLOCK)
-    found = locate(inverse_depth.take(rows, 0, mode="clip").take(columns, 1, mode="clip"), by_block)
+    found = backwards.locate(inverse_depth.take(rows, 0, mode="clip").take(columns, 1, mode="clip"), DISPARITY_BLOCK)
     offsets = found.columns - (columns << POSITION_BITS), found.rows - (rows[:, None] << POSITION_BITS)
     return np.stack(offsets, axis=-1).clip(-LARGEST_DISPARITY, LARGEST_DISPARITY).astype(np.int32)
