@@ -26,10 +26,14 @@ def _encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: str | Path) -> str:
-    """The file's text, from Unicode or a Windows code page, with no byte-order mark and "\\n" ending its lines."""
+def read_text(path: str | Path, most: int = -1) -> str:
+    """The file's text, from Unicode or a Windows code page, with no byte-order mark and "\\n" ending its lines.
+
+    `most` is a number of bytes at which to stop.
+    """
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            data = file.read(most)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from error
     encoding = _encoding_of(data)

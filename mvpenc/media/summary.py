@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -27,6 +28,11 @@ def _describe_view(view: View) -> str:
     parts = [describe(view.texture.format) + " with alpha" * bool(view.alpha) if view.texture else "no texture"]
     parts.append(_describe_depth(view.depth) if view.depth else "no depth")
     parts.append("camera" if len(view.cameras) == 1 else "moving camera" if view.cameras else "no camera")
+    if view.cameras and (lens := view.cameras[0].distortion):
+        parts[-1] += f" with {lens.model} distortion"
+    if view.depth_cameras:
+        apart = math.dist(view.cameras[0].position, view.depth_cameras[0].position)
+        parts.append(f"depth has its own camera, {apart:.3g} away")
     return "; ".join(parts)
 
 

@@ -174,8 +174,8 @@ def test_a_stream_keeps_its_lenses_and_is_smaller_for_them(tmp_path):
     cameras = {name: camera_at(x, BROWN) for name, x in (("a", 0), ("b", 0.3))}
     texture, depth = ({name: photograph(each)[part][None] for name, each in cameras.items()} for part in (0, 1))
     pinholes = {name: replace(camera, distortion=None) for name, camera in cameras.items()}
-    for name, given in (("lens.mvp", cameras), ("pinhole.mvp", pinholes)):
-        mvpenc.encode_arrays(texture, tmp_path / name, depth=depth, cameras=given, depth_meaning=DEPTH.meaning)
+    for name, own in (("lens.mvp", cameras), ("pinhole.mvp", pinholes)):
+        mvpenc.encode_arrays(texture, tmp_path / name, depth=depth, cameras=own, depth_meaning=DEPTH.meaning)
     assert (tmp_path / "lens.mvp").stat().st_size < (tmp_path / "pinhole.mvp").stat().st_size
     with mvpenc.Stream(tmp_path / "lens.mvp") as stream:
         assert stream.clip.views[1].cameras == (cameras["b"],)

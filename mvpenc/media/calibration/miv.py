@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from mvpenc.clip import Camera, Clip, DepthMeaning, View
+from mvpenc.clip import Camera, Clip, DepthMeaning, Distortion, View
 from mvpenc.geometry.cameras import (
     CalibrationError,
     angles_from_rotation,
@@ -20,6 +20,7 @@ from mvpenc.geometry.cameras import (
     rotation_from_angles,
     to_miv_axes,
 )
+from mvpenc.media.calibration.candidate import Candidate
 from mvpenc.media.calibration.model import Calibration, NamedCamera, frame_rate
 
 CAMERAS_NAME = "cameras.json"  # as written beside decoded views
@@ -28,18 +29,17 @@ EXTENSION = "mvpenc"
 COLOUR_SPACES = {"gray": "YUV400", "420": "YUV420", "422": "YUV422", "444": "YUV444", "rgb": "RGB444"}
 
 
-def recognises(text: str) -> bool:
-    return text.lstrip().startswith(("{", "[")) and '"cameras"' in text and '"Name"' in text
+def recognises(file: Candidate) -> bool:
+    return (
+        file.head.lstrip().startswith("{")
+        and "cameras" in file.keys
+        and bool({"Name", "sourceCameraNames"} & file.keys)
+    )
 
 
-def parse(text: str) -> Calibration:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise CalibrationError(f"line {error.lineno} is not valid JSON ({error.msg})") from None
-    except (RecursionError, ValueError):
-        raise CalibrationError("the JSON is nested too deeply or holds an overlong number") from None
-    records = document.get("cameras") if isinstance(document, dict) else None
+def parse(file: Candidate) -> Calibration:
+    document = file.tree
+    records = document.get("cameras")
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise CalibrationError('expected MIV JSON, with a list of objects under "cameras"')
     if not all(isinstance(record.get("Name"), str) for record in records):
@@ -94,15 +94,29 @@ def _member(record: Mapping[str, Any], key: str, kind: type) -> Any:
 def _entry(record: Mapping[str, Any]) -> NamedCamera:
     extra = _member(record, EXTENSION, dict)
     size = _whole_numbers(record, "Resolution", 2, 1) or None
-    states = [] if extra.get("uncalibrated") else [record, *_member(extra, "changes", list)]
-    if not all(isinstance(state, dict) for state in states):
-        raise CalibrationError('"changes" must be a list of cameras')
-    cameras = sorted((_camera(state, size) for state in states), key=lambda camera: camera.first_frame)
+    cameras = () if extra.get("uncalibrated") else _cameras([record, *_member(extra, "changes", list)], size)
+    own = _cameras(_member(extra, "depth_cameras", list), size)
+    depth_size = _whole_numbers(extra, "depth_resolution", 2, 1) or None
+    depth = NamedCamera(record["Name"], own, depth_size, is_certain=True) if own else None
     invalid = record.get("HasInvalidDepth")
     if invalid not in (None, False, True):
         raise CalibrationError(f'"HasInvalidDepth" is {json.dumps(invalid)[:60]}; expected true or false')
     meaning = _meaning(_member(extra, "depth", dict))
-    return NamedCamera(record["Name"], tuple(cameras), size, invalid_depth=bool(invalid), meaning=meaning)
+    return NamedCamera(record["Name"], cameras, size, invalid_depth=bool(invalid), meaning=meaning, depth=depth)
+
+
+def _cameras(states: list[Any], size: tuple[int, int] | None) -> tuple[Camera, ...]:
+    if not all(isinstance(state, dict) for state in states):
+        raise CalibrationError('"changes" and "depth_cameras" must be lists of cameras')
+    return tuple(sorted((_camera(state, size) for state in states), key=lambda camera: camera.first_frame))
+
+
+def _distortion(record: Mapping[str, Any]) -> Distortion | None:
+    if not record:
+        return None
+    if record.get("model") not in ("brown", "rational", "fisheye"):
+        raise CalibrationError('"model" must be "brown", "rational" or "fisheye"')
+    return Distortion(record["model"], _numbers(record, "coefficients", len(_member(record, "coefficients", list)), ()))
 
 
 def _meaning(record: Mapping[str, Any]) -> DepthMeaning | None:
@@ -137,6 +151,7 @@ def _camera(record: Mapping[str, Any], size: tuple[int, int] | None) -> Camera:
         depth_plane=_numbers(extra, "depth_plane", 4, ()) or None,
         projection="perspective" if projection == "perspective" else "equirectangular",
         first_frame=(_whole_numbers(extra, "first_frame", 1, 0) or (0,))[0],
+        distortion=_distortion(_member(extra, "distortion", dict)),
     )
     # The matrix only adds digits to the angles, so it yields when someone has edited them.
     matrix = _numbers(extra, "rotation", 9, ())
@@ -199,6 +214,9 @@ def _view_record(view: View) -> dict[str, Any]:
         record["HasInvalidDepth"] = meaning is not None and 0 in meaning.invalid
         if meaning:
             extra["depth"] = asdict(meaning)
+        if view.depth_cameras:
+            extra["depth_resolution"] = own_size = view.depth.format.width, view.depth.format.height
+            extra["depth_cameras"] = [_camera_record(camera, own_size) for camera in view.depth_cameras]
     return {**record, EXTENSION: extra or None}
 
 
@@ -208,6 +226,7 @@ def _camera_record(camera: Camera, size: tuple[int, int] | None) -> dict[str, An
         "first_frame": camera.first_frame,
         "skew": camera.skew,
         "depth_plane": camera.depth_plane,
+        "distortion": camera.distortion and asdict(camera.distortion),
         "rotation": None if rotation_from_angles(*angles) == camera.rotation else camera.rotation,
     }
     record: dict[str, Any] = {

@@ -1,7 +1,4 @@
-"""What the camera files in plain text share: lines of words and numbers, and matrices.
-
-All of them put the centre of the first sample at (0, 0), half a sample before ours.
-"""
+"""What the camera files in plain text share: lines of words and numbers, and matrices."""
 
 from __future__ import annotations
 
@@ -12,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvpenc.clip import Camera
 from mvpenc.geometry.cameras import CalibrationError
 
-NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE | re.ASCII)
+NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE | re.ASCII)
 
 
 class Line(NamedTuple):
@@ -27,10 +23,10 @@ def split_lines(text: str) -> list[Line]:
     """The lines that hold anything besides a comment."""
     stripped = (re.split(r"#|//", line, maxsplit=1)[0] for line in text.replace("\u2212", "-").splitlines())
     lines = (Line(number, re.findall(r"[^\s:]+:?", line)) for number, line in enumerate(stripped, 1))
-    return _with_decimal_points([line for line in lines if line.words])
+    return with_decimal_points([line for line in lines if line.words])
 
 
-def _with_decimal_points(lines: list[Line]) -> list[Line]:
+def with_decimal_points(lines: list[Line]) -> list[Line]:
     """Commas are decimal where no number has a point, and one of them cannot be grouping thousands."""
     words = [word for line in lines for word in line.words]
     commas = {
@@ -43,11 +39,6 @@ def _with_decimal_points(lines: list[Line]) -> list[Line]:
         line._replace(words=[word.replace(",", ".") if word in commas else word for word in line.words])
         for line in lines
     ]
-
-
-def first_lines(text: str) -> list[Line]:
-    """Enough to tell a file's kind by."""
-    return split_lines(text[:16384])
 
 
 def number_counts(lines: Sequence[Line]) -> list[int]:
@@ -75,10 +66,6 @@ def size_of(line: Line) -> tuple[int, int]:
     return round(width), round(height)
 
 
-def from_intrinsics(k: Sequence[float]) -> Camera:
-    return Camera(focal=(k[0], k[4]), principal_point=(k[2] + 0.5, k[5] + 0.5), skew=k[1])
-
-
 def centre_of(matrix: Sequence[float], name: str) -> tuple[float, float, float]:
     """The point that a 3x4 matrix maps to zero."""
     rows = np.reshape(matrix, (3, 4))
@@ -88,7 +75,3 @@ def centre_of(matrix: Sequence[float], name: str) -> tuple[float, float, float]:
         raise CalibrationError(f"the matrix of camera {name} is singular") from None
     # Rounded, so that a stream's bytes do not depend on the last digit of this machine's LAPACK.
     return round(x, 9) + 0.0, round(y, 9) + 0.0, round(z, 9) + 0.0
-
-
-def left_columns(matrix: Sequence[float]) -> tuple[float, ...]:
-    return (*matrix[0:3], *matrix[4:7], *matrix[8:11])

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Track, View
+from mvpenc.clip import Camera, Clip, DepthMeaning, Distortion, Format, Track, View
 from mvpenc.errors import InputError
 from mvpenc.media.calibration.camera_files import is_camera_file, read_cameras
 from mvpenc.media.calibration.miv import cameras_as_json
@@ -67,6 +67,13 @@ def test_msr_counts_rows_from_the_bottom_and_measures_world_depth(read):
     assert (camera.depth_plane, camera.depth_range) == ((0, 0, 1, 0), (4, 12))
 
 
+def test_msr_has_two_radial_coefficients_and_vsrs_ignores_its_own(read):
+    assert read(MSR.replace(f"{K}0 0", f"{K}-0.1 0.02")).cameras[0][0].distortion.coefficients == (-0.1, 0.02, 0, 0, 0)
+    file = read(VSRS.replace(f"{K}0", f"{K}-0.1"))
+    assert file.cameras[0][0].distortion is None
+    assert "distortion is ignored" in file.notes[1]
+
+
 def test_vsrs_gives_the_centre_and_a_negative_range_mirrors_it(read):
     assert read(VSRS, ["v2"]).cameras[0] == (Camera((500, 510), (310.5, 250.5), (10, 0, 0)),)
     (camera,) = read(VSRS, ["v2"], depth_range=(-30, -900)).cameras[0]
@@ -83,11 +90,11 @@ def test_kitti_baselines_come_from_the_projection_matrices(read):
     assert [cameras[0].position[0] for cameras in read(KITTI, ["image_03", "image_02"]).cameras] == [0.5, -0.1]
 
 
-def test_euroc_gives_a_pose_a_rate_and_a_note_on_distortion(read):
+def test_euroc_gives_a_pose_a_rate_and_a_lens(read):
     file = read(EUROC, ["cam0"])
     assert seen_at(file.cameras[0][0], (0.1, 1.2, 10.3)) == pytest.approx((405.5, 240.5))
     assert file.fps == 20
-    assert "distortion" in file.notes[1]
+    assert file.cameras[0][0].distortion == Distortion("brown", (-0.2, 0, 0, 0, 0))
 
 
 def test_a_bare_matrix_describes_one_view_only(read):

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 from mvpenc.clip import Camera
 from mvpenc.geometry.cameras import CalibrationError
+from mvpenc.media.calibration.candidate import Candidate
 from mvpenc.media.calibration.model import Calibration, NamedCamera
+from mvpenc.media.calibration.opencv_model import from_intrinsics, left_columns, radial_lens
 from mvpenc.media.calibration.text import (
     centre_of,
-    first_lines,
-    from_intrinsics,
     is_intrinsic_matrix,
-    left_columns,
     number_counts,
     numbers_of,
     split_lines,
@@ -21,14 +20,14 @@ from mvpenc.media.calibration.text import (
 BLOCK_NUMBERS = 23  # K, two distortion numbers and a 3x4 matrix
 
 
-def recognises(text: str) -> bool:
-    lines = first_lines(text)
+def recognises(file: Candidate) -> bool:
+    lines = file.first_lines
     return number_counts(lines)[1:] == [3, 3, 3] and len(lines[0].words) == 1 and is_intrinsic_matrix(lines[1:4])
 
 
-def parse(text: str) -> Calibration:
+def parse(file: Candidate) -> Calibration:
     """MSR and VSRS files, which differ to the eye only in heading each camera with an index or with a name."""
-    lines = split_lines(text)
+    lines = split_lines(file.text)
     is_msr = lines[0].words[0].isdecimal()
     entries = []
     at = 0
@@ -46,10 +45,11 @@ def parse(text: str) -> Calibration:
         pose = numbers[11:]
         camera = replace(from_intrinsics(numbers), rotation=left_columns(pose))
         if is_msr:
-            camera = _from_msr(replace(camera, position=centre_of(pose, name)))
+            camera = _from_msr(replace(camera, position=centre_of(pose, name), distortion=radial_lens(numbers[9:11])))
         else:
             camera = replace(camera, position=(pose[3], pose[7], pose[11]))
-        entries.append(NamedCamera(name, (camera,), rows_from_bottom=is_msr, distorted=any(numbers[9:11])))
+        remark = "lens distortion is ignored, as VSRS ignores it" if any(numbers[9:11]) and not is_msr else ""
+        entries.append(NamedCamera(name, (camera,), rows_from_bottom=is_msr, remark=remark))
     return Calibration("MSR" if is_msr else "VSRS", tuple(entries))
 
 

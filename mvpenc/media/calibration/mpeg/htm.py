@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from mvpenc.clip import Camera
 from mvpenc.geometry.cameras import CalibrationError
+from mvpenc.media.calibration.candidate import Candidate
 from mvpenc.media.calibration.model import Calibration, NamedCamera
 from mvpenc.media.calibration.text import (
-    first_lines,
     number_counts,
     numbers_of,
     split_lines,
@@ -18,8 +18,8 @@ from mvpenc.media.calibration.text import (
 HTM_COLUMNS = 8
 
 
-def recognises(text: str) -> bool:
-    lines = first_lines(text)
+def recognises(file: Candidate) -> bool:
+    lines = file.first_lines
     # Whole view and frame numbers tell this table from a trajectory, which has eight columns too.
     if number_counts(lines)[:1] != [HTM_COLUMNS] or not all(word.isdecimal() for word in lines[0].words[1:3]):
         return False
@@ -27,9 +27,9 @@ def recognises(text: str) -> bool:
     return abs(focal) > 1 and near * far > 0
 
 
-def parse(text: str) -> Calibration:
+def parse(file: Candidate) -> Calibration:
     """A rectified row of cameras. The file has no principal row; NaN stands for the picture's middle."""
-    lines = split_lines(text)
+    lines = split_lines(file.text)
     by_view: dict[str, dict[int, Camera]] = {}
     for line in lines:
         view, first, last, focal, position, shift, near, far = numbers_of(line, HTM_COLUMNS)

@@ -1,0 +1,1 @@
+"""Files that hold a pose for each picture, and no intrinsics."""

@@ -1,0 +1,1 @@
+"""The camera files of structure from motion, stereo matching and radiance fields."""

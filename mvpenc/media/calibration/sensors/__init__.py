@@ -1,0 +1,1 @@
+"""The calibration of single cameras and of depth sensors."""
