@@ -130,6 +130,8 @@ def parse_cameras(file: Candidate) -> Calibration:
     with blaming(file.path):
         kind = format_of(file)
         if not isinstance(kind, CameraFormat):
+            if not file.text.strip():
+                raise CalibrationError("the file is empty")
             if file.text.lstrip().startswith("{"):
                 file.tree  # noqa: B018 (which says where it is broken, if it is)
             raise CalibrationError(

@@ -136,10 +136,10 @@ def _to_views(entries: Sequence[NamedCamera], subjects: Sequence[Subject]) -> tu
     if all(by_name):
         return by_name, ", matched to the views by name", True
     # A view's name may lack what all its files' names share.
-    files = [
-        f"{each.paths[0].parent.name if len(each.paths) > 1 else each.paths[0].stem}" for each in subjects if each.paths
-    ]
-    by_words = most_complete(*(_pair_by_words(entries, own) for own in (names, files) if len(own) == len(names)))
+    firsts = [subject.paths[0] for subject in subjects if subject.paths]
+    spellings = [names, [path.stem for path in firsts], [path.parent.name for path in firsts]]
+    spellings = spellings if all(len(subject.paths) == 1 for subject in subjects) else spellings[::2]
+    by_words = most_complete(*(_pair_by_words(entries, own) for own in spellings if len(own) == len(names)))
     by_number = _pair_by(_last_number, entries, names)
     numbers = [_last_number(entry.name) for entry in entries]
     is_number_telling = all(by_number) and len(set(numbers)) == len(numbers)
@@ -154,7 +154,9 @@ def _to_views(entries: Sequence[NamedCamera], subjects: Sequence[Subject]) -> tu
     if all(by_number) or len(entries) < len(names):
         if any(by_words) and not any(by_number):
             return by_words, f", matched to the views by name{listing(by_words)}", True
-        return by_number, f", matched to the views by number{listing(by_number)}", any(by_number)
+        if not any(by_number):
+            return by_number, f", as it has {len(entries)} for {len(names)} views and names none of them", False
+        return by_number, f", matched to the views by number{listing(by_number)}", True
     if len(names) == 1:  # of several calibrations, the one at the pictures' size
         entries = sorted(entries, key=lambda entry: entry.size != subjects[0].size)
     in_order: _Pairing = [*entries[: len(names)]]

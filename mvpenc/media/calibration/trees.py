@@ -20,12 +20,13 @@ Record: TypeAlias = Mapping[str, Any]
 LARGEST_YAML = 4 << 20  # characters
 _MOST_ITEMS = 256  # in one value; YAML's aliases can make a short file hold billions
 _DEEPEST_RECORD = 3
+_TAB_WIDTHS = (1, 2, 4, 3, 8)
 _TOML_START = re.compile(r"""^[ \t]*(\[\[?[ \t]*[\w"'][^\n,\]]*\]\]?[ \t]*(#.*)?$|[\w."'-]+[ \t]*=)""", re.MULTILINE)
 _YAML_START = re.compile(r"""^[ \t]*(%YAML|["']?[A-Za-z_\d][\w./ -]{0,80}["']?[ \t]*:(\s|$))""", re.MULTILINE)
 
 
 def _syntax_of(text: str) -> str | None:
-    start = text.lstrip()[:1]
+    start = re.sub(r"\A\s*(//|```).*", "", text[: 1 << 14]).lstrip()[:1]
     if start in ("<", "{"):
         return "XML" if start == "<" else "JSON"
     toml, yaml = (pattern.search(text, 0, 1 << 14) for pattern in (_TOML_START, _YAML_START))
@@ -42,7 +43,9 @@ def load_tree(text: str) -> dict[str, Any]:
     """A file that is one list comes back with its items numbered from 0."""
     syntax = _syntax_of(text) or "YAML"
     try:
-        tree = {"JSON": _from_json, "YAML": _from_yaml, "TOML": _from_toml, "XML": _from_xml}[syntax](text)
+        tree = {"JSON": _from_json, "YAML": _from_yaml, "TOML": _from_toml, "XML": _from_xml}[syntax](
+            text.replace("\xa0", " ")
+        )
     except CalibrationError:
         raise
     except (RecursionError, ValueError):
@@ -67,15 +70,17 @@ def _from_yaml(text: str) -> Any:
 
     if len(text) > LARGEST_YAML:
         raise CalibrationError(f"{len(text):,} characters is too much YAML for cameras; the limit is {LARGEST_YAML:,}")
-    # OpenCV's header is no YAML, and nor are tabs.
-    text = re.sub(r"(?m)^%YAML.*$", "", text).replace("\t", " ").replace("\xa0", " ")
-    try:
-        return next(filter(None, yaml.load_all(text, yaml.BaseLoader)), None)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise CalibrationError(f"line {line} is not valid YAML ({error.problem})") from None
-    except yaml.YAMLError:
-        raise CalibrationError("the YAML holds a control character") from None
+    text = re.sub(r"(?m)^%YAML.*$", "", text)  # OpenCV's header is no YAML
+    fault = ""
+    for width in _TAB_WIDTHS if "\t" in text else (1,):  # nor are tabs, whose width only the indentation tells
+        try:
+            return next(filter(None, yaml.load_all(text.replace("\t", " " * width), yaml.BaseLoader)), None)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            fault = fault or f"line {line} is not valid YAML ({error.problem})"
+        except yaml.YAMLError:
+            fault = "the YAML holds a control character"
+    raise CalibrationError(fault)
 
 
 def _from_toml(text: str) -> Any:

@@ -301,6 +301,7 @@ def test_orb_slam_settings(tmp_path):
         ("camera_matrix.csv", "Intrinsics;;\n" + rows(STILL.k, ";").replace(".", ",")),
         ("K.txt", rows(STILL.k.ravel())),
         ("K.txt", str(STILL.k)),
+        ("K.csv", '"70,25","0"," 31,25"\n"0","71,5"," 24,75"\n"0","0"," 1"\n'),
         ("K.txt", rows(np.block([[STILL.k, np.zeros((3, 1))], [np.eye(4)[3]]]))),
     ],
 )

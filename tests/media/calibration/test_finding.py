@@ -149,6 +149,11 @@ def test_marks_line_ends_and_tabs_change_nothing(tmp_path, name, encoding):
     assert read_cameras(path, ["a"], [SIZE]) == clean
 
 
+def test_a_tab_among_spaces_is_as_wide_as_its_neighbours(tmp_path):
+    path = put(tmp_path / "a.yaml", TEXTS["a.yaml"].replace("  rows", "\trows", 1))
+    assert read_cameras(path, ["a"], [SIZE]).cameras[0][0].focal == STILL[:2]
+
+
 LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}]\n" for n in range(40))
 
 
@@ -164,10 +169,12 @@ LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}
         ("a.xml", TEXTS["a.xml"][:-9], "not valid XML"),
         ("a.toml", TEXTS["a.toml"][:-30], "not valid TOML"),
         ("a.yml", opencv_yaml(K=STILL.k, D=(0.1,) * 12), "thin-prism"),
+        ("b.json", TEXTS["b.json"].replace("0.07", "null"), "expected finite numbers"),
+        ("k.csv", TEXTS["k.csv"].replace("70.25", "n/a"), "line 1 has 'n/a'"),
         ("cameras.txt", "1 FOV 64 48 70 70 32 24 0.9\n", "lacks the camera model FOV"),
         ("transforms.json", TEXTS["transforms.json"].replace("fl_", "f_"), 'frame a: expected "fl_x"'),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_faulty_file_is_an_error_only_if_it_was_asked_for(tmp_path, name, text, cause):
     path = put(pictures(tmp_path, FRAMES) / name, text)

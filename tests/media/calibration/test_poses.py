@@ -104,6 +104,12 @@ def test_a_phones_odometry(folder, has_intrinsics):
     assert_moves(pictures(folder, FRAMES), path)
 
 
+def test_a_table_is_read_by_its_heading_and_may_hold_text(folder):
+    lines = [f"fine,{rows(place_and_turn(each)[::-1], ',')}" for each in PATH]
+    put(folder / "odometry.csv", "state,qw,qz,qy,qx,z,y,x\n" + "".join(lines))
+    assert_moves(pictures(folder, FRAMES))
+
+
 def test_a_trajectory_carries_a_whole_rig(tmp_path):
     mounted = [Known(70, 70, 31, 23, t=(-x, 0, 0)) for x in (0, 0.5)]
     put(

@@ -51,7 +51,9 @@ def _matrix_rows(rows: list[list[float]]) -> list[list[float]]:
 
 
 def _matrices_in(file: Candidate) -> NDArray[np.float64]:
-    rows = _matrix_rows(number_table(file.text).rows)
+    table = number_table(file.text)
+    table.check_columns(table.faults)
+    rows = _matrix_rows(table.rows)
     width = len(rows[0]) if rows else 0
     has_last_row = width == 4 and len(rows) > 3 and not (np.isfinite(rows[3]).all() and any(rows[3][:3]))
     size = 16 if width == 16 or has_last_row else 12

@@ -27,6 +27,7 @@ def parse(file: Candidate) -> Trajectory:
     columns = _columns_of(table)
     if columns is None:
         raise CalibrationError("expected the columns timestamp, tx, ty, tz, qx, qy, qz and qw")
+    table.check_columns(columns.values())
     width = 1 + max(columns.values())
     for number, row in zip(table.line_numbers, table.rows, strict=True):
         if len(row) < width:

@@ -18,6 +18,8 @@ def recognises(file: Candidate) -> bool:
 def parse(file: Candidate) -> Calibration:
     if (matrix := _matrix_in(file)) is None:
         raise CalibrationError("expected a 3x3 intrinsic matrix")
+    table = number_table(file.text)
+    table.check_columns(table.faults)
     return Calibration("intrinsic matrix", (NamedCamera("", (from_intrinsics(matrix),)),), frame="camera")
 
 

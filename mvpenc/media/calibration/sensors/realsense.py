@@ -75,7 +75,9 @@ def _nested(tree: Record) -> Record:
 def _lens(record: Record) -> Distortion | None:
     model = text_at(record, "model", "distortion_model", "type")
     key = key_of(record, "coeffs", "distortion_coeffs", "distortion_coefficients", "dist_coeffs", "distortion", "dist")
-    if key and numbers_in(record[key]) is not None:
+    if key and isinstance(record[key], dict) and "data" not in record[key]:
+        record = record[key]
+    elif key and isinstance(record[key], list | dict):
         return named_lens(_MODELS.get(model, model), numbers_at(record, key))
     is_fisheye = re.search("fisheye|kannala|equi", model, re.IGNORECASE)
     names = ("k1", "k2", "k3", "k4") if is_fisheye else ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")
