@@ -202,7 +202,7 @@ class _Search:
                 for entries, free in zip(matching.entries, is_free, strict=True)
             ]
             if not any(own):
-                self.found.notes += [] if is_outside else [_unused(label)]
+                self.found.notes += [] if is_outside else [_unused(self._label(calibration.paths[:1]))]
                 return
             kept = [place for place, entries in enumerate(own) if entries]
             beside, subjects = [beside[place] for place in kept], [subjects[place] for place in kept]

@@ -132,14 +132,14 @@ def _to_views(entries: Sequence[NamedCamera], subjects: Sequence[Subject]) -> tu
     def most_complete(*pairings: _Pairing) -> _Pairing:
         return max(pairings, key=lambda matched: sum(map(bool, matched)))
 
-    by_name = most_complete(*(_pair_by(key, entries, names) for key in (str, str.casefold)))
-    if all(by_name):
-        return by_name, ", matched to the views by name", True
     # A view's name may lack what all its files' names share.
     firsts = [subject.paths[0] for subject in subjects if subject.paths]
-    spellings = [names, [path.stem for path in firsts], [path.parent.name for path in firsts]]
-    spellings = spellings if all(len(subject.paths) == 1 for subject in subjects) else spellings[::2]
-    by_words = most_complete(*(_pair_by_words(entries, own) for own in spellings if len(own) == len(names)))
+    stems = [subject.paths[0].stem for subject in subjects if len(subject.paths) == 1]
+    spellings = [own for own in (names, stems, [path.parent.name for path in firsts]) if len(own) == len(names)]
+    by_name = most_complete(*(_pair_by(key, entries, own) for own in spellings for key in (str, str.casefold)))
+    if all(by_name):
+        return by_name, ", matched to the views by name", True
+    by_words = most_complete(*(_pair_by_words(entries, own) for own in spellings))
     by_number = _pair_by(_last_number, entries, names)
     numbers = [_last_number(entry.name) for entry in entries]
     is_number_telling = all(by_number) and len(set(numbers)) == len(numbers)

@@ -21,6 +21,7 @@ LARGEST_YAML = 4 << 20  # characters
 _MOST_ITEMS = 256  # in one value; YAML's aliases can make a short file hold billions
 _DEEPEST_RECORD = 3
 _TAB_WIDTHS = (1, 2, 4, 3, 8)
+_JSON_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\\n]++|\\.)*+"?)|//.*')
 _TOML_START = re.compile(r"""^[ \t]*(\[\[?[ \t]*[\w"'][^\n,\]]*\]\]?[ \t]*(#.*)?$|[\w."'-]+[ \t]*=)""", re.MULTILINE)
 _YAML_START = re.compile(r"""^[ \t]*(%YAML|["']?[A-Za-z_\d][\w./ -]{0,80}["']?[ \t]*:(\s|$))""", re.MULTILINE)
 
@@ -58,6 +59,8 @@ def load_tree(text: str) -> dict[str, Any]:
 
 
 def _from_json(text: str) -> Any:
+    if "//" in text:  # OpenCV writes comments, and Instant NGP reads them
+        text = _JSON_STRING_OR_COMMENT.sub(lambda found: found[1] or "", text)
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

@@ -154,6 +154,19 @@ def test_a_tab_among_spaces_is_as_wide_as_its_neighbours(tmp_path):
     assert read_cameras(path, ["a"], [SIZE]).cameras[0][0].focal == STILL[:2]
 
 
+def test_json_may_have_comments(tmp_path):
+    text = nerf(RIG[:1], ["x//a"]).replace(",\n", ', // "so"\n', 1)
+    assert_sees(
+        read_cameras(put(tmp_path / "a.json", f"// made by a script\n{text}"), ["a"], [SIZE]).cameras[0][0], RIG[0]
+    )
+
+
+def test_a_camera_may_have_the_whole_name_of_a_views_file(tmp_path):
+    put(tmp_path / "rig.toml", anipose(RIG[:2], ["take_top_ir", "take_top"]))
+    views, _ = opened(pictures(tmp_path, ["take_top.png", "take_top_ir.png"]))
+    assert [view.cameras[0].focal[0] for view in views] == [RIG[1].fx, RIG[0].fx]
+
+
 LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}]\n" for n in range(40))
 
 
