@@ -47,6 +47,8 @@ def main(folder: Path | None, depth_range: tuple[float, float] | None, k1: float
     options = InputOptions(depth_range=depth_range, frames=1)
     source = open_source(folder, options) if folder else SampleSource(views=3, frames=1, size=(1024, 768))
     frames, views = source.read(0, 1), source.clip.views
+    if not all(view.texture and view.depth and view.cameras for view in views):
+        raise click.UsageError("Every view needs texture, depth and a camera.")
     texture, depth = (
         {view.name: bent(frames[TrackId(n, kind)][0][0], view.cameras[0], k1, order) for n, view in enumerate(views)}
         for kind, order in (("texture", 3), ("depth", 0))

@@ -81,7 +81,7 @@ _input_flags = stacked(
     click.option("--size", type=SIZE, help="Picture size of raw files whose names do not give it."),
     click.option("--pix-fmt", metavar="F", help="Pixel format of raw files, as ffmpeg names it: yuv420p10le."),
     click.option("--fps", type=FRAME_RATE, help="Frame rate: 25, 29.97 or 30000/1001."),
-    click.option("--cameras", type=PATH, metavar="FILE", help="Camera file: MIV JSON, MSR, VSRS, HTM or KITTI."),
+    click.option("--cameras", type=PATH, metavar="FILE", help="File or folder of calibration or poses."),
     click.option("--depth-range", type=DEPTH_RANGE, help="Nearest and farthest depth, where the cameras have none."),
     click.option(
         "--depth-coding", type=click.Choice(["inverse", "linear", "disparity"]), help="What depth values mean."

@@ -159,6 +159,9 @@ def cameras_for(
             for remark in remarks:
                 names_by_remark.setdefault(remark, []).append(subject.name)
     served = [subject.name for subject, entries in zip(subjects, matching.entries, strict=True) if entries]
+    places = [view.cameras[0].position for view in views if view.cameras]
+    if len(places) > 1 == len(set(places)) and calibration.frame != "world":
+        names_by_remark[f"{label} gives no poses"] = served
     return CameraFile(
         views=tuple(views),
         names=tuple(next(iter(entries.values())).name if entries else "" for entries in matching.entries),

@@ -26,7 +26,7 @@ from mvpenc.media.calibration.matching import Matching, match
 from mvpenc.media.calibration.model import MOST_CAMERAS, Calibration, Frame, with_depth_attached
 from mvpenc.media.calibration.places import Group, attached_to, files_near, groups_among
 from mvpenc.media.calibration.poses.moving import implied_camera, moved
-from mvpenc.media.calibration.subject import Opened, Subject, subject_of, words_in
+from mvpenc.media.calibration.subject import Opened, Subject, spelled, subject_of, words_in
 from mvpenc.media.discovery import names
 from mvpenc.media.discovery.files import FileLayout, ViewFiles
 from mvpenc.media.discovery.listing import absolute, is_pipe
@@ -249,29 +249,37 @@ class _Search:
 
     def _moved_by(self, path: Path, is_named: bool) -> list[int]:
         """The views that a file of poses describes: the one that it names or lies with, or all of a rig that moves."""
-        words = words_in(self._label([path]))
-        if _OTHER_MOVERS.intersection(words) and not is_named:
+        label = self._label([path])
+        if _OTHER_MOVERS.intersection(words_in(label)) and not is_named:
             return []
         beside = self._views_beside(path.parent)
-        spelled = f" {' '.join(words)} "
-        named = [index for index in beside if f" {' '.join(words_in(self._subjects[index].name))} " in spelled]
-        beside = named if len(named) == 1 and not self._subjects[named[0]].name.isdecimal() else beside
+        beside = named if len(named := self._views_named_by(label, beside)) == 1 else beside
         frames = {self._frames.get(index) for index in beside}
         if len(beside) > 1 and frames != {"rig"}:
             beside = [index for index in beside if self._subjects[index].depth_size]
             beside = beside if len(beside) == 1 else []
         return [index for index in beside if self._frames.get(index) != "world" and not self._is_given(index)]
 
+    def _views_named_by(self, text: str, among: Sequence[int]) -> list[int]:
+        """A bare number names no view, since it may as well count frames."""
+        names = {index: self._subjects[index].name for index in among}
+        return [index for index, name in names.items() if not name.isdecimal() and spelled(name) in spelled(text)]
+
     def _is_given(self, index: int) -> bool:
         return isinstance(self._views[index].camera, Camera)
 
     def _move(self, kind: PoseFormat, file: Candidate, moving: Sequence[int]) -> None:
         trajectory = kind.parse(file)
+        if 1 < len(trajectory.paths) <= len(self._subjects) and self._views_named_by(file.path.stem, moving):
+            row = trajectory.paths.index(file.path)  # the files' numbers count cameras, and not frames
+            trajectory = trajectory._replace(
+                paths=(file.path,), matrices=trajectory.matrices[row : row + 1], numbers=()
+            )
         self._seen.update(trajectory.paths)
         label = self._label(trajectory.paths)
         if not moving:
             raise InputError(f"{file.path}: it holds the poses of one camera. Choose that view's folder as the input.")
-        if len(trajectory.matrices) == 1 and len(self._subjects) == 1 < self._subjects[0].pictures:
+        if len(trajectory.matrices) == 1 < self._subjects[moving[0]].pictures and len(moving) == self._known:
             return  # a fixed offset between sensors
         if 2 * sum(self._subjects[index].pictures for index in moving) > MOST_CAMERAS:
             raise InputError(

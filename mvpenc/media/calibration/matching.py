@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from mvpenc.media.calibration.model import Calibration, NamedCamera
-from mvpenc.media.calibration.subject import Subject, words_in
+from mvpenc.media.calibration.subject import Subject, spelled, words_in
 from mvpenc.media.discovery.listing import media_type, natural_key
 
 _Pairing = list[NamedCamera | None]
@@ -113,11 +113,10 @@ def _pair_by(key: Callable[[str], Hashable], entries: Sequence[NamedCamera], nam
 
 def _pair_by_words(entries: Sequence[NamedCamera], names: Sequence[str]) -> _Pairing:
     """Where one name lies within the other, as "A" in "trial1-camA", or "left" in "/stereo/left/image_raw"."""
-    spelled = [[f" {' '.join(words_in(name))} " for name in (each.name, each.alias) if name] for each in entries]
+    known = [[spelled(name) for name in (each.name, each.alias) if name] for each in entries]
     chosen = []
-    for name in names:
-        own = f" {' '.join(words_in(name))} "
-        found = [index for index, its in enumerate(spelled) if any(one in own or own in one for one in its)]
+    for own in map(spelled, names):
+        found = [index for index, its in enumerate(known) if any(one in own or own in one for one in its)]
         chosen.append(found[0] if len(found) == 1 else None)
     return [entries[index] if index is not None and chosen.count(index) == 1 else None for index in chosen]
 

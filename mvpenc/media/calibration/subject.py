@@ -49,6 +49,11 @@ def words_in(text: str) -> list[str]:
     return [run.lstrip("0") or "0" if run.isdecimal() else run.casefold() for run in runs]
 
 
+def spelled(name: str) -> str:
+    """One name's words lie within another's if this does."""
+    return f" {' '.join(words_in(name))} "
+
+
 def is_registered(words: frozenset[str]) -> bool:
     return not words.isdisjoint(("aligned", "align", "registered", "transformed"))
 

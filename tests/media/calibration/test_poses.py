@@ -110,6 +110,21 @@ def test_a_table_is_read_by_its_heading_and_may_hold_text(folder):
     assert_moves(pictures(folder, FRAMES))
 
 
+def test_a_trajectorys_times_may_be_frame_numbers(folder):
+    put(folder / "path.txt", rows([[4 + n, *place_and_turn(each)] for n, each in enumerate([STILL, *PATH])]))
+    assert "by number" in assert_moves(pictures(folder, ["rgb/5.png", "rgb/6.png", "rgb/7.png"]))
+
+
+@pytest.mark.parametrize("layout", ["cam{}/{}.txt", "calibration/cam{}_{}.txt"])
+def test_each_camera_of_a_rig_may_have_one_pose_of_its_own(tmp_path, layout):
+    for index, each in enumerate(RIG):
+        put(tmp_path / layout.format(index, "intrinsics"), rows(each.k))
+        put(tmp_path / layout.format(index, "pose"), rows(each.to_world))
+    views, _ = opened(pictures(tmp_path, [f"cam{view}/{frame}.png" for view in range(3) for frame in range(3)]))
+    for view, known in zip(views, RIG, strict=True):
+        assert_sees(*view.cameras, known)
+
+
 def test_a_trajectory_carries_a_whole_rig(tmp_path):
     mounted = [Known(70, 70, 31, 23, t=(-x, 0, 0)) for x in (0, 0.5)]
     put(

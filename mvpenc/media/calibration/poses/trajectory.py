@@ -51,6 +51,8 @@ def poses_for(trajectory: Trajectory, subject: Subject) -> tuple[dict[int, Pose]
         return poses, "by time"
     total, rule = len(trajectory.matrices), "by number"
     rows = _by_number(trajectory, subject)
+    if not rows and total == 1 and not trajectory.numbers and trajectory.times is None:
+        rows, rule = {0: 0}, "as a fixed pose"
     if not rows and total == subject.pictures:
         rows, rule = {row: row for row in range(total)}, "in order"
     if not rows:
@@ -77,6 +79,8 @@ def _by_number(trajectory: Trajectory, subject: Subject) -> dict[int, int]:
     listed = trajectory.numbers
     if not listed and total > subject.pictures == len(subject.paths) and trajectory.times is None:
         listed = [(str(row),) for row in range(total)]
+    if not listed and trajectory.times is not None and (trajectory.times == np.rint(trajectory.times)).all():
+        listed = [(f"{time:.0f}",) for time in trajectory.times]  # frame numbers in the place of times
     best: dict[int, int] = {}
     for part in (slice(None), slice(-1, None), slice(1)):
         rows = {numbers[part]: row for row, numbers in enumerate(listed)}
