@@ -36,6 +36,7 @@ def overview_json(contents: Contents, modes: ModeShares | None) -> dict[str, Any
         "settings": _settings(contents),
         "views": [view.name for view in views],
         "cameras": {view.name: [_finite(asdict(camera)) for camera in view.cameras] for view in views},
+        "depth_cameras": {view.name: [_finite(asdict(camera)) for camera in view.depth_cameras] for view in views},
         "streams": [_stream_json(contents, track, modes) for track in contents.shown],
         "damage": [{"part": damage.part, "offset": damage.offset, "cause": damage.cause} for damage in contents.damage],
         "missing": [{"first_frame": gap.start, "frames": len(gap)} for gap in contents.missing],
@@ -212,7 +213,12 @@ def _camera_lines(views: Sequence[View], verbose: bool) -> list[str]:
         return ["Cameras: none"]
     if len(calibrated) > _SCREEN_CAMERAS and not verbose:
         return [f"Cameras: for {len(calibrated)} of {len(views)} views (-v lists them)"]
-    return [f"Camera {view.name}: {_camera_text(view.cameras)}" for view in calibrated]
+    return [
+        f"{title} {view.name}: {_camera_text(cameras)}"
+        for view in calibrated
+        for title, cameras in (("Camera", view.cameras), ("Depth camera", view.depth_cameras))
+        if cameras
+    ]
 
 
 def _camera_text(cameras: Sequence[Camera]) -> str:
@@ -225,6 +231,8 @@ def _camera_text(cameras: Sequence[Camera]) -> str:
         words += [f"focal {first.focal[0]:.5g}", f"centre {point(first.principal_point)}"]
     else:
         words.append(first.projection)
+    if first.distortion:
+        words.append(f"{first.distortion.model} distortion {point(first.distortion.coefficients)}")
     if first.depth_range:
         words.append("depth {:.5g} to {:.5g}".format(*first.depth_range))
     if len(cameras) > 1:

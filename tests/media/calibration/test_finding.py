@@ -1,11 +1,15 @@
+import json
+import re
 import struct
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mvpenc
+from mvpenc.cli import inspect
 from mvpenc.errors import InputError
 from mvpenc.media.assembly import open_source
 from mvpenc.media.calibration.camera_files import read_cameras
@@ -135,6 +139,10 @@ def test_moving_cameras_lenses_and_depths_own_come_back_from_a_decoded_folder(tm
     assert_sees(view.depth_cameras[2], RIG[1].posed(RIG[2].to_camera)._replace(lens=BROWN))
     assert "moving camera with rational distortion; depth has its own camera" in notes
     mvpenc.encode(folder, tmp_path / "x.mvp")
+    listed = json.loads(CliRunner().invoke(inspect.command, [str(tmp_path / "x.mvp"), "--json"]).stdout)
+    assert listed["depth_cameras"][view.name][0]["distortion"] == {"model": "brown", "coefficients": list(BROWN)}
+    text = CliRunner().invoke(inspect.command, [str(tmp_path / "x.mvp")]).stdout
+    assert re.search(r"Depth camera .*brown distortion \(-0.21, 0.07", text)
     mvpenc.decode(tmp_path / "x.mvp", tmp_path / "out")
     (back,), _ = opened(tmp_path / "out")
     assert (back.cameras, back.depth_cameras) == (view.cameras, view.depth_cameras)
