@@ -42,7 +42,7 @@ def camera_at(x, lens, focal=110.0, size=(128, 96)):
 def photograph(camera, size=(128, 96)):
     """The luma and the millimetres of a patterned wall at z = 3, behind a disc at z = 1.5."""
     columns, rows = np.meshgrid(*((np.arange(n) + 0.5 - n / 2) / camera.focal[0] for n in size))
-    x, y = undistort(camera.distortion, columns, rows)
+    x, y = np.nan_to_num(undistort(camera.distortion, columns, rows))
     z = np.where(np.hypot(camera.position[0] + 1.5 * x, 1.5 * y) < 0.25, 1.5, 3.0)
     across, down = camera.position[0] + x * z, y * z
     luma = 60 * (z < 2) + 95 + 45 * np.sin(23 * across + 4 * np.sin(7 * down)) + 40 * np.sin(19 * down + across**2)

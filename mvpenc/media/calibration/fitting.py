@@ -57,7 +57,7 @@ def fit(
         )
     if 1 < len(cameras) < subject.pictures:
         remarks[lacking(subject.pictures - len(cameras), subject.pictures)] = None
-    if entry.depth and subject.depth_size and _is_depth_apart(entry.depth, subject):
+    if view.cameras and entry.depth and subject.depth_size and _is_depth_apart(entry.depth, subject):
         own, remark = _at_size(entry.depth, subject.depth_size, depth_range)
         view, remarks[remark and f"depth is {remark}"] = view._replace(depth_cameras=own), None
     return view, list(filter(None, remarks))
