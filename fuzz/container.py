@@ -2,8 +2,8 @@
 
     python fuzz/container.py --seed 1 --seconds 60
 
-Headers, side records, GOP heads and stamps are mutated before their checksums are taken, so that the changes reach the
-parsers.
+Headers, side and scene records, GOP heads and stamps are mutated before their checksums are taken, so that the changes
+reach the parsers.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ from mvpenc.clip import (
     Clip,
     Clock,
     DepthMeaning,
+    Distortion,
+    Episode,
     Format,
     Numbering,
     Storage,
@@ -37,8 +39,10 @@ from mvpenc.clip import (
 from mvpenc.container import layout
 from mvpenc.container.byte_source import ByteSource
 from mvpenc.container.header import Feature, Header, pack_header
+from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.container.reader import StreamReader
 from mvpenc.container.salvage import open_damaged, survey
+from mvpenc.container.scenes import pack_scene, sealed
 from mvpenc.container.side_files import SideFile, SideFiles, side_record, write_side_records
 from mvpenc.container.stamps import pack_stamps
 from mvpenc.container.wire import Cursor, sized, varint
@@ -71,8 +75,12 @@ def _seed_header(chance: random.Random, frames: int) -> Header:
         )
         alpha = chance.choice([None, Track(alpha_format(texture.format), clock=clock)])
         camera = Camera((500.0, 501.5), (16.5, 8.5), (index / 3, 0, 0), depth_range=(1, 9), depth_plane=(0, 0, 1, 0))
-        views.append(View(name, texture, chance.choice([depth, None]), (camera,) * chance.randint(0, 2), alpha))
+        camera = replace(camera, distortion=chance.choice([None, Distortion("fisheye", (0.1, -0.02, 0, 0))]))
+        cameras = [(camera,) * chance.randint(0, 2) for _ in range(2)]
+        views.append(View(name, texture, chance.choice([depth, None]), cameras[0], alpha, cameras[1]))
     clip = Clip(tuple(views), chance.choice([frames, None]), Fraction(30000, 1001))
+    if clip.frames and chance.random() < 0.3:
+        clip = replace(clip, takes=(Episode("a", 0, 1), Episode("é", 1, frames - 1)))
     hidden = frozenset([TrackId(1, "texture")] * chance.randint(0, 1))
     return Header(
         clip, "slow", 27.5, (("gop", "2"),), chance.randint(1, 3), hidden, chance.choice([0, Feature.EARLY_SPARE.value])
@@ -107,9 +115,19 @@ def _side_records(chance: random.Random, is_victim: bool) -> bytes:
     return chance.choice([forged, forged, forged * 2, mutated(chance, records.getvalue())])
 
 
+def _scene_record(chance: random.Random, number: int, order: list[PacketId], opening: bytes, is_victim: bool) -> bytes:
+    packets = {packet: chance.randbytes(chance.choice([1, 40, 900])) for packet in order if packet.layer < 3}
+    record = pack_scene(number, CodedGop(2, b"plan", packets), order, opening)
+    if not is_victim:
+        return record
+    cursor = Cursor(record[len(layout.SCENE_MARK) :])
+    body = cursor.take(cursor.varint())
+    return chance.choice([mutated(chance, record), sealed(mutated(chance, body[:30]) + body[30:], opening)])
+
+
 def make_case(chance: random.Random) -> bytes:
     target, gops = (
-        chance.choice(["header", "header", "head", "numbers", "bytes", "side", "stamps"]),
+        chance.choice(["header", "header", "head", "numbers", "bytes", "side", "stamps", "scene"]),
         chance.randint(1, 4),
     )
     side = _side_records(chance, target == "side")
@@ -118,6 +136,9 @@ def make_case(chance: random.Random) -> bytes:
     header = _seed_header(chance, 2 * gops)._replace(side_bytes=len(side) if late_at is None else 0)
     if late_at is not None:
         header = header._replace(features=header.features | Feature.LATE_SIDE_FILES.value)
+    has_scenes, has_parts = target == "scene" or chance.random() < 0.4, chance.random() < 0.3
+    header = header._replace(features=header.features | Feature.SCENES * has_scenes | Feature.SEEKABLE * has_parts)
+    order, scene = layout.packet_order(header.clip), None
     body = pack_header(header)
     opening = layout.MAGIC + bytes([layout.VERSION]) + (_mutated_record(chance, body) if target == "header" else body)
     stream = opening = opening + layout.checksum(opening)
@@ -125,7 +146,12 @@ def make_case(chance: random.Random) -> bytes:
     entries, victim = [], chance.randrange(gops)
     for number in range(gops):
         stream += side * (late_at == number)
-        sizes = tuple(chance.choice([0, 3, 9, 9, layout.RUN_BYTES]) for _ in layout.packet_order(header.clip))
+        if has_scenes and (scene is None or chance.random() < 0.3):
+            record = _scene_record(chance, number, order, opening, target == "scene")
+            scene = number, len(stream), len(record)
+            stream += record
+        sizes = tuple(chance.choice([0, 3, 9, 9, layout.RUN_BYTES]) for _ in order)
+        parts = tuple(tuple(chance.choices([0, 1, 7], k=chance.randrange(3))) for _ in order) if has_parts else ()
         times = [
             chance.choice([None, 33367 * frame + chance.randrange(99)]) for frame in range(2 * number, 2 * number + 2)
         ]
@@ -133,13 +159,18 @@ def make_case(chance: random.Random) -> bytes:
         head = layout.GopHead(
             number, 2 * number, 2, b"plan", sizes, mutated(chance, stamps) if target == "stamps" else stamps
         )
+        place = scene and layout.ScenePlace(scene[0], len(stream) - scene[1], scene[2])
+        if place and target == "scene" and chance.random() < 0.2:
+            place = place._replace(**{chance.choice(place._fields): chance.choice(_EXTREMES)})
+        head = head._replace(scene=place, parts=parts)
+        sizes = tuple(size for _, size in head.pieces(order))
         if target == "numbers" and number == victim:
             head = head._replace(**{chance.choice(["number", "first_frame", "frames"]): chance.choice(_EXTREMES)})
         lead = layout.GOP_HEAD.write(head, None)
         lead = layout.GOP_MARK + (_mutated_record(chance, lead) if target == "head" and number == victim else lead)
         entries.append(layout.IndexEntry(len(stream), 2 * number))
         checksum = opening[-layout.CHECKSUM_BYTES :]
-        for run in layout.split_runs(len(lead), sizes):
+        for run in layout.split_runs(len(lead), sizes, apart=has_parts):
             data = lead + bytes(sum(sizes[run.start : run.stop]))
             lead, checksum = b"", layout.checksum(data, checksum)
             stream += data + checksum

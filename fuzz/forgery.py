@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 
-from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Track, TrackId, View
+from mvpenc.clip import Camera, Clip, DepthMeaning, Distortion, Format, Track, TrackId, View
 from mvpenc.codec.exact import masks
 from mvpenc.codec.exact.coder import encode_exact, picture_spans
 from mvpenc.codec.gop.layout import GopLayout
-from mvpenc.codec.gop.limits import MAX_OBJECTS, MAX_VOPS
+from mvpenc.codec.gop.limits import MAX_OBJECTS, MAX_SCENE_VOPS, MAX_VOPS
 from mvpenc.codec.gop.plan import MAX_PARENTS, Coding, GopPlan, TrackPlan, write_plan
 from mvpenc.codec.gop.structure import KEY, OVERLAY
 from mvpenc.codec.gop.tools import ALL_TOOLS, Tool
@@ -48,7 +49,10 @@ def camera(chance: random.Random) -> Camera:
     angle = chance.choice([0, 0.1, math.pi / 2, math.pi])
     rotation = near(math.cos(angle), 0, math.sin(angle), 0, 1, 0, -math.sin(angle), 0, math.cos(angle))
     plane = chance.choice([None, near(0, 0, 1, 0)])
-    return Camera(near(30, 30), near(10, 10), near(0, 0, 0), rotation, near(0)[0], near(1, 20), plane)
+    lens = (
+        Distortion(chance.choice(["brown", "rational", "fisheye"]), near(0, 0, 0, 0)) if chance.random() < 0.3 else None
+    )
+    return Camera(near(30, 30), near(10, 10), near(0, 0, 0), rotation, near(0)[0], near(1, 20), plane, distortion=lens)
 
 
 def clip(chance: random.Random) -> Clip:
@@ -118,26 +122,43 @@ def gop(chance: random.Random, clip: Clip, plan: GopPlan, *, heaviest: bool = Fa
     """`heaviest` gives layer 2 as many objects and pictures as the format allows."""
     layout, packets = GopLayout(clip, plan), {}
     planes: dict[TrackId | None, ObjectPlanes | None] = {None: None}
-    for (track, layer), specs in layout.packets.items():
+    runs = {piece: frames for track in plan.tracks for piece, frames in layout.exact_runs(track).items()}
+    for piece in layout.packets | runs:
+        track, layer, specs = TrackId(piece.view, piece.kind), piece.layer, layout.packets.get(piece, [])
+        is_packet = isinstance(piece, PacketId) and plan.form != "scene"
         shape, coding, track_plan = layout.shape(track, layer), plan.codings[track.kind], plan.tracks[track]
         copies = (spec.level == OVERLAY and not heaviest and chance.random() < 0.3 for spec in specs)
         pictures = [CodedPicture(is_copy=True) if is_copy else _picture(chance, shape, heaviest) for is_copy in copies]
         data = write_pictures(pictures, [spec.level for spec in specs], shape, coding)
-        if layer == 2:
+        if layer == 2 and is_packet:
             anchors = dict.fromkeys(plan.anchors if plan.aligned else (), ())
             base = Base(plan.frames, shape.peak, shape.empty(), anchors, plan.subgroups)
             neighbour = planes[TrackId(track_plan.parents[0], track.kind)] if track_plan.parents else None
             stills = _stills(chance, plan.frames, neighbour, heaviest)
             rest, planes[track] = _planes(chance, base, stills, shape, coding, planes[plan.master_of(track)], heaviest)
             data += rest
-        elif layer == 3:
+        if piece in runs:
             described = clip.track(track)
-            if track_plan.exact or track_plan.masked:
-                data += _exact(chance, described.format if track_plan.exact else masks.mask_format(described), plan)
-            data += bytes(HASH_BYTES)
+            format = described.format if track_plan.exact else masks.mask_format(described)
+            data += _exact(chance, format, len(runs[piece]))
+        data += bytes(HASH_BYTES if layer == 3 and is_packet else 0)
         if data:
-            packets[PacketId(*track, layer)] = data
+            packets[piece] = data
     return CodedGop(plan.frames, write_plan(clip, plan), packets)
+
+
+def gop_with_scene(chance: random.Random, clip: Clip) -> CodedGop:
+    """The two plans are drawn apart, so their spans, tools and orders of views differ."""
+    vops = chance.randint(1, MAX_SCENE_VOPS)
+    scene = replace(plan(chance, clip), frames=vops, key=0, subgroup=1, aligned=True, form="scene")
+    chosen = tuple(chance.randrange(vops if chance.random() < 0.95 else MAX_SCENE_VOPS) for _ in range(2))
+    own = replace(
+        plan(chance, clip), aligned=True, scene_vops=chosen[: chance.randint(1, 2)], scene_level=chance.randrange(16)
+    )
+    if chance.random() < 0.5:
+        tracks = {track: each._replace(parents=(), warps=False) for track, each in own.tracks.items()}
+        own = replace(own, form="star", tracks=tracks)
+    return replace(gop(chance, clip, own), scene=gop(chance, clip, scene))
 
 
 def _qp(chance: random.Random) -> int:
@@ -216,12 +237,12 @@ def _planes(
     return data, ObjectPlanes(base, header, {0: ((),) * firsts}, master)
 
 
-def _exact(chance: random.Random, format: Format, plan: GopPlan) -> bytes:
+def _exact(chance: random.Random, format: Format, frames: int) -> bytes:
     """A sound table of values, and noise for the pictures."""
     numbers = np.random.default_rng(chance.getrandbits(64))
     small = Format(8, 8, format.layout, format.bit_depth)
     values = [0, format.peak, *numbers.integers(0, format.peak + 1, 200)][: chance.choice([1, 2, 3, 200])]
     picture = tuple(numbers.choice(values, shape).astype(format.dtype) for shape in small.plane_shapes)
-    data = encode_exact([picture] * plan.frames, small, quick=chance.random() < 0.5)[0]
-    start = picture_spans(data, plan.frames)[0][0]
+    data = encode_exact([picture] * frames, small, quick=chance.random() < 0.5)[0]
+    start = picture_spans(data, frames)[0][0]
     return data[:start] + payload(chance, len(data) - start)

@@ -12,6 +12,7 @@ import random
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from mvpenc.codec.gop.plan import Coding, GopPlan, TrackPlan
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.container.packets import CodedGop
 from mvpenc.errors import StreamError
+from mvpenc.pipeline.running.budget import held_frames
 from mvpenc.pipeline.running.machine import decoding_memory
 from tests.generated_clips import depth_track, make_clip
 
@@ -34,6 +36,7 @@ class Case(NamedTuple):
     aligned: bool = True
     heaviest: bool = True  # layer 2
     layers: int = 3
+    has_scene: bool = False
 
 
 _CASES = {
@@ -42,6 +45,7 @@ _CASES = {
     "three_frames": Case(make_clip(_LARGE, 1, 3), TrackPlan()),
     "many_vops": Case(make_clip(Format(640, 480, "gray", 16), 1, 16), TrackPlan()),
     "many_vops_preview": Case(make_clip(Format(640, 480, "gray", 16), 1, 16), TrackPlan(), False, layers=2),
+    "scene": Case(make_clip(_LARGE, 1, 1), TrackPlan(span=(1, 9)), has_scene=True),
     "exact": Case(make_clip(_LARGE, 1, 2), TrackPlan(exact=True), heaviest=False),
     "warps": Case(make_clip(_LARGE, 3, 1, depth_track(8, 8)), TrackPlan(warps=True, masked=True)),
     "many_views": Case(make_clip(Format(1, 1, "gray"), 256, 2), TrackPlan()),
@@ -59,7 +63,12 @@ def forge(case: Case) -> CodedGop:
     }
     codings = dict.fromkeys(("texture", "depth"), Coding())
     plan = GopPlan(clip.frames, 0, 1, case.aligned, 1, tuple(range(len(clip.views))), True, codings, tracks)
-    return forgery.gop(random.Random(0), clip, plan, heaviest=case.heaviest)
+    if not case.has_scene:
+        return forgery.gop(random.Random(0), clip, plan, heaviest=case.heaviest)
+    others = {track: each._replace(span=None) for track, each in tracks.items()}
+    scene = forgery.gop(random.Random(0), clip, replace(plan, frames=4, form="scene", tracks=others), heaviest=True)
+    gop = forgery.gop(random.Random(0), clip, replace(plan, scene_vops=(2, 3)), heaviest=case.heaviest)
+    return replace(gop, scene=scene)
 
 
 def _resident(field: str) -> int:
@@ -87,7 +96,9 @@ def main() -> None:
         job = pickle.dumps([(each.clip, forge(each), each.layers) for each in (small, case)])
         command = [sys.executable, "-c", "from fuzz.memory import measure; measure()"]
         taken = int(subprocess.check_output(command, input=job))
-        counted = decoding_memory(case.clip, dict(case.clip.tracks()), case.clip.frames or 0)
+        counted = decoding_memory(
+            case.clip, dict(case.clip.tracks()), held_frames(case.clip.frames or 0, case.has_scene)
+        )
         print(f"{name}: {taken / 2**20:.1f} MiB of {counted / 2**20:.1f}", flush=True)
         status |= taken > counted
     sys.exit(status)

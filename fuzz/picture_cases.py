@@ -22,7 +22,7 @@ from fuzz import forgery
 from fuzz.container import mutated
 from mvpenc.clip import Clip
 from mvpenc.codec.analysis import analyse_gop, list_pictures
-from mvpenc.codec.decoder import decode_gop, required_packets
+from mvpenc.codec.decoder import decode_gop, front_of, required_packets
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.picture.contexts import TABLES, initial_contexts, places
 from mvpenc.codec.picture.signs import sign_network
@@ -59,6 +59,14 @@ def _seeds() -> list[tuple[Clip, int, CodedGop]]:
 
 def _mutated_gop(chance: random.Random) -> Arrays:
     clip, first_frame, gop = chance.choice(_seeds())
+    if gop.scene and chance.random() < 0.5:
+        clip, scene = _mutated(chance, clip, gop.scene)
+        return _read(chance, clip, first_frame, replace(gop, scene=chance.choice([scene] * 8 + [None, gop])))
+    clip, gop = _mutated(chance, clip, gop)
+    return _read(chance, clip, first_frame, gop)
+
+
+def _mutated(chance: random.Random, clip: Clip, gop: CodedGop) -> tuple[Clip, CodedGop]:
     packets, victim = dict(gop.packets), chance.choice(list(gop.packets))
     data = packets[victim]
     match chance.choice(["plan", "plan", "packet", "packet", "flip", "flip", "tail", "swap", "drop", "frames", "rig"]):
@@ -82,11 +90,13 @@ def _mutated_gop(chance: random.Random) -> Arrays:
             cameras = [tuple(forgery.camera(chance) for _ in view.cameras[:1]) for view in clip.views]
             views = (replace(view, cameras=each) for view, each in zip(clip.views, cameras, strict=True))
             clip = replace(clip, views=tuple(views))
-    return _read(chance, clip, first_frame, replace(gop, packets={key: data for key, data in packets.items() if data}))
+    return clip, replace(gop, packets={key: data for key, data in packets.items() if data})
 
 
 def _forged_gop(chance: random.Random) -> Arrays:
     clip = forgery.clip(chance)
+    if chance.random() < 0.4:
+        return _read(chance, clip, 0, forgery.gop_with_scene(chance, clip))
     return _read(chance, clip, 0, forgery.gop(chance, clip, forgery.plan(chance, clip)))
 
 
@@ -103,7 +113,7 @@ def _read(chance: random.Random, clip: Clip, first_frame: int, gop: CodedGop) ->
             tracks = frozenset([chance.choice(list(dict(clip.tracks())))])
             vops = chance.choice([None, 0, 1, 2]) if layers == 2 else None
             selection = Selection(tracks, range(start, min(start + 2, gop.frames)), layers, vops)
-            required_packets(clip, gop.frames, gop.plan, selection)
+            required_packets(front_of(clip, first_frame, gop), selection)
     for track, pictures in decode_gop(clip, first_frame, gop, selection, jobs=chance.choice([1, 1, 1, 3])).items():
         format = clip.track(track).format
         for planes in pictures:

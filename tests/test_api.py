@@ -86,7 +86,9 @@ def test_frames_can_be_read_in_any_order_and_changed_freely(stream_path):
 
 def test_reading_frame_by_frame_decodes_each_gop_at_most_twice(stream_path, monkeypatch):
     asked, stages = [], decoder.decoding_stages
-    monkeypatch.setattr(decoder, "decoding_stages", lambda *a: asked.append((a[1], a[3].frames)) or stages(*a))
+    monkeypatch.setattr(
+        decoder, "decoding_stages", lambda *a: asked.append((a[0].first_frame, a[2].frames)) or stages(*a)
+    )
     with mvpenc.open(stream_path) as stream:
         for frame in range(4, 8):
             stream.read(frame, 1)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvpenc.clip import Clip, Picture, TrackId
-from mvpenc.codec.decoder import decode_layers, setting_of
+from mvpenc.codec.decoder import decode_layers, front_of
 from mvpenc.codec.exact.track import mask_track, spans_of_pictures
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.reports import MODES, BlockMap, GopAnalysis, PictureInfo
@@ -29,9 +29,9 @@ _REPORTED_AS = np.array([MODES.index(mode if mode in MODES else "merge") for mod
 
 def list_pictures(clip: Clip, gop: CodedGop) -> list[PictureInfo]:
     """Every coded picture of a GOP and its scene, packet by packet, from the headers alone."""
-    setting = setting_of(clip, 0, gop)
-    shared = _pictures_in(setting.scene.packets, setting.scene.coded.packets) if setting.scene else []
-    return shared + _pictures_in(PacketReader(setting.layout(), gop), gop.packets)
+    front = front_of(clip, 0, gop)
+    shared = _pictures_in(front.scene.packets, front.scene.coded.packets) if front.scene else []
+    return shared + _pictures_in(PacketReader(front.layout(), gop), gop.packets)
 
 
 def _pictures_in(packets: PacketReader, pieces: Iterable[PieceId]) -> list[PictureInfo]:
@@ -50,7 +50,7 @@ def _pictures_in(packets: PacketReader, pieces: Iterable[PieceId]) -> list[Pictu
 
 def analyse_gop(clip: Clip, first_frame: int, gop: CodedGop, jobs: int = 1) -> GopAnalysis:
     """Decodes all that the GOP and its scene still have, noting each block."""
-    packets = _NotingReader(setting_of(clip, first_frame, gop).layout(), gop)
+    packets = _NotingReader(front_of(clip, first_frame, gop).layout(), gop)
     layout, scene = packets.layout, gop.scene and _NotingReader(Scene(clip, gop.scene).layout, gop.scene)
     shared = scene and scene_pictures(scene)
     layer = decode_layers(packets, shared).planes

@@ -23,7 +23,7 @@ from mvpenc.errors import StreamError
 EVERYTHING = Selection()
 
 
-class Setting(NamedTuple):
+class GopFront(NamedTuple):
     """What is known of a GOP before its packets are read."""
 
     clip: Clip
@@ -37,8 +37,8 @@ class Setting(NamedTuple):
         return GopLayout(self.clip, self.plan, self.first_frame, frames)
 
 
-def setting_of(clip: Clip, first_frame: int, gop: CodedGop) -> Setting:
-    return Setting(clip, first_frame, read_plan(clip, gop.frames, gop.plan), gop.scene and Scene(clip, gop.scene))
+def front_of(clip: Clip, first_frame: int, gop: CodedGop) -> GopFront:
+    return GopFront(clip, first_frame, read_plan(clip, gop.frames, gop.plan), gop.scene and Scene(clip, gop.scene))
 
 
 def decode_layers(packets: PacketReader, scene: MeansLayer | None = None, memo: Memo | None = None) -> ResidualsLayer:
@@ -61,18 +61,18 @@ def decode_gop(
     progress: Callable[[float], None] | None = None,
 ) -> Frames:
     """The selected pictures, from the highest layer that each track has. Whole tracks are checked by their hash."""
-    return run_stages(decoding_stages(setting_of(clip, first_frame, gop), gop, selection, progress), jobs)
+    return run_stages(decoding_stages(front_of(clip, first_frame, gop), gop, selection, progress), jobs)
 
 
 def decoding_stages(
-    setting: Setting, gop: CodedGop, selection: Selection, progress: Callable[[float], None] | None
+    front: GopFront, gop: CodedGop, selection: Selection, progress: Callable[[float], None] | None
 ) -> Stages[Frames]:
     """`progress` is told each picture's share of the work."""
-    packets = PacketReader(setting.layout(selection), gop)
-    tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(setting.plan.tracks)}
+    packets = PacketReader(front.layout(selection), gop)
+    tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(front.plan.tracks)}
     if packets.layout.is_partial and 2 in tops.values():  # a preview needs every anchor
-        packets = PacketReader(setting.layout(), gop)
-    residuals = decode_layers(packets, setting.scene and setting.scene.lay_out(), setting.memo)
+        packets = PacketReader(front.layout(), gop)
+    residuals = decode_layers(packets, front.scene and front.scene.lay_out(), front.memo)
 
     wanted = selection.frames_among(packets.layout.frame_order())
     outputs = {(track, at): residuals.output(track, at, tops[track], selection.vops) for at in wanted for track in tops}
@@ -89,12 +89,12 @@ def decoding_stages(
     return {track: [outputs[track, frame].result for frame in sorted(wanted)] for track in tops}
 
 
-def required_packets(setting: Setting, selection: Selection) -> tuple[set[PieceId], set[PieceId]]:
+def required_packets(front: GopFront, selection: Selection) -> tuple[set[PieceId], set[PieceId]]:
     """Those of the GOP, and of its scene, that decoding the selection reads, with the lower layers of the same tracks.
 
     Of some frames of a star, it is only what their final pictures need.
     """
-    layout, scene = setting.layout(selection), setting.scene and setting.scene.lay_out()
+    layout, scene = front.layout(selection), front.scene and front.scene.lay_out()
     residuals = decode_layers(PacketReader(layout, CodedGop(layout.plan.frames, b"", {})), scene)
     tracks = selection.tracks_among(layout.plan.tracks)
     goals = [

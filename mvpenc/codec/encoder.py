@@ -57,6 +57,7 @@ def encode_gop(
     frames: Frames,
     settings: Settings,
     *,
+    scene: CodedGop | None = None,
     jobs: int = 1,
     overhead: int = 0,
     progress: Callable[[float], None] = lambda share: None,
@@ -65,7 +66,8 @@ def encode_gop(
     count, pace = len(next(iter(frames.values()))), None
     if settings.bitrate:
         pace = Ledger(replace(clip, frames=count), settings.bitrate, count).pace(0, count, overhead)
-    gop = Gop(clip, first_frame, {track: list(pictures) for track, pictures in frames.items()}, settings, pace)
+    owned = {track: list(pictures) for track, pictures in frames.items()}
+    gop = Gop(clip, first_frame, owned, settings, pace, scene and Scene(clip, scene, {}))
     done = run_stages(encoding_stages(gop, lambda _, __, decoded: decoded, progress), jobs)
     return EncodedGop(done.coded, done.findings, done.qp, done.notes)
 

@@ -29,7 +29,12 @@ def pack_scene(number: int, scene: CodedGop, order: Sequence[PacketId], opening:
     while packets and not packets[-1]:
         packets.pop()
     body = GOP_HEAD.write(GopHead(number, 0, scene.frames, scene.plan, tuple(map(len, packets))), None)
-    data = SCENE_MARK + sized(b"".join([body, *packets]))
+    return sealed(b"".join([body, *packets]), opening)
+
+
+def sealed(body: bytes, opening: bytes) -> bytes:
+    """With its mark, length, checksum and parity."""
+    data = SCENE_MARK + sized(body)
     data += checksum(data, opening[-CHECKSUM_BYTES:])
     limits.check_limit(len(data) + _parity_bytes(len(data)), limits.MAX_SCENE_BYTES, "bytes of a scene")
     return data + _parity(data, _parity_bytes(len(data))).tobytes()

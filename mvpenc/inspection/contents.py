@@ -57,9 +57,11 @@ class Contents:
         self.shown = list(stream.coded_ids.values())
         self._bytes = Counter[PacketId]()
         self.scenes: dict[int, list[GopRecord]] = {}  # the GOPs of each, by its number
+        self.scene_vops: dict[int, int] = {}
         for record in self.records:
             if record.scene:
                 self.scenes.setdefault(record.scene.number, []).append(record)
+                self.scene_vops[record.scene.number] = stream.reader.scene(record.scene).coded.frames
             for piece, extent, _ in self.packets(record):
                 self._bytes[packet_of(piece)] += extent.size
         self._analysed: tuple[int, GopAnalysis] | None = None

@@ -85,7 +85,7 @@ def scene_rows(contents: Contents) -> list[ListingRow]:
             "first_frame": records[0].first_frame,
             "frames": sum(record.frames for record in records),
             "gops": len(records),
-            "vops": contents.stream.reader.scene(extent).coded.frames,
+            "vops": contents.scene_vops[number],
             "offset": extent.offset,
             "bytes": extent.size,
             "copies": len({record.scene for record in records}),

@@ -131,7 +131,10 @@ def test_an_extract_shows_only_its_views_and_can_be_cut_again(stream, full, tmp_
     note = run("extract", tmp_path / "y.mvp", "-o", tmp_path / "z.mvp", "--views", "v2", "--start", 7).stderr
     assert "frames 6 to 8" in note
     report = json.loads(run("inspect", tmp_path / "z.mvp", "--json").stdout)
-    assert (report["views"], report["frames"]) == (["v2"], 3) and report["bytes"] < stream.stat().st_size / 2
+    assert (report["views"], report["frames"]) == (["v2"], 3)
+    whole = json.loads(run("inspect", stream, "--json").stdout)
+    own, originals = (each["bytes"] - sum(scene["bytes"] for scene in each["scenes"]) for each in (report, whole))
+    assert own < originals / 2
     expected = {name: data for name, data in full.items() if name.startswith("v2")}
     assert decoded(tmp_path / "z.mvp", "out") == frames_of(expected, 6, 9)
 

@@ -18,7 +18,7 @@ RENAMED = [("kernels", "transform_types"), ("tiles", "transform_split"), ("nudge
 
 def test_the_listing_says_what_every_tool_does_and_needs_no_input():
     lines = run("encode", "--list-tools").stdout.splitlines()
-    names = [*(name.lower() for name in Tool.__members__), "temporal_filter", "importance", "block_qp"]
+    names = [*(name.lower() for name in Tool.__members__), "temporal_filter", "importance", "block_qp", "scenes"]
     assert [line.split()[0] for line in lines] == names
     assert all(len(line.split("  ")[-1].split()) >= 4 and len(line) <= 100 for line in lines)
     assert all(any(line.startswith(f"{name} (or {alias})") for line in lines) for alias, name in RENAMED)

@@ -12,10 +12,11 @@ import pytest
 from fuzz.memory import Case, forge
 from mvpenc import engine
 from mvpenc.clip import Format, TrackId
-from mvpenc.codec.decoder import decode_gop, required_packets
+from mvpenc.codec.decoder import decode_gop, front_of, required_packets
 from mvpenc.codec.gop.plan import Coding, GopPlan, TrackPlan, write_plan
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.gop.tools import Tool
+from mvpenc.container.packets import CodedGop
 from mvpenc.errors import StreamError
 from mvpenc.pipeline.running.machine import decoding_memory
 from tests.generated_clips import make_clip
@@ -34,11 +35,12 @@ def test_every_build_makes_the_same_of_damaged_and_forged_pictures():
 def test_a_chain_of_256_views_needs_no_deep_stack():
     clip = make_clip(Format(1, 1), 256, 1)
     tracks = {track: TrackPlan((track.view - 1,) if track.view else ()) for track, _ in clip.tracks()}
-    plan = write_plan(clip, GopPlan(1, 0, 1, True, 8, tuple(range(256)), True, {"texture": Coding(Tool(0))}, tracks))
+    plan = GopPlan(1, 0, 1, True, 8, tuple(range(256)), True, {"texture": Coding(Tool(0))}, tracks)
+    front = front_of(clip, 0, CodedGop(1, write_plan(clip, plan), {}))
     usual = sys.getrecursionlimit()
     sys.setrecursionlimit(len(inspect.stack(0)) + 100)
     try:
-        packets = required_packets(clip, 1, plan, Selection(frozenset([TrackId(255, "texture")]), layers=2))
+        packets, _ = required_packets(front, Selection(frozenset([TrackId(255, "texture")]), layers=2))
     finally:
         sys.setrecursionlimit(usual)
     assert len(packets) == 2 * 256

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from mvpenc.clip import Format, TrackId
-from mvpenc.codec.decoder import decode_gop, required_packets
+from mvpenc.codec.decoder import decode_gop, front_of, required_packets
 from mvpenc.codec.encoder import encode_gop
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.planning.settings import Settings
@@ -42,14 +42,14 @@ def test_a_part_equals_the_whole_and_needs_only_its_packets(gop, layers):
     whole = decode_gop(CLIP, 0, gop, Selection(layers=layers))
     for track, frames in (MASTER, range(6)), (OTHER, range(3, 4)), (TrackId(1, "depth"), range(4, 6)):
         selection = Selection(frozenset([track]), frames, layers)
-        needed = required_packets(CLIP, gop.frames, gop.plan, selection)
+        needed, _ = required_packets(front_of(CLIP, 0, gop), selection)
         assert max(packet.layer for packet in needed) == layers
         part = decode_gop(CLIP, 0, only(gop, needed), selection)
         assert same_frames(part, {track: whole[track][frames.start : frames.stop]})
 
 
 def test_the_master_texture_needs_no_other_track(gop):
-    needed = required_packets(CLIP, gop.frames, gop.plan, Selection(frozenset([MASTER])))
+    needed, _ = required_packets(front_of(CLIP, 0, gop), Selection(frozenset([MASTER])))
     assert needed == {PacketId(*MASTER, layer) for layer in (1, 2, 3)}
 
 

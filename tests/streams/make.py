@@ -13,11 +13,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import mvpenc
-from mvpenc.clip import Clip, DepthMeaning, Format, TrackId
+from mvpenc.clip import Clip, DepthMeaning, Distortion, Format, TrackId
 from mvpenc.codec.encoder import encode_gop
+from mvpenc.codec.gop.tasks import run_stages
 from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.planning.planner import is_quickly_exact
 from mvpenc.codec.planning.settings import Settings
+from mvpenc.codec.scene.director import Script
+from mvpenc.codec.scene.encoder import SceneDraft, scene_stages
 from mvpenc.container.header import Feature, Header
 from mvpenc.container.writer import StreamWriter
 from tests.generated_clips import MILLIMETRES, depth_track, film, make_clip
@@ -30,6 +33,7 @@ class Recipe(NamedTuple):
     settings: Settings
     flicker: float = 0.0
     grey: bool = False
+    vops: tuple[int | None, ...] = ()  # of one scene for all its GOPs: frames, or None for the median
 
 
 def recipes():
@@ -41,7 +45,15 @@ def recipes():
     second = moving.views[1]
     cameras = (*second.cameras, replace(second.cameras[0], position=(1.1, 0.05, 0.1), first_frame=3))
     moving = replace(moving, views=(moving.views[0], replace(second, cameras=cameras)))
+    lens = Distortion("rational", (-0.2, 0.05, 0.002, -0.001, 0, 0.01))
+    rig = make_clip(Format(48, 32), 3, 2, depth_track(48, 32))
+    lenses = [lens, Distortion("brown", (-0.01,)), Distortion("fisheye", (0.33, 0.1))]
+    bent = (
+        replace(view, cameras=(replace(view.cameras[0], distortion=each),))
+        for view, each in zip(rig.views, lenses, strict=True)
+    )
     return {
+        "lenses": Recipe(replace(rig, views=tuple(bent)), slow),
         "yuv420_three_views_with_depth": Recipe(make_clip(Format(72, 48), 3, 5, depth_track(72, 48)), slow),
         "yuv420_all_tools": Recipe(
             make_clip(Format(136, 72), 1, 9), replace(slow, subgroup=2, enable=("three_way", "nudge", "affine"))
@@ -72,6 +84,25 @@ def recipes():
         ),
         "quick_lossless_rgb_with_depth": Recipe(
             make_clip(Format(40, 24, "rgb"), 1, 3, depth_track(48, 32, 16, two_gaps)), Settings("live", lossless=True)
+        ),
+        "scene_with_three_vops": Recipe(
+            make_clip(Format(56, 40), 2, 15, depth_track(56, 40)), Settings(gop=5, subgroup=4), vops=(None, 4, 14)
+        ),
+        "scene_with_other_spans": Recipe(
+            make_clip(Format(24, 16, "gray", 14), 1, 6, depth_track(24, 16, 16, two_gaps)),
+            Settings("fast", gop=3, depth_qp=24),
+            0.3,
+            vops=(2,),
+        ),
+        "seekable_with_exact_depth": Recipe(
+            make_clip(Format(40, 24), 2, 12, depth_track(40, 24, 16, MILLIMETRES)),
+            Settings("faster", gop=7, subgroup=3, seekable=True),
+            vops=(4,),
+        ),
+        "seekable_with_masked_depth": Recipe(
+            make_clip(None, 1, 7, depth_track(32, 24, 16, two_gaps)),
+            Settings("faster", subgroup=4, depth_qp=24, seekable=True),
+            vops=(3,),
         ),
         "sensor_depth_alone_lossy": Recipe(
             make_clip(None, 2, 4, depth_track(48, 32, 16, two_gaps)), replace(slow, depth_qp=24)
@@ -112,11 +143,19 @@ def _encode(recipe, file):
             for plane in chroma:
                 plane.fill(128)
     is_quick = any(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
-    writer = StreamWriter(file, Header(clip, settings.preset, settings.qp, features=Feature.QUICK_EXACT * is_quick))
+    features = (
+        Feature.QUICK_EXACT * is_quick | Feature.SCENES * bool(recipe.vops) | Feature.SEEKABLE * settings.seekable
+    )
+    writer = StreamWriter(file, Header(clip, settings.preset, settings.qp, features=features))
+    scene = None
+    if recipe.vops:
+        every = range(clip.frames)
+        draft = SceneDraft(clip, Script(recipe.vops, tuple(every), every, len(every)), every, frames, settings)
+        scene = run_stages(scene_stages(draft), 1)
     length = settings.gop or clip.frames
     for first in range(0, clip.frames, length):
         part = {track: pictures[first : first + length] for track, pictures in frames.items()}
-        writer.write(encode_gop(clip, first, part, settings).coded)
+        writer.write(encode_gop(clip, first, part, settings, scene=scene).coded)
     writer.finish()
 
 

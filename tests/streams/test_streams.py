@@ -1,5 +1,6 @@
 """Streams that an earlier encoder wrote. If one decodes differently, the format has changed."""
 
+import operator
 import os
 import subprocess
 import sys
@@ -9,15 +10,14 @@ import pytest
 
 import mvpenc
 from mvpenc import engine
-from mvpenc.codec.decoder import decode_layers
-from mvpenc.codec.gop.layout import GopLayout
-from mvpenc.codec.gop.plan import read_plan
+from mvpenc.codec.decoder import decode_layers, front_of
 from mvpenc.codec.gop.structure import OVERLAY
 from mvpenc.codec.gop.tasks import run_goals
 from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.picture.coder import decode_picture
 from mvpenc.codec.picture.packets import PacketReader
 from mvpenc.codec.planes.mvp.syntax import Mode
+from mvpenc.codec.scene.layer import scene_pictures
 from mvpenc.engine.picture import ENGINE_MODES, list_blocks
 from tests.generated_clips import same_frames
 from tests.streams.make import FOLDER, make, recipes
@@ -81,16 +81,28 @@ class Witness(PacketReader):
         self.seen["features"] |= {name for name, is_used in features.items() if is_used}
 
 
+def _spans(plan):
+    return [plan.tracks[track].span for track in sorted(plan.tracks)]
+
+
 @pytest.fixture(scope="module")
 def seen():
-    seen = {name: set() for name in ("modes", "links", "features", "tools", "stills", "layouts", "bits", "tracks")}
+    seen = {
+        name: set() for name in ("modes", "links", "features", "tools", "stills", "layouts", "bits", "tracks", "forms")
+    }
     for path in STREAMS:
         with mvpenc.open(path) as stream:
             clip = stream.clip
             for record in stream.reader.records():
-                layout = GopLayout(clip, read_plan(clip, record.frames, record.plan), record.first_frame)
-                witness = Witness(seen, layout, stream.reader.load(record))
-                layer = decode_layers(witness).planes
+                gop = stream.reader.load(record)
+                front = front_of(clip, record.first_frame, gop)
+                layout = front.layout()
+                witness = Witness(seen, layout, gop)
+                scene = front.scene and scene_pictures(Witness(seen, front.scene.layout, gop.scene))
+                layer = decode_layers(witness, scene).planes
+                seen["forms"].add((layout.plan.form, len(layout.plan.scene_vops)))
+                if scene and any(map(operator.ne, *(_spans(each.plan) for each in (layout, front.scene.layout)))):
+                    seen["features"].add("refitted")
                 for planes in run_goals(layer.tracks, 1, first=layer.means.pictures.tasks.values()).values():
                     witness.note_planes(planes)
                 for track, plan in layout.plan.tracks.items():
@@ -121,7 +133,8 @@ def test_the_streams_use_every_tool(seen):
 
 def test_the_streams_use_every_block_mode_and_kind_of_reference(seen):
     assert seen["modes"] == set(ENGINE_MODES)
-    assert seen["links"] == {"time", "view", "warp", "means", "preview", "residual"}
+    assert seen["links"] == {"time", "view", "warp", "means", "preview", "residual", "scene"}
+    assert seen["forms"] == {("tree", 0), ("tree", 1), ("tree", 2), ("star", 1)}
 
 
 def test_the_streams_use_every_part_of_the_headers(seen):
@@ -136,6 +149,7 @@ def test_the_streams_use_every_part_of_the_headers(seen):
         "core",
         "copy",
         "overlay",
+        "refitted",
         *filters,
     }
 

@@ -157,5 +157,5 @@ def _links(plan: GopPlan, picture: PictureId, slot: _Slot) -> Iterator[Link]:
                 yield Link("warp", picture._replace(track=source))
     if slot.near and slot.level >= max(plan.scene_level, 1):
         yield from scene[-1:]
-    if slot.level == KEY and not scene:
+    if slot.level == KEY and plan.stands_alone:
         yield Link("means", PictureId(track, 1, 0))

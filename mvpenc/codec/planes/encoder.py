@@ -29,7 +29,8 @@ def encode_planes(means: MeansLayer, brief: Brief, packets: PacketWriter) -> Pla
     def code(track: TrackId, base: Base, master: ObjectPlanes | None, neighbour: ObjectPlanes | None) -> ObjectPlanes:
         settings = brief.settings
         if layout.plan.tracks[track].exact and settings.align and settings.vops is None:
-            settings = replace(settings, vops=0)  # nothing is predicted from this preview, so the anchors are enough
+            # Nothing is predicted from this preview, so the anchors are enough.
+            settings = replace(settings, vops=0, seekable=False)
         packets.rest[PacketId(*track, 2)], planes = encode_object_planes(
             brief.sources[track],
             base,

@@ -62,7 +62,9 @@ def plan_gop(
 def plan_scene(clip: Clip, samples: Frames, key: int, vops: int, settings: Settings) -> GopPlan:
     """From frames sampled across its run. A scene has no frame of its own, so only cameras that stay are warped."""
     is_fixed = all(len(view.cameras) <= 1 and len(view.depth_cameras) <= 1 for view in clip.views)
-    plan, _ = _plan(clip, 0, samples, replace(settings, vsp=settings.vsp and is_fixed), key, MAX_GOP)
+    inter_view = settings.inter_view and not settings.seekable  # or one view's frame would wait for others' VOPs
+    settings = replace(settings, vsp=settings.vsp and is_fixed, inter_view=inter_view)
+    plan, _ = _plan(clip, 0, samples, settings, key, MAX_GOP)
     return replace(plan, form="scene", frames=vops, key=0, subgroup=1)
 
 

@@ -36,6 +36,7 @@ _FAST_TOOLS = USUAL_TOOLS & ~(
     Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES
 )
 _FASTER_TOOLS = _FAST_TOOLS & ~(Tool.LEARNED_FILTER | Tool.WEDGE | Tool.REFINE)
+_SLOW_TO_READ = Tool.LEARNED_FILTER | Tool.WIENER | Tool.SIGNS | Tool.MIXING | Tool.HINTS
 
 _PRESETS = {
     "live": Preset(
@@ -191,7 +192,7 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
         least_yield=math.inf if is_preview else preset.effort.least_yield - lowered,
         least_stage_yield=preset.effort.least_stage_yield - lowered,
     )
-    tools = preset.tools
+    tools = preset.tools & ~_SLOW_TO_READ if settings.seekable else preset.tools
     if kind != "texture":
         # Depth is flat surfaces between sharp edges, which a blend across time would blur.
         tools = tools & ~(Tool.SOFT_WEDGE | Tool.LEARNED_FILTER) | Tool.FLAT_WEDGE

@@ -41,6 +41,8 @@ _FIRST_GAINS = {KEY: 3.3, ANCHOR: 4.7}
 _FIRST_B_GAIN = 7.5
 _LEAST_BYTES, _MEANS_BYTES, _PREVIEW_BYTES_PER_CELL = 3.0, 15.0, 0.05
 _SKETCHED_QP_PER_LEVEL = 1.5  # what importance usually comes to
+# Past this QP, vectors and modes are much of the bytes, and a sketch sees only residuals. Bytes then fall no faster.
+_TRUSTED_QP, _KEY_QPS_PER_HALVING, _QPS_PER_HALVING = 24, 8, 5.2
 
 
 class _Reference(NamedTuple):
@@ -95,7 +97,10 @@ def sketch_gop(
             references.append(_Reference(other[0], spread(vectors << halvings, own[0].shape, halvings), False))
         level = min(spec.level, layout.plan.frames.bit_length() + (spec.level == KEY) * 2)
         qp = PictureQp(leaf - _SKETCHED_QP_PER_LEVEL * (level - 1))
-        return counts[spec.id] * _curve(spec, source.shape, own[0], references, qp, settings)
+        curve = _curve(spec, source.shape, own[0], references, qp, settings)
+        halving = _KEY_QPS_PER_HALVING if spec.level == KEY else _QPS_PER_HALVING
+        least = curve[_TRUSTED_QP] * 2 ** (-np.maximum(QPS - _TRUSTED_QP, 0) / halving)
+        return np.asarray(counts[spec.id] * np.maximum(curve, least))
 
     curves = yield from results_of({spec.id: Task(partial(sketch, spec)) for spec in alike.values()})
     return sum(curves.values(), np.zeros(len(QPS)))

@@ -21,7 +21,7 @@ from mvpenc.container.packets import CodedGop
 _MOST_TRIES = 4
 _TOLERATED_QPS = 3
 _MOST_SHARE = 0.85  # of the bytes: later pictures can make up for a scene that is too small, but not the other way
-_GROWTH = 0.25  # a scene's bytes grow with about this power of the GOPs that inherit from it
+_KEY_FRAMES, _GROWTH = 40, 0.35  # a scene of so many frames costs as a key picture does, and grows with this power
 _UPDATE_SHARE = 0.2  # of an intra picture's bytes, that a key picture takes from a scene
 
 
@@ -53,8 +53,9 @@ def paced_scene_stages(draft: SceneDraft, rate: SceneRate) -> Stages[CodedGop]:
     layout = GopLayout(clip, plan_gop(clip, script.frames.start, rate.frames, settings)[0])
     sources, gops = working_sources(layout, rate.frames), len(script.frames) / layout.plan.frames
     key = yield from sketch_gop(layout, sources, settings, {KEY})
-    rest = gops * (_UPDATE_SHARE * key + (yield from sketch_gop(layout, sources, settings, range(KEY))))
-    budget, own = gops * max(pace.nominal - pace.overhead, 1), key * gops**_GROWTH + 1
+    update = _UPDATE_SHARE * min(layout.plan.frames / _KEY_FRAMES, 1) * key
+    rest = gops * (update + (yield from sketch_gop(layout, sources, settings, range(KEY))))
+    budget, own = gops * max(pace.nominal - pace.overhead, 1), key * (len(script.frames) / _KEY_FRAMES) ** _GROWTH + 1
 
     def fitting_qp() -> float:
         usual = qp_for(own + rest, budget) if pace.qp is None else pace.qp

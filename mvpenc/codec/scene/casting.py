@@ -39,7 +39,7 @@ def cast_gop(scene: Scene, vops: Mapping[PictureId, Decoded], frames: Frames, se
     is_seen = likeness.is_alike(own[middle], shared[usual[0]])
     level = preset_for(settings, "texture").scene_level if is_seen else KEY
     if settings.seekable:
-        return Casting(0, tuple(reversed(usual[:2])), level)
+        return Casting(0, (usual[0],), level)
     return Casting(key, tuple(dict.fromkeys([best, usual[0]])), level)
 
 

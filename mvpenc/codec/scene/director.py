@@ -154,7 +154,7 @@ class Director:
         first = min(bills, key=lambda vop: likeness.cost(candidates[vop]) + (weights * bills[vop]).sum())
         chosen, paid = [first], bills[first]
         cost = likeness.cost(candidates[first]) + (weights * paid).sum()
-        while len(chosen) < MAX_SCENE_VOPS:
+        while len(chosen) < (1 if self._settings.seekable else MAX_SCENE_VOPS):  # a read decodes all that it needs
             gains = {
                 vop: (weights * np.maximum(paid - bills[vop], 0)).sum() - _VOP_PRICE * own
                 for vop, glance in candidates.items()

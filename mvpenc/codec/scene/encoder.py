@@ -34,6 +34,7 @@ _NEIGHBOURS = (1, -1, 8, -8, 2, -2)  # of a VOP's frame, in the order of their u
 _SAMPLE_BYTES, _LEAST_SAMPLES = 250_000_000, 7
 _HEIR_IMPORTANCE = 16  # of a usual anchor
 _INHERITANCE = 1.2  # frames inherit a little more through the pictures between than they would directly
+_STAR_INHERITANCE = 0.6  # and a smaller scene is quicker to open
 _WEIGHT = 2  # of a sample in a VOP, over that of a neighbour in an anchor: it stands for many frames
 
 
@@ -117,7 +118,8 @@ def _inherited(
     """Each sample stands for the frames that are nearer to it than to any other."""
     script, numbers = draft.script, np.array(draft.numbers)
     borders = [script.frames.start, *((numbers[1:] + numbers[:-1] + 1) / 2), script.frames.stop]
-    shares = np.diff(borders) * (_INHERITANCE * script.expected / len(script.frames) / _HEIR_IMPORTANCE)
+    inheritance = _STAR_INHERITANCE if draft.settings.seekable else _INHERITANCE
+    shares = np.diff(borders) * (inheritance * script.expected / len(script.frames) / _HEIR_IMPORTANCE)
     halvings = halvings_for(samples.shape, least_side)
     links = {Link("time", PictureId(track, 2, vop)): pyramid_of(vops.luma(vop))[halvings:] for vop in range(len(vops))}
     totals: dict[PictureId, CellValues] = {}

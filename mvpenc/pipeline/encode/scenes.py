@@ -7,6 +7,7 @@ from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
 
 from mvpenc.clip import Clip, Picture, TrackId
+from mvpenc.codec.planning.planner import max_error_of
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.scene.director import Director, Script
 from mvpenc.codec.scene.encoder import SceneDraft, frames_to_read
@@ -25,8 +26,10 @@ def gop_spans(clip: Clip, length: int, *, evenly: bool) -> Iterator[range]:
 
 
 def may_have_scenes(clip: Clip, settings: Settings, length: int) -> bool:
+    """Where every track is exact, a scene would serve only the preview, and its loss would cost the rest."""
     is_long = clip.frames is None or clip.frames > length or len(clip.takes) > 1
-    return settings.allows_scenes and (is_long or settings.seekable)
+    is_lossy = any(max_error_of(described, track.kind, settings) is None for track, described in clip.tracks())
+    return settings.seekable or (settings.allows_scenes and is_long and is_lossy)
 
 
 class Scout:

@@ -1,5 +1,6 @@
 """A smaller stream from a larger one, by copying packets."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -8,8 +9,10 @@ from tempfile import TemporaryFile
 from typing import IO, NamedTuple
 
 from mvpenc.clip import TrackId
+from mvpenc.codec.gop.reports import Selection
 from mvpenc.container.header import Feature
-from mvpenc.container.packets import LAYERS
+from mvpenc.container.packets import LAYERS, CodedGop, PieceId
+from mvpenc.container.reader import GopRecord
 from mvpenc.container.side_files import RECORD_BYTES, SideFile, SideFiles, write_side_records
 from mvpenc.container.writer import StreamWriter
 from mvpenc.errors import InputError
@@ -40,6 +43,10 @@ def extract_stream(
         # A pipe gives its side files before the GOP that tells where the new clip, and so its sound, starts.
         sizes = _unpack(kept, contents) if kept else {}
         writer, first = None, 0
+        of_scenes = defaultdict[int, set[PieceId]](set)  # the packets that each keeps
+        for record, _ in stream.spans(part.start, part.frames) if stream.reader.source.size is not None else ():
+            if record.scene:
+                of_scenes[record.scene.number] |= stream.required_packets(record, selection)[1]
         for record, _ in stream.spans(part.start, part.frames):
             if writer is None:
                 first = record.first_frame
@@ -56,7 +63,7 @@ def extract_stream(
                     side_bytes=_repack(sizes, contents, seconds or Fraction(0), records),
                 )
                 writer = StreamWriter(file, opening, side_records=records)
-            gop = stream.load(record, selection, for_decoding=False)
+            gop = _trimmed(stream, record, selection, of_scenes)
             shared = gop.scene.packets if gop.scene else {}
             needed |= {TrackId(packet.view, packet.kind) for packet in [*gop.packets, *shared]}
             writer.write(gop, record.stamps)
@@ -65,6 +72,17 @@ def extract_stream(
         writer.finish()
     references = tuple(f"{header.clip.views[track.view].name} {track.kind}" for track in sorted(needed & hidden))
     return ExtractSummary(writer.size, range(first, first + writer.frames), references)
+
+
+def _trimmed(stream: Stream, record: GopRecord, selection: Selection, of_scenes: dict[int, set[PieceId]]) -> CodedGop:
+    """A pipe cannot be asked ahead, so its scene is written again when a GOP needs more of it."""
+    own, shared = stream.required_packets(record, selection)
+    gop = stream.reader.load(record, own)
+    if not (record.scene and gop.scene):
+        return gop
+    kept = of_scenes[record.scene.number] = of_scenes[record.scene.number] | shared
+    packets = {packet: data for packet, data in gop.scene.packets.items() if packet in kept}
+    return replace(gop, scene=replace(gop.scene, packets=packets))
 
 
 def _unpack(kept: SideFiles, contents: IO[bytes]) -> dict[SideFile, int]:

@@ -25,7 +25,7 @@ from mvpenc.codec.gop.schedule import Demand, Limits
 from mvpenc.codec.gop.tasks import Stages, run_within
 from mvpenc.codec.scene.layer import Scene
 from mvpenc.container.byte_source import ByteSource
-from mvpenc.container.packets import LAYERS, CodedGop
+from mvpenc.container.packets import LAYERS, CodedGop, PieceId
 from mvpenc.container.reader import DamageError, GopRecord, StreamReader
 from mvpenc.container.salvage import open_damaged
 from mvpenc.container.side_files import SideFiles
@@ -86,7 +86,7 @@ class Stream:
             frames = header.clip.frames if damaged else self.reader.count_frames()
             self.clip, self.coded_ids = keep_tracks(replace(header.clip, frames=frames), shown)
             self._files = stack.pop_all()
-        weakref.finalize(self, self._files.close)
+        weakref.finalize(source, self._files.close)
         self._lock = ForkSafeLock()
         self._records: Iterator[GopRecord] = iter(())
         self._record: GopRecord | None = None
@@ -200,24 +200,28 @@ class Stream:
             self._holding(frame)
 
     def selection(self, tracks: Collection[TrackId], frames: range | None = None) -> Selection:
-        return replace(self._quality, tracks=frozenset(self.coded_ids[track] for track in tracks), frames=frames)
+        layers = min(self._quality.layers, self.reader.header.layers)
+        return Selection(frozenset(self.coded_ids[track] for track in tracks), frames, layers, self._quality.vops)
 
-    def load(self, record: GopRecord, selection: Selection, *, for_decoding: bool = True) -> CodedGop:
-        """The packets that `selection` needs, of the GOP and of its scene. For decoding, they must fit the memory."""
-        if for_decoding:
-            self.check_memory(record, selection.tracks or ())  # first, as even reading the plan grows with the GOP
-        setting = self._setting(record)
+    def required_packets(self, record: GopRecord, selection: Selection) -> tuple[set[PieceId], set[PieceId]]:
+        """Of the GOP, and of its scene."""
+        front = self._front(record)
         with self.blaming(record):
-            own, shared = decoder.required_packets(setting, selection)
-        if for_decoding:
-            self.check_memory(record, {TrackId(packet.view, packet.kind) for packet in own | shared})
-        scene = setting.scene and setting.scene.coded
-        scene = scene and replace(scene, packets={each: data for each, data in scene.packets.items() if each in shared})
-        return CodedGop(record.frames, record.plan, self.reader.own_packets(record, own), scene)
+            return decoder.required_packets(front, selection)
+
+    def load(self, record: GopRecord, selection: Selection) -> CodedGop:
+        """The packets that `selection` needs, if decoding them fits the memory limit."""
+        self.check_memory(record, selection.tracks or ())  # first, as even reading the plan grows with the GOP
+        own, shared = self.required_packets(record, selection)
+        self.check_memory(record, {TrackId(packet.view, packet.kind) for packet in own | shared})
+        scene = self._front(record).scene
+        return CodedGop(record.frames, record.plan, self.reader.own_packets(record, own), scene and scene.coded)
 
     def check_memory(self, record: GopRecord, coded_tracks: Collection[TrackId]) -> None:
         with self.blaming(record):
-            check_memory(self.reader.header.clip, coded_tracks, held_frames(record), self.max_memory)
+            check_memory(
+                self.reader.header.clip, coded_tracks, held_frames(record.frames, bool(record.scene)), self.max_memory
+            )
 
     def decode(
         self,
@@ -235,15 +239,15 @@ class Stream:
     ) -> tuple[Stages[Frames], Demand]:
         """Reads what `decode` needs. The stages touch the file no more, so any thread may run them."""
         selection = self.selection(tracks, None if len(frames) == record.frames else frames)
-        gop, setting = self.load(record, selection), self._setting(record)
+        gop, front = self.load(record, selection), self._front(record)
 
         def stages() -> Stages[Frames]:
             with self.blaming(record):
-                pictures = yield from decoder.decoding_stages(setting, gop, selection, progress)
+                pictures = yield from decoder.decoding_stages(front, gop, selection, progress)
             return {track: pictures[self.coded_ids[track]] for track in tracks}
 
         return stages(), decoding_demand(
-            setting.clip, {TrackId(*each[:2]) for each in gop.packets}, held_frames(record)
+            front.clip, {TrackId(*each[:2]) for each in gop.packets}, held_frames(record.frames, bool(record.scene))
         )
 
     def limits(self, demand: Demand) -> Limits:
@@ -362,13 +366,13 @@ class Stream:
     def _by_exact_runs(self, record: GopRecord, frames: range, tracks: Sequence[TrackId]) -> dict[range, list[TrackId]]:
         """An exact picture comes with the others of its run."""
         start, stop = frames.start - frames.start % STAR_EXACT_RUN, frames.stop + -frames.stop % STAR_EXACT_RUN
-        plans, requests = self._setting(record).plan.tracks, dict[range, list[TrackId]]()
+        plans, requests = self._front(record).plan.tracks, dict[range, list[TrackId]]()
         for track in tracks:
             is_exact = plans[self.coded_ids[track]].exact and self._quality.layers == LAYERS
             requests.setdefault(range(start, min(stop, record.frames)) if is_exact else frames, []).append(track)
         return requests
 
-    def _setting(self, record: GopRecord) -> decoder.Setting:
+    def _front(self, record: GopRecord) -> decoder.GopFront:
         clip, scene = self.reader.header.clip, None
         head_bytes = _HEAD_BYTES_PER_TRACK * len(self.coded_ids)
         if record.scene and not (scene := self._shelf.get(record.scene)):
@@ -381,7 +385,7 @@ class Stream:
                 plan = read_plan(clip, record.frames, record.plan)
             self._shelf.put(record.offset, plan, head_bytes)
         anchors = Shelf(self._cache, self._identity, "GOP", record.number) if record.is_seekable else None
-        return decoder.Setting(clip, record.first_frame, plan, scene, anchors if self._is_random else None)
+        return decoder.GopFront(clip, record.first_frame, plan, scene, anchors if self._is_random else None)
 
 
 def _reopened(origin: Origin, start: int | None, options: dict[str, Any]) -> Stream:

@@ -6,7 +6,6 @@ from collections.abc import Collection
 
 from mvpenc.clip import Clip, Format, TrackId
 from mvpenc.codec.gop.schedule import Demand, Limits
-from mvpenc.container.reader import GopRecord
 from mvpenc.pipeline.running import machine
 
 # With Python, its libraries and what the allocator wastes, this keeps a process within 2 GB.
@@ -35,9 +34,9 @@ def decoding_demand(clip: Clip, tracks: Collection[TrackId], frames: int) -> Dem
     return Demand(0, results, machine.decoding_memory(clip, tracks, frames))
 
 
-def held_frames(record: GopRecord) -> int:
+def held_frames(frames: int, has_scene: bool) -> int:
     """A scene's VOPs take as much memory as a few frames."""
-    return record.frames + (_SCENE_FRAMES if record.scene else 0)
+    return frames + _SCENE_FRAMES * has_scene
 
 
 def encoding_limits(clip: Clip, frames: int, jobs: int) -> Limits:

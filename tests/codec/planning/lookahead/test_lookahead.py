@@ -9,7 +9,7 @@ from mvpenc.codec.gop.tasks import run_stages
 from mvpenc.codec.gop.working import Converter
 from mvpenc.codec.planning.lookahead.importance import look_ahead
 from mvpenc.codec.planning.lookahead.motion import estimate_motion, matched_in_brightness, pyramid_of
-from mvpenc.codec.planning.lookahead.sources import WorkingSource
+from mvpenc.codec.planning.lookahead.sources import Sources, working_source
 from mvpenc.codec.planning.lookahead.temporal_filter import dominant_component
 from mvpenc.codec.planning.lookahead.view_order import Sketch, order_views
 from tests.generated_clips import film, make_clip
@@ -28,7 +28,7 @@ def noise(seed, spread):
 
 
 def source_of(planes):
-    return WorkingSource([(plane,) for plane in planes], Track(FORMAT), CONVERTER)
+    return working_source([(plane,) for plane in planes], Track(FORMAT), CONVERTER)
 
 
 @pytest.mark.parametrize(("x", "y"), [(0, 0), (3, -2), (-11, 6)])
@@ -58,7 +58,7 @@ def test_a_key_frame_matters_as_much_as_the_frames_that_inherit_from_it():
     def importance(planes):
         plan = GopPlan(5, 0, 4, False, 8, (0,), False, {"texture": Coding()}, {TRACK: TrackPlan()})
         layout = GopLayout(make_clip(FORMAT, frames=5), plan)
-        outlook = run_stages(look_ahead(layout, {TRACK: source_of(planes)}, {TRACK: STEP}), 1)
+        outlook = run_stages(look_ahead(layout, Sources({TRACK: source_of(planes)}, {}), {TRACK: STEP}), 1)
         return [outlook.importance[PictureId(TRACK, 3, frame)].mean() for frame in (0, 1)]
 
     assert importance([window(0)] * 5) == pytest.approx([5, 1], rel=0.15)
