@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+
+from mvpenc.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -228,6 +231,17 @@ class Episode(NamedTuple):
     name: str
     first_frame: int
     frames: int | None  # None while a pipe is still being read
+
+
+def episode_numbers(chosen: tuple[int, int] | int, total: int | None = None) -> range:
+    """From the first and the last, or from the only one. `total` is how many there are."""
+    first, last = chosen if isinstance(chosen, tuple | list) and len(chosen) == 2 else (chosen, chosen)
+    if not (isinstance(first, Integral) and isinstance(last, Integral) and 0 <= int(first) <= int(last)):
+        raise InputError(f"--episodes is {chosen!r}, and must be a number from 0, or a first and a last.")
+    if total is not None and int(last) >= total:
+        there = "there is only episode 0" if total == 1 else f"the episodes are 0 to {total - 1}"
+        raise InputError(f"There is no episode {last}: {there}.")
+    return range(int(first), int(last) + 1)
 
 
 @dataclass(frozen=True)

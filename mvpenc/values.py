@@ -68,6 +68,14 @@ def whole_number(text: str) -> int:
     return int(text.partition(".")[0])
 
 
+def episodes(text: str) -> tuple[int, int]:
+    """The first and the last, from 2-5 or 3."""
+    match = re.fullmatch(r"\s*(\d{1,9})\s*(?:[-\N{EN DASH}]\s*(\d{1,9})\s*)?", text)
+    if not match or int(match[2] or match[1]) < int(match[1]):
+        raise ValueError(f"{text!r} is no episode or range of episodes, such as 3 or 0-9.")
+    return int(match[1]), int(match[2] or match[1])
+
+
 def number(text: str) -> float:
     try:
         return float(with_decimal_point(text))
@@ -117,4 +125,6 @@ READING_KEYS: dict[str, Callable[[str], object]] = {
     "views": names,
     "start": whole_number,
     "frames": whole_number,
+    "episodes": episodes,
+    "takes": str,
 }

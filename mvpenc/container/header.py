@@ -36,6 +36,7 @@ from mvpenc.container.names import (
     confined,
     filled_in,
     find_pattern,
+    find_patterns,
     longest_name,
     placeholders,
     spell_out,
@@ -100,6 +101,7 @@ class _StoredStorage(NamedTuple):
     pixel_format: str
     options: tuple[tuple[str, str], ...]
     numbering: Numbering | None
+    later_names: tuple[NamePattern, ...]  # only with episodes
 
 
 class _StoredTrack(NamedTuple):
@@ -170,6 +172,7 @@ NAMES = Record(
     Field("digits", COUNT, 0),
     Field("steps", Many(Row(INTEGER, COUNT), limits.MAX_NAMES, "file names"), ()),
     Field("middles", Many(_TEXT, limits.MAX_NAMES, "file names"), ("",)),
+    Field("repeats", COUNT, 1),
 )
 NUMBERING = Record(
     Numbering,
@@ -189,6 +192,7 @@ STORAGE = Record(
     Field("pixel_format", _TEXT, ""),
     Field("options", _PAIRS, ()),
     Field("numbering", NUMBERING),
+    Field("later_names", Many(NAMES, limits.MAX_NAMES, "file names"), ()),
     optional=True,
 )
 MEANING = Record(
@@ -287,10 +291,10 @@ def pack_header(header: Header) -> bytes:
     views = tuple(
         _StoredView(
             view.name,
-            _store(view, "texture"),
-            _store(view, "depth"),
+            _store(view, "texture", clip),
+            _store(view, "depth", clip),
             view.cameras,
-            _store(view, "alpha"),
+            _store(view, "alpha", clip),
             view.depth_cameras,
         )
         for view in clip.views
@@ -354,15 +358,20 @@ def _implied_features(header: Header) -> Feature:
     return Feature(sum(feature for feature, is_used in uses.items() if is_used))
 
 
-def _store(view: View, kind: Kind) -> _StoredTrack | None:
+def _store(view: View, kind: Kind, clip: Clip) -> _StoredTrack | None:
     if (track := view.track(kind)) is None:
         return None
     stored = None
     if storage := track.storage:
         words = placeholders(view.name, kind, track.format, storage.file_type, storage.pixel_format)
         numbering = storage.numbering and _respelled(storage.numbering, lambda text: template_of(text, words))
-        pattern = _USUAL_NAMES if numbering else find_pattern(storage.names, words)
-        stored = _StoredStorage(storage.file_type, pattern, storage.pixel_format, storage.options, numbering)
+        if numbering:
+            patterns: tuple[NamePattern, ...] = (_USUAL_NAMES,)
+        else:
+            patterns = find_patterns(storage.names, words) if clip.takes else (find_pattern(storage.names, words),)
+        stored = _StoredStorage(
+            storage.file_type, patterns[0], storage.pixel_format, storage.options, numbering, patterns[1:]
+        )
     return _StoredTrack(track.format, stored, track.meaning, track.tags, track.clock)
 
 
@@ -376,7 +385,8 @@ def _restore(view: _StoredView, kind: Kind) -> Track | None:
         numbering = stored.numbering and _respelled(stored.numbering, lambda text: filled_in(text, words))
         if numbering:
             confined(f"{numbering.prefix}0{numbering.separator}0{numbering.suffix}")
-        names = () if numbering else spell_out(stored.names, words)
+        patterns = () if numbering else (stored.names, *stored.later_names)
+        names = tuple(name for pattern in patterns for name in spell_out(pattern, words))
         storage = Storage(stored.file_type, names, stored.pixel_format, stored.options, numbering)
     return Track(track.format, storage, track.meaning, track.tags, track.clock)
 
@@ -393,7 +403,9 @@ def _check_names(views: Iterable[_StoredView]) -> None:
         for track in (view.texture, view.depth, view.alpha):
             if track and (storage := track.storage):
                 words = placeholders(view.name, "texture", track.format, storage.file_type, storage.pixel_format)
-                names += storage.names.total
-                limits.check_limit(names, limits.MAX_NAMES, "file names")
-                characters += storage.names.total * longest_name(storage.names, words)
-                limits.check_limit(characters, limits.MAX_NAME_CHARACTERS, "characters of file names")
+                for pattern in (storage.names, *storage.later_names):
+                    count = max(pattern.total, len(pattern.middles), len(pattern.steps), 1)
+                    names += count
+                    limits.check_limit(names, limits.MAX_NAMES, "file names")
+                    characters += count * longest_name(pattern, words)
+                    limits.check_limit(characters, limits.MAX_NAME_CHARACTERS, "characters of file names")

@@ -11,6 +11,7 @@ from mvpenc.container.limits import MAX_NAME, check_limit
 from mvpenc.errors import StreamError
 
 _DIGITS = "0123456789"
+_LAST_NUMBER = re.compile(r"[0-9]+(?=[^0-9/]*\Z)")
 _MAX_DIGITS = 20  # a time stamp in nanoseconds has 19
 
 
@@ -22,10 +23,11 @@ class NamePattern(NamedTuple):
     digits: int = 0  # numbers are padded with zeros to so many
     steps: tuple[tuple[int, int], ...] = ()  # (difference from the number before, how often), starting from 0
     middles: tuple[str, ...] = ("",)
+    repeats: int = 1  # of each listed middle
 
     @property
     def total(self) -> int:
-        return sum(repeats for _, repeats in self.steps) if self.steps else len(self.middles)
+        return sum(repeats for _, repeats in self.steps) if self.steps else len(self.middles) * self.repeats
 
 
 def placeholders(view: str, kind: Kind, shape: Format, file_type: str, pixel_format: str) -> dict[str, str]:
@@ -58,6 +60,21 @@ def find_pattern(names: Sequence[str], words: Mapping[str, str]) -> NamePattern:
     return pattern._replace(digits=digits, steps=steps)
 
 
+def find_patterns(names: Sequence[str], words: Mapping[str, str]) -> tuple[NamePattern, ...]:
+    """One pattern if a single number tells the names apart; or else one for each episode's folder or video."""
+    whole = find_pattern(names, words)
+    if whole.steps:
+        return (whole,)
+    patterns = []
+    for _, alike in itertools.groupby(names, lambda name: _LAST_NUMBER.sub("", name.rpartition(".")[0])):
+        run = list(alike)
+        is_one_file = len(set(run)) == 1
+        patterns.append(
+            find_pattern(run[:1], words)._replace(repeats=len(run)) if is_one_file else find_pattern(run, words)
+        )
+    return tuple(patterns) if 2 * len(patterns) <= len(names) else (whole,)
+
+
 def longest_name(pattern: NamePattern, words: Mapping[str, str]) -> int:
     """An upper bound on the length of a name, found without making one."""
     template = pattern.prefix + pattern.suffix
@@ -69,12 +86,14 @@ def longest_name(pattern: NamePattern, words: Mapping[str, str]) -> int:
 def spell_out(pattern: NamePattern, words: Mapping[str, str]) -> tuple[str, ...]:
     prefix, suffix = (filled_in(part, words) for part in pattern[:2])
     if not pattern.steps:
-        return tuple(confined(prefix + middle + suffix) for middle in pattern.middles)
+        listed = [confined(prefix + middle + suffix) for middle in pattern.middles]
+        return tuple(name for name in listed for _ in range(pattern.repeats))
     numbers = list(itertools.accumulate(step for step, repeats in pattern.steps for _ in range(repeats)))
     if not numbers or min(numbers) < 0 or max(numbers) >= 10**_MAX_DIGITS or pattern.digits > _MAX_DIGITS:
         raise StreamError("the numbers in its file names are out of range")
     confined(f"{prefix}0{suffix}")
-    return tuple(f"{prefix}{number:0{pattern.digits}}{suffix}" for number in numbers)
+    spelled = {number: f"{prefix}{number:0{pattern.digits}}{suffix}" for number in set(numbers)}
+    return tuple(spelled[number] for number in numbers)
 
 
 def _is_number(text: str, digits: int) -> bool:
