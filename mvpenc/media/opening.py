@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path, PurePosixPath
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from mvpenc.clip import Clip, Kind, Track
 from mvpenc.errors import InputError
@@ -13,7 +13,7 @@ from mvpenc.media.discovery.files import FileLayout, TrackFiles
 from mvpenc.media.discovery.listing import is_pipe, media_type
 from mvpenc.media.discovery.options import InputOptions
 from mvpenc.media.formats import stereo, y4m
-from mvpenc.media.formats.chain import ChainReader
+from mvpenc.media.formats.chain import ChainReader, SpanReader
 from mvpenc.media.formats.images.npy import frames_in_array, load_array
 from mvpenc.media.formats.images.png import SIGNIFICANT_BITS
 from mvpenc.media.formats.pipe import PipeReader
@@ -21,6 +21,9 @@ from mvpenc.media.formats.pixel_formats import PixelFormat, pixel_format_named, 
 from mvpenc.media.formats.raw import RawReader, guess_depth_format
 from mvpenc.media.formats.reader import PictureTrack, Reader
 from mvpenc.media.formats.sequence import ImageReader, read_image
+
+if TYPE_CHECKING:
+    from mvpenc.media.containers.container import Container
 
 
 class UnknownSizeError(InputError):
@@ -32,6 +35,39 @@ class FileProbe:
 
     def __init__(self) -> None:
         self._tracks: dict[Path, list[PictureTrack] | None] = {}
+        self._containers: dict[Path, Container] = {}
+        self._videos: dict[tuple[Path, PictureTrack | None], Reader] = {}
+
+    def container(self, path: Path) -> Container:
+        if path not in self._containers:
+            from mvpenc.media.containers.table import open_container
+
+            self._containers[path] = open_container(path)
+        return self._containers[path]
+
+    def video(self, path: Path, track: PictureTrack | None = None) -> Reader:
+        """The reader that the episodes in one file share."""
+        tracks = self.tracks_in(path)
+        key = path, track or (tracks[0] if tracks else None)
+        if key not in self._videos:
+            from mvpenc.media.formats.video.reader import VideoReader
+
+            self._videos[key] = y4m.Y4mReader(path) if media_type(path) == "y4m" else VideoReader(*key)
+        return self._videos[key]
+
+    def times_in(self, path: Path) -> list[float]:
+        """Of a video's pictures, in seconds."""
+        reader = self.video(path)
+        if reader.timing and reader.timing.tick:
+            return [stamp * float(reader.timing.tick) for stamp in reader.timing.stamps]
+        return [frame / float(reader.fps or 1) for frame in range(reader.count or 0)]
+
+    def is_grey(self, path: Path) -> bool:
+        if media_type(path) == "video":
+            return any(track.is_deep_grey for track in self.tracks_in(path))
+        return self.content(path) not in (None, "colour") or (
+            media_type(path) == "y4m" and self.video(path).format.layout == "gray"
+        )
 
     def is_stack(self, path: Path) -> bool:
         return bool(frames_in_array(path))
@@ -70,13 +106,18 @@ class FileProbe:
 class Opener:
     """`like` is another version of the same clip, which fills in what names and options leave open."""
 
-    def __init__(self, layout: FileLayout, options: InputOptions, like: Clip | None) -> None:
+    def __init__(self, layout: FileLayout, options: InputOptions, like: Clip | None, probe: FileProbe) -> None:
+        self._probe = probe
         self._root, self._options, self._like = layout.root, options, like
         self.notes: list[str] = []
         self._flag_format = pixel_format_named(options.pix_fmt) if options.pix_fmt else None
         # A flag is for the files whose names say nothing. If there is none, it can only be meant to correct the names.
         raw = [view.texture or view.depth for view in layout.views]
-        paths = [track.paths[0] for track in raw if track and media_type(track.paths[0]) in ("raw", None)]
+        paths = [
+            track.paths[0]
+            for track in raw
+            if track and not track.member and media_type(track.paths[0]) in ("raw", None)
+        ]
         paths = [path for path in paths if not is_pipe(path)]
         self._size_corrects = all(self._size_named(path) for path in paths)
         self._format_corrects = all(names.pixel_format_in_name(path) for path in paths)
@@ -86,6 +127,10 @@ class Opener:
         path = files.paths[0]
         if is_pipe(path):
             return PipeReader(path, self._options.size, self._flag_format or planar("420", 8))
+        if files.member:
+            return self._open_member(files)
+        if files.span is not None:
+            return SpanReader(self._probe.video(path, files.track), files.span)
         types = {media_type(file) for file in files.paths}
         if types == {"image"}:
             return ImageReader(files.paths, kind)
@@ -110,6 +155,19 @@ class Opener:
             if types == {None}:
                 raise UnknownSizeError(f"{error} If it is raw video, give --size.") from error
             raise
+
+    def _open_member(self, files: TrackFiles) -> Reader:
+        assert files.folder
+        containers = map(self._probe.container, files.paths)
+        parts = [
+            each.open(member, files.folder)
+            for each in containers
+            for member in each.members
+            if member.address == files.member
+        ]
+        if files.timing and len(parts) != len(files.paths):
+            raise InputError(f"{files.paths[0]}: only {len(parts)} of its sequence's files hold {files.member}.")
+        return ChainReader(parts) if parts[1:] else parts[0]
 
     def counterpart(self, path: Path, kind: Kind) -> Track | None:
         """The track of `like` that was stored under this file's name, or else its first of this kind."""

@@ -17,8 +17,7 @@ from mvpenc.errors import InputError
 from mvpenc.media.discovery.listing import absolute, is_pipe, media_type
 from mvpenc.media.formats.reader import Extra
 from mvpenc.media.formats.table import UNREAD_SUFFIXES
-from mvpenc.media.source import Source
-from mvpenc.media.tracks import Feed
+from mvpenc.media.source import Piece, Source
 
 LARGEST_USUAL = 16 << 20  # bytes of a file that `auto` keeps
 _WITH_ALL = "--side-files all keeps it"
@@ -32,6 +31,7 @@ class Belonging(NamedTuple):
     path: Path | None = None
     write: Callable[[IO[bytes]], None] | None = None
     is_picture: bool = False
+    size: int = 0  # roughly, of what `write` gives
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
@@ -57,11 +57,10 @@ def take_account(source: Source, skipped: Collection[str | Path] = ()) -> Accoun
     inventory, root = source.inventory, source.inventory.layout.root
     listing, options = inventory.layout.listing, inventory.options
     found = (*listing.media, *listing.others) if listing else ()
-    in_views = {
-        path for view in inventory.views for track in (view.texture, view.depth) if track for path in track.paths
-    }
+    views = [*inventory.views, *(view for take in inventory.layout.takes for view in take.views)]
+    in_views = {path for view in views for track in view.tracks for path in track.paths}
     is_as_stated = len(inventory.camera_files) == 1 and not (
-        options.depth_range or options.depth_coding or options.start
+        options.depth_range or options.depth_coding or options.start or options.episodes is not None
     )
     ignored, belongings = _identities(skipped), {}
     for path in dict.fromkeys((*inventory.camera_files, *filter(None, [inventory.view_list]), *found)):
@@ -74,11 +73,15 @@ def take_account(source: Source, skipped: Collection[str | Path] = ()) -> Accoun
             belongings[path] = Belonging(file, name, path, is_picture=is_picture)
     extras: dict[Path, Belonging] = {}
     lost = []
-    for track, feed in {feed.reader: (track, feed) for track, feed in reversed(list(source.feeds.items()))}.values():
-        lost += feed.reader.losses()
-        extras |= {extra.path: _belonging_of(extra, source, track, feed) for extra in feed.reader.extras()}
+    seen = set()  # several episodes may lie in one video
+    for piece in inventory.pieces:
+        for track, feed in {feed.reader: (track, feed) for track, feed in reversed(list(piece.feeds.items()))}.values():
+            if (key := (track.kind, feed.files._replace(span=None))) not in seen:
+                seen.add(key)
+                lost += feed.reader.losses()
+                extras |= {extra.path: _belonging_of(extra, root, piece, track) for extra in feed.reader.extras()}
     everything = _named_apart([*belongings.values(), *(extras[path] for path in sorted(extras))])
-    named = [*lost, *_left_out(source), *(listing.passed_over if listing else ())]
+    named = [*lost, *_left_out(source), *inventory.not_kept, *(listing.passed_over if listing else ())]
     named = [entry._replace(what=entry.what.removeprefix(f"{root}{os.sep}")) for entry in dict.fromkeys(named)]
     return Account(everything, named, lost)
 
@@ -87,7 +90,7 @@ def choose(account: Account, choice: str) -> Account:
     """What `--side-files` keeps; the rest is named."""
     kept, named, room = list[Belonging](), [], limits.MAX_SIDE_FILE_BYTES
     for each in account.belongings:
-        size = each.path.stat().st_size if each.path else 0
+        size = each.path.stat().st_size if each.path else each.size
         if choice == "none":
             why = "--side-files none"
         elif each.path and not os.access(each.path, os.R_OK):
@@ -114,34 +117,35 @@ def refuse_losses(account: Account) -> None:
         raise InputError(f"{what} cannot be kept exactly: {why}. Leave out --lossless, or that file.")
 
 
-def _belonging_of(extra: Extra, source: Source, track: TrackId, feed: Feed) -> Belonging:
-    start = Fraction(0)
+def _belonging_of(extra: Extra, root: Path, piece: Piece, track: TrackId) -> Belonging:
+    start, feed = Fraction(0), piece.feeds[track]
     if extra.role == "sound" and (placement := feed.placement) and placement.frames:
         # The sound is placed by the first picture in the clip, wherever its own file begins.
         timing = feed.reader.timing
         stamps, tick = (
-            (timing.stamps, timing.tick or 0) if timing else (range(feed.reader.count or 0), 1 / source.clip.fps)
+            (timing.stamps, timing.tick or 0) if timing else (range(feed.reader.count or 0), 1 / piece.clip.fps)
         )
-        first = placement.clock.start if placement.clock else 0
+        first = piece.start + (placement.clock.start if placement.clock else 0)
         start = first + (stamps[extra.picture] - stamps[placement.first]) * tick - extra.first_picture
-    view = source.clip.views[track.view].name if extra.role != "file" else ""
+    view = piece.clip.views[track.view].name if extra.role != "file" else ""
     return Belonging(
-        SideFile(_relative(extra.path, source.inventory.layout.root), extra.role, view, start),
+        SideFile(_relative(extra.path, root), extra.role, view, start),
         extra.what,
         write=extra.write,
+        size=extra.size,
     )
 
 
 def _left_out(source: Source) -> Iterator[NotKept]:
     """What the user's choice of views and frames leaves."""
-    coded = {feed.files: feed for feed in source.feeds.values()}
+    coded = {feed.files: feed for piece in source.inventory.pieces for feed in piece.feeds.values()}
     names = {view.name for view in source.clip.views}
     for view in source.inventory.views:
         for kind, files in (("texture", view.texture), ("depth", view.depth)):
             if files is None or is_pipe(files.paths[0]):
                 continue
             more = f" and {len(files.paths) - 1:,} more files" if files.paths[1:] else ""
-            what = f"{files.paths[0]}{more}: the {kind} of {view.name}"
+            what = f"{files.paths[0]}{more}: {files.member or f'the {kind} of {view.name}'}"
             feed = coded.get(files)
             if feed is None or view.name not in names:
                 yield NotKept(

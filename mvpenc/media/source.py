@@ -5,10 +5,11 @@ from __future__ import annotations
 import threading
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId
+from mvpenc.clip import Clip, Frames, NotKept, Picture, Stamps, TrackId
 from mvpenc.errors import InputError
 from mvpenc.media.discovery.files import FileLayout, ViewFiles
 from mvpenc.media.discovery.listing import list_inputs
@@ -17,6 +18,15 @@ from mvpenc.media.formats.blank import blank_picture
 from mvpenc.media.formats.reader import Reader
 from mvpenc.media.tracks import Feed
 from mvpenc.plain_text import counted
+
+
+class Piece(NamedTuple):
+    """One take, as a clip of its own."""
+
+    name: str
+    clip: Clip
+    feeds: Mapping[TrackId, Feed]
+    start: Fraction = Fraction(0)  # the time of its first picture, in the whole clip
 
 
 class Inventory(NamedTuple):
@@ -28,6 +38,8 @@ class Inventory(NamedTuple):
     camera_files: tuple[Path, ...]
     view_list: Path | None
     stamps: dict[Path, tuple[int, int] | None]  # of the files that are read, as they were first seen
+    pieces: Sequence[Piece] = ()  # a plain clip is one
+    not_kept: Sequence[NotKept] = ()  # takes that were not chosen, and what joining the others loses
 
 
 def stamp_of(path: Path) -> tuple[int, int] | None:

@@ -27,9 +27,15 @@ def place(
             raise InputError(feed.files.clash.message)
     opened = list({feed.reader: feed for feed in feeds.values()}.values())
     tracks = [
-        TrackTimes(_label(feed), feed.reader.count or 0, feed.reader.timing or feed.files.timing, feed.reader.fps)
+        TrackTimes(_label(feed), feed.reader.count or 0, _timing(feed), feed.reader.fps or layout.fps)
         for feed in opened
     ]
+    readers = [feed.reader for feed in opened]
+    for at, feed in feeds.items():
+        if feed.files.partners and (texture := feeds.get(at._replace(kind="texture"))):
+            index, partners = readers.index(feed.reader), feed.files.partners
+            if max(other for _, other in partners) < (texture.reader.count or 0):
+                tracks[index] = tracks[index]._replace(partners=(readers.index(texture.reader), partners))
     if any(feed.reader.count is None for feed in opened):
         return dict(feeds), Timeline(
             0, *frame_rate(tracks, [track.rate for track in tracks], options, camera_fps), [], []
@@ -42,7 +48,15 @@ def place(
     return placed, timeline._replace(notes=notes + timeline.notes)
 
 
+def _timing(feed: Feed) -> Timing | None:
+    """The arrays in a container start together, even if one is longer."""
+    counter = Timing("counter", range(feed.reader.count or 0)) if feed.files.member else None
+    return feed.reader.timing or feed.files.timing or counter
+
+
 def _label(feed: Feed) -> str:
+    if feed.files.member:
+        return f"{feed.files.member} in {feed.reader.path}"
     return f"the sequence from {feed.reader.path}" if len(feed.files.paths) > 1 else str(feed.reader.path)
 
 

@@ -76,9 +76,15 @@ class TrackBuilder:
     def _named(self, storage: Storage, feed: Feed, placement: Placement) -> Storage:
         """A frame at which the track has no picture repeats the name before."""
         label, pictures = feed.files.label, range(placement.first, placement.first + len(placement.frames))
-        if len(feed.files.paths) == 1 or not pictures:
-            return replace(storage, names=(self._stored_name(feed.reader.path, storage.file_type, label),))
-        paths = list(map(feed.reader.path_of, pictures))
+        reader = feed.reader
+        is_one_file = (
+            reader.name_of(0) == reader.name_of((reader.count or 1) - 1)
+            if feed.files.member
+            else len(feed.files.paths) == 1
+        )
+        if is_one_file or not pictures:
+            return replace(storage, names=(self._stored_name(reader.name_of(0), storage.file_type, label),))
+        paths = list(map(reader.name_of, pictures))
         stored = {path: self._stored_name(path, storage.file_type, label) for path in dict.fromkeys(paths)}
         own = [stored[path] for path in paths]
         if placement.clock and (numbering := find_numbering(own, placement.stamps)):
@@ -103,7 +109,12 @@ class TrackBuilder:
             customary_step(reader.path, self._root, self._has_kitti_cameras) if reader.format.bit_depth == 16 else None
         )
         coding = view.depth_coding or self._options.depth_coding or (found.meaning.coding if found.meaning else None)
-        if not coding and names.is_disparity(reader.path.relative_to(self._root.parent)):
+        named = (
+            Path(f"{feed.files.member.strip('/')}.x")
+            if feed.files.member
+            else reader.path.relative_to(self._root.parent)
+        )
+        if not coding and names.is_disparity(named):
             coding = "disparity"
         if not coding:
             has_range = bool(self._options.depth_range) or any(camera.depth_range for camera in found.cameras)

@@ -91,10 +91,8 @@ def test_the_numbered_parts_of_a_recording_are_one_view(tmp_path, names):
     assert len(load(tmp_path / "in", numbers="views")[0].views) == 4
 
 
-@pytest.mark.parametrize(
-    "names", [("cam_001.mkv", "cam_002.mkv"), ("001.mkv", "002.mkv"), ("left/take1.mkv", "left/take2.mkv")]
-)
-def test_numbered_cameras_and_takes_stay_views(tmp_path, names):
+@pytest.mark.parametrize("names", [("cam_001.mkv", "cam_002.mkv"), ("001.mkv", "002.mkv")])
+def test_numbered_cameras_stay_views(tmp_path, names):
     for name in names:
         film(tmp_path / name, range(2))
     assert len(load(tmp_path)[0].views) == 2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,12 @@ class TrackFiles(NamedTuple):
     label: str = ""  # that tells such a track's decoded file from the first one's
     size: tuple[int, int] | None = None  # stated for this raw file alone
     pix_fmt: str | None = None
+    member: str = ""  # the topic, data set or column, in a container
+    folder: Path | None = None  # that a member's pictures are decoded to
+    span: range | None = None  # of the pictures of a video that holds several episodes
+    partners: tuple[
+        tuple[int, int], ...
+    ] = ()  # of depth: its pictures, each with the texture's that a list pairs it with
 
 
 class ViewFiles(NamedTuple):
@@ -38,6 +45,18 @@ class ViewFiles(NamedTuple):
     depth_invalid: tuple[int, ...] | None = None
     depth_camera: Camera | None = None  # beside a `camera` that is given itself, if depth has its own
 
+    @property
+    def tracks(self) -> list[TrackFiles]:
+        return list(filter(None, (self.texture, self.depth)))
+
+
+class Take(NamedTuple):
+    """The files of one episode. A view has the same name in each."""
+
+    name: str
+    views: list[ViewFiles]
+    others: tuple[Path, ...] = ()  # that may hold its cameras or times
+
 
 @dataclass(eq=False)
 class FileLayout:
@@ -46,3 +65,13 @@ class FileLayout:
     others: tuple[Path, ...] = ()  # files that are no pictures; one may hold the cameras
     notes: list[str] = field(default_factory=list)
     listing: Listing | None = None  # every file in the folders that were named
+    takes: list[Take] = field(default_factory=list)  # if there are any, `views` has each as it first appears
+    is_guess: bool = False  # only names suggest the takes
+    fps: Fraction | None = None  # as the folder declares it
+
+    @classmethod
+    def of_takes(cls, listing: Listing, takes: list[Take], others: tuple[Path, ...], notes: list[str]) -> FileLayout:
+        views: dict[str, ViewFiles] = {}
+        for view in (view for take in sorted(takes, key=lambda take: -len(take.views)) for view in take.views):
+            views.setdefault(view.name, view)
+        return cls(listing.root, list(views.values()), others, notes, listing, takes)

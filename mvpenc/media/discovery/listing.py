@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from mvpenc.clip import NotKept
 from mvpenc.errors import InputError
-from mvpenc.media.formats.table import file_type_of
+from mvpenc.media.formats.table import CONTAINER_SUFFIXES, file_type_of
 
 _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx", "@eadir", "__pycache__", "$recycle.bin", "lost+found"}
 # What file managers and mvpenc itself leave in folders.
@@ -51,6 +51,14 @@ class Listing(NamedTuple):
     others: tuple[Path, ...]
     passed_over: tuple[NotKept, ...] = ()
 
+    @property
+    def containers(self) -> list[Path]:
+        return [path for path in self.others if is_container(path)]
+
+
+def is_container(path: Path) -> bool:
+    return path.suffix.lower() in CONTAINER_SUFFIXES
+
 
 def absolute(path: str | Path) -> Path:
     """Without "..", and with the names of links kept, since those are the names that the user knows."""
@@ -68,18 +76,24 @@ def list_inputs(inputs: Sequence[Path]) -> Listing:
     passed_over: list[NotKept] = []
     for given, path in zip(inputs, paths, strict=True):
         files = list(_walk(path, (), passed_over)) if path.is_dir() else [path]
-        found = [file for file in files if media_type(file) or (file == path and not _is_text(file))]
+        found = [
+            file
+            for file in files
+            if media_type(file) or (file == path and not _is_text(file) and not is_container(file))
+        ]
         if repeated := next((file for file in found if file in media), None):
             raise InputError(f"{repeated}: this file is among the inputs twice.")
-        if not found and (path.is_dir() or len(inputs) == 1):
+        may_hold = any(is_container(file) or file.parts[-2:] == ("meta", "info.json") for file in files)
+        if not found and not may_hold and (path.is_dir() or len(inputs) == 1):
             suffixes = sorted({file.suffix.lower() for file in files} - {""})
             holds = f" (only {', '.join(suffixes[:6])})" if suffixes else ""
             raise InputError(f"{given}: no raw YUV, Y4M, image or video file that mvpenc reads was found{holds}.")
         media.update(dict.fromkeys(found))
         others += [file for file in files if file not in media]
-    if not media:
+    holders = [path for path in paths if path not in others or is_container(path)]
+    if not holders:
         raise InputError(f"{inputs[0]}: none of the inputs is a raw YUV, Y4M, image or video file.")
-    root = common_folder([path for path in paths if path not in others])
+    root = common_folder(holders)
     return Listing(root, paths, tuple(media), tuple(others), tuple(passed_over))
 
 

@@ -31,8 +31,15 @@ OTHER_PICTURE_WORDS = _words(
     "mask masks normal normals flow label labels seg segmentation semantic semantics instance instances confidence "
     "conf occlusion occlusions entity thumb thumbs thumbnail thumbnails preview previews"
 )
+# A word that counts runs of the same cameras, and its number.
+TAKE = re.compile(
+    r"(?<![a-z])(episode|ep|take|trial|demo|traj|trajectory|rollout|session|run|seq|sequence|scene|clip|rec|recording)"
+    r"[ _-]?(\d{1,18})(?!\d)",
+    re.I,
+)
 SIDES = {"l": "left", "left": "left", "r": "right", "right": "right"}
 
+_OUTERMOST = 1000  # a level above any folder
 _NAMED_SIZES = {"sqcif": (128, 96), "qcif": (176, 144), "cif": (352, 288), "4cif": (704, 576)}
 _START, _END = r"(?<![a-z\d])", r"(?![a-z\d])"
 _SIZE = re.compile(
@@ -109,6 +116,11 @@ def kind_named(tokens: Iterable[Token]) -> Kind | None:
         elif token.word in TEXTURE_WORDS and (token.level != level or token.word == "texture"):
             kind = "texture"
     return kind
+
+
+def as_depth(tokens: Iterable[Token]) -> tuple[Token, ...]:
+    """The tokens of a file that is known to be depth, whatever its name says."""
+    return Token("depth", "/", _OUTERMOST), *(token for token in tokens if token.word not in TEXTURE_WORDS)
 
 
 def is_disparity(path: PurePath) -> bool:

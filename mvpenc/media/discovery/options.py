@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from mvpenc.clip import DepthCoding
+from mvpenc.clip import DepthCoding, episode_numbers
 from mvpenc.errors import InputError
 
 CHOICES = {
     "stereo": ("side-by-side", "top-bottom"),
     "numbers": ("views", "frames"),
+    "takes": ("episodes", "views"),
     "pairing": ("time", "order"),
     "depth_coding": ("inverse", "linear", "disparity"),
 }
@@ -37,6 +38,8 @@ class InputOptions:
     pairing: str | None = (
         None  # "time", the default, or "order": how pictures of different tracks come to share a frame
     )
+    episodes: tuple[int, int] | int | None = None  # the first and the last, counted from 0; or the only one
+    takes: str | None = None  # "episodes" or "views": what several recordings of the same cameras are
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -46,5 +49,7 @@ class InputOptions:
             raise InputError(f"--size is {self.size[0]}x{self.size[1]}, and must be at least 1x1.")
         if self.start < 0 or (self.frames is not None and self.frames < 1):
             raise InputError("--start must be at least 0, and --frames at least 1.")
+        if self.episodes is not None:
+            episode_numbers(self.episodes)
         if self.fps is not None and self.fps <= 0:
             raise InputError(f"--fps is {self.fps}, and must be above 0.")

@@ -29,6 +29,7 @@ class TrackTimes(NamedTuple):
     pictures: int
     timing: Timing | None = None
     rate: Fraction | None = None  # as a header states it
+    partners: tuple[int, Sequence[tuple[int, int]]] | None = None  # another track; pictures of this one and of that
 
 
 class Placement(NamedTuple):
@@ -72,7 +73,7 @@ def lay_out(tracks: Sequence[TrackTimes], options: InputOptions, camera_fps: Fra
     measured = [rate for track, rate in zip(tracks, rates, strict=True) if rate and _is_real(track.timing)]
     period = float(1 / max([*measured, fps] if not options.fps or not measured else measured))
     timed = _started_together(timed, period, notes)
-    frames = _frames_by_time([each.times() for each in timed], period)
+    frames = _frames_by_time(_as_paired([each.times() for each in timed], tracks, notes), period)
     total = 1 + max(int(each[-1]) for each in frames)
     # Raw video says nothing of time, so only a length that fits exactly can place it.
     is_unplaced = any(each.clock == "none" for each in timed)
@@ -195,6 +196,23 @@ def _started_together(tracks: Sequence[_Timed], period: float, notes: list[str])
     if groups > 1 and not are_stills:
         notes.append("The tracks' times or numbers are unrelated, so the tracks start together.")
     return [track._replace(zero=zeros[index]) for index, track in enumerate(tracks)]
+
+
+def _as_paired(
+    times: list[NDArray[np.float64]], tracks: Sequence[TrackTimes], notes: list[str]
+) -> list[NDArray[np.float64]]:
+    """A picture that a list pairs with another's counts as taken at that one's time, and those between move along."""
+    for index, track in enumerate(tracks):
+        if track.partners:
+            other, pairs = track.partners
+            own, theirs = np.array(pairs).T
+            if (np.diff(theirs) <= 0).any():
+                notes.append("The listed pairs cross or repeat a picture, so pictures are paired by time.")
+                continue
+            moved = times[index] + np.interp(times[index], times[index][own], times[other][theirs] - times[index][own])
+            moved[own] = times[other][theirs]
+            times[index] = moved
+    return times
 
 
 def _frames_by_time(tracks: Sequence[NDArray[np.float64]], period: float) -> list[NDArray[np.intp]]:

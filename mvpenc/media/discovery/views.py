@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from mvpenc.errors import InputError
 from mvpenc.media.discovery import names
@@ -35,72 +35,101 @@ class Probe(Protocol):
         """Of a picture file."""
 
 
-def find_views(listing: Listing, options: InputOptions, probe: Probe) -> FileLayout:
+class Paired(NamedTuple):
+    """The tracks of one view."""
+
+    texture: Series | None
+    depth: Series | None
+    is_declared: bool = False  # the depth is a sensor's, by a data set's metadata
+
+    @property
+    def leading(self) -> Series:
+        series = self.texture or self.depth
+        assert series
+        return series
+
+
+def find_views(listing: Listing, options: InputOptions, probe: Probe, stated: Sequence[Series] = ()) -> FileLayout:
+    """`stated` are further series, which need not be found."""
     notes: list[str] = []
+    pairs = find_pairs(listing, options, probe, notes, stated)
+    view_names = name_views([pair.leading for pair in pairs])
+    views = [view_of(name, pair, options) for name, pair in zip(view_names, pairs, strict=True)]
+    return FileLayout(listing.root, views, listing.others, notes, listing)
+
+
+def view_of(name: str, pair: Paired, options: InputOptions) -> ViewFiles:
+    texture, depth = (series.files if series else None for series in pair[:2])
+    return ViewFiles(name, texture, depth, depth_coding=options.depth_coding or "linear" if pair.is_declared else None)
+
+
+def find_pairs(
+    listing: Listing,
+    options: InputOptions,
+    probe: Probe,
+    notes: list[str],
+    stated: Sequence[Series] = (),
+    shown: Mapping[Path, PurePath] | None = None,
+) -> list[Paired]:
+    """`shown` gives each file the path that its words are taken from, if that is not its own."""
     declared = declared_depth(listing.others)
-    files = _without_other_pictures(_named_files(listing, declared), listing, notes)
+    files = _named_files(listing, declared, shown)
+    files = _without_other_pictures(files, listing, notes, has_more=bool(stated)) if files else []
     listed = {file.path for file in files} <= set(listing.inputs)
     depth_files = [file for file in files if names.kind_named(file.tokens) == "depth"]
-    textures = _series(
+    textures = [series for series in stated if names.kind_named(series.tokens) != "depth"]
+    textures += _series(
         [file for file in files if names.kind_named(file.tokens) != "depth"], options, listed, probe, notes
     )
     if textures and not options.numbers:
         # Depth is numbered as its texture is: disp1 and disp5 are views beside view1 and view5.
         stills = all(media_type(series.files.paths[0]) == "image" and not series.numbered for series in textures)
         options = replace(options, numbers="views" if stills else None)
-    depths = _series(depth_files, options, listed and not textures, probe, [] if textures else notes)
+    depths = [series for series in stated if names.kind_named(series.tokens) == "depth"]
+    depths += _series(depth_files, options, listed and not textures, probe, [] if textures else notes)
     textures, depths = _without_strays(textures, depths, listing, probe, notes)
     if not depths:
         depths = _unnamed_depth(textures, listing.root, probe, notes)
         textures = [series for series in textures if series not in depths]
-    for alike in (textures, depths):
+    for alike in () if listed and not stated else (textures, depths):
         _refuse_twins(alike)
-
-    pairs = _pair(textures, depths, notes)
-    leading = [texture or depth for texture, depth in pairs]
-    view_names = _view_names([series for series in leading if series])
-    views = [
-        ViewFiles(name, texture.files if texture else None, depth.files if depth else None)
-        for name, (texture, depth) in zip(view_names, pairs, strict=True)
-    ]
-    views = [
-        view._replace(depth_coding=options.depth_coding or "linear")
-        if view.depth and declared & {*view.depth.paths[0].parts}
-        else view
-        for view in views
+    pairs = [
+        Paired(texture, depth, bool(depth and declared & {*depth.files.paths[0].parts}))
+        for texture, depth in _pair(textures, depths, notes)
     ]
     order = {path: index for index, path in enumerate(listing.media)}
-    views.sort(key=lambda view: order[next(track.paths[0] for track in (view.texture, view.depth) if track)])
-    return FileLayout(listing.root, views, listing.others, notes, listing)
+    return sorted(pairs, key=lambda pair: order.get(pair.leading.files.paths[0], -1))
 
 
-def _named_files(listing: Listing, depth_folders: set[str]) -> list[NamedFile]:
+def _named_files(listing: Listing, depth_folders: set[str], shown: Mapping[Path, PurePath] | None) -> list[NamedFile]:
     given = {path: index for index, path in enumerate(listing.inputs)}
     files = []
     for path in listing.media:
-        tokens = names.tokenise(PurePath(*path.parts[len(listing.root.parts) :]), raw=media_type(path) != "image")
+        relative = shown[path] if shown else PurePath(*path.parts[len(listing.root.parts) :])
+        tokens = names.tokenise(relative, raw=media_type(path) != "image")
         if depth_folders.intersection(path.parent.parts):
-            rest = (token for token in tokens if token.word not in names.TEXTURE_WORDS)
-            tokens = (Token("depth", "/", len(path.parts)), *rest)
+            tokens = names.as_depth(tokens)
         place = next(given[place] for place in (path, *path.parents) if place in given) if len(given) > 1 else 0
         files.append(NamedFile(path, tokens, place))
     return files
 
 
-def _without_other_pictures(files: list[NamedFile], listing: Listing, notes: list[str]) -> list[NamedFile]:
+def _without_other_pictures(
+    files: list[NamedFile], listing: Listing, notes: list[str], *, has_more: bool
+) -> list[NamedFile]:
     """Leaves out masks, normals and the like. A word in every name, or in one that the user typed, is no sign."""
     words = [{token.word for token in file.tokens} & names.OTHER_PICTURE_WORDS for file in files]
-    harmless = set.intersection(*words)
+    harmless = set() if has_more else set.intersection(*words)
     for path in listing.inputs:
         if path.is_relative_to(listing.root):
             harmless |= {token.word for token in names.tokenise(path.relative_to(listing.root))}
     kept = [file for file, found in zip(files, words, strict=True) if found <= harmless]
-    if kept and len(kept) < len(files):
+    if (kept or has_more) and len(kept) < len(files):
         reasons = ", ".join(sorted(set.union(*words) - harmless))
         notes.append(
             f"Ignored {counted(len(files) - len(kept), 'file')} named as neither texture nor depth: {reasons}."
         )
-    return kept or files
+    return kept if kept or has_more else files
 
 
 def _series(
@@ -201,8 +230,8 @@ def _refuse_twins(alike: list[Series]) -> None:
         first, second = twin.files.paths[0], series.files.paths[0]
         if twin is not series and first.suffix.lower() != second.suffix.lower():
             raise InputError(
-                f"{first} and {second.name} may be two views, or two copies of one. Move one away, or name the views "
-                "in a view list (see docs/inputs.md)."
+                f"{first} and {second.name} may be two views, or two copies of one. As two views, name both as inputs; "
+                "as copies, name only one. For sequences, use a view list (see docs/inputs.md)."
             )
 
 
@@ -271,7 +300,7 @@ def _shown(series: Series) -> str:
     return "/".join(series.files.paths[0].parts[-2:])
 
 
-def _view_names(leading: Sequence[Series]) -> list[str]:
+def name_views(leading: Sequence[Series]) -> list[str]:
     """For each view, the pieces of its path that the others do not all have."""
     pieces = [_pieces(series.tokens) for series in leading]
     if len(pieces) == 1:

@@ -75,6 +75,9 @@ class DepthReader(Reader):
     def path_of(self, frame: int) -> Path:
         return self._file.path_of(frame)
 
+    def name_of(self, frame: int) -> Path:
+        return self._file.name_of(frame)
+
     def read(self, start: int, count: int) -> list[Picture]:
         return [
             (self._single_plane(picture, frame),) for frame, picture in enumerate(self._file.read(start, count), start)

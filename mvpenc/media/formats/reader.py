@@ -40,6 +40,7 @@ class Extra(NamedTuple):
     role: Literal["file", "sound", "metadata"] = "file"
     first_picture: Fraction = Fraction(0)  # of sound: its own time at the reader's picture `picture`
     picture: int = 0
+    size: int = 0  # roughly, in bytes, where it may be large
 
 
 class Reader(ABC):
@@ -67,6 +68,10 @@ class Reader(ABC):
 
     def path_of(self, frame: int) -> Path:
         return self.path
+
+    def name_of(self, frame: int) -> Path:
+        """The file that a picture is decoded to, but for its suffix. It is its own, unless that is a container."""
+        return self.path_of(frame)
 
     def extras(self) -> list[Extra]:
         return []

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from mvpenc.clip import Format, Kind, Picture, Storage
+from mvpenc.clip import Format, Kind, NotKept, Picture, Storage
 from mvpenc.errors import InputError
 from mvpenc.media.formats import colour
 from mvpenc.media.formats.depth import restore_floats
@@ -79,6 +79,10 @@ class ImageReader(Reader):
         stacked = frames_in_array(self.path) if len(paths) == 1 else None
         self._stacked = stacked is not None
         self.count = stacked or len(paths)
+        self._describe()
+
+    def _describe(self) -> None:
+        kind = self._kind
         first = self._image(0)
         self._stored, self._details, self.tags = self._format_of(first, self.path), first.details, first.tags
         channels, dtype = first.samples.shape[2], first.samples.dtype.name
@@ -100,7 +104,7 @@ class ImageReader(Reader):
             STACK_OPTION: "" if self._stacked else None,
             CHANNELS_OPTION: channels if channels > (1 if kind == "depth" else len(self.format.plane_shapes)) else None,
             MAXIMUM_OPTION: first.maximum if first.maximum != self.format.peak else None,
-            _SOME_ALPHA_OPTION: "" if self.has_alpha and len(with_alpha) < len(paths) else None,
+            _SOME_ALPHA_OPTION: "" if self.has_alpha and len(with_alpha) < len(self._glances) else None,
             _ZERO_FILL_OPTION: "" if is_zero_filled else None,
             **first.details,
             **({SIGNIFICANT_BITS: None} if self._spare_bits else {}),
@@ -125,6 +129,13 @@ class ImageReader(Reader):
         path = self.path.with_name(f"{self.path.name}.metadata.json")
         return [
             Extra(path, "the Exif, text and colour profiles of these pictures", lambda file: file.writelines([text]))
+        ]
+
+    def losses(self) -> list[NotKept]:
+        return [
+            NotKept(f"{path}: {', '.join(each.left_out)}", "only one picture is read from each file")
+            for path, each in zip(self._paths, self._glances, strict=True)
+            if each.left_out
         ]
 
     @cached_property

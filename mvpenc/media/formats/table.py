@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePath
 from typing import BinaryIO, Literal, NamedTuple
 
-from mvpenc.media.formats.images import netpbm, npy, pillow, png, tiff
+from mvpenc.media.formats.images import exr, netpbm, npy, npz, pillow, png, tiff
 from mvpenc.media.formats.images.image import Glance, Image
 from mvpenc.media.formats.raw import raw_writer
 from mvpenc.media.formats.writer import Output, Writer
@@ -49,6 +49,7 @@ _PILLOW = ImageFormat(pillow.glance, pillow.read, pillow.write, ("uint8",))
 _PNG = ImageFormat(png.glance, png.read, png.write, _WHOLE)
 _TIFF = ImageFormat(tiff.glance, tiff.read, tiff.write, _ANY)
 _NETPBM = ImageFormat(netpbm.glance, netpbm.read, netpbm.write, _WHOLE)
+_EXR = ImageFormat(exr.glance, exr.read, exr.write, ("float16", "float32", "uint32"))
 
 FILE_TYPES = {
     each.name: each
@@ -63,14 +64,18 @@ FILE_TYPES = {
         FileType("bmp", "image", (".bmp",), ("alpha",), _PILLOW),
         FileType("tga", "image", (".tga",), ("alpha",), _PILLOW),
         FileType("npy", "image", (".npy",), ("alpha",), ImageFormat(npy.glance, npy.read, npy.write, _ANY)),
+        FileType("npz", "image", (".npz",), ("alpha",), ImageFormat(npz.glance, npz.read, npz.write, _ANY)),
+        FileType("exr", "image", (".exr",), ("alpha",), _EXR),
         FileType("mkv", "video", (".mkv",), ("alpha", "stereo", "mosaic", *_VIDEO), writer=_video_writer),
         FileType("mp4", "video", (".mp4",), _VIDEO, writer=_video_writer),
         FileType("video", "video", _OTHER_VIDEO, decoded_as="y4m"),
     )
 }  # fmt: skip
 _BY_SUFFIX = {suffix: each for each in FILE_TYPES.values() for suffix in each.suffixes}
-# Pictures that are not read. `--side-files all` keeps them as they are.
+# Pictures that are not read, as EXR in colour is not. `--side-files all` keeps them as they are.
 UNREAD_SUFFIXES = {".exr", ".hdr", ".dng", ".heic", ".jp2", ".jxl", ".avif", ".dpx", ".dpt"}
+# Files that may hold pictures among other data, which media/containers reads. An NPZ of one picture is an image.
+CONTAINER_SUFFIXES = {".bag", ".mcap", ".db3", ".hdf5", ".h5", ".hdf", ".npz"}
 
 
 def file_type_of(path: PurePath) -> FileType | None:

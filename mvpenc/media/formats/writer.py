@@ -16,6 +16,7 @@ from mvpenc.media.formats import colour
 from mvpenc.media.formats.pixel_formats import PixelFormat
 
 CHROMA_OPTION = "chroma"  # in Storage: the value that fills the chroma planes of depth, where that is not mid-grey
+EXACT_OPTION = "exact"  # in Storage: MP4 is written without loss
 
 
 class Sound(NamedTuple):

@@ -29,13 +29,15 @@ class Route:
     parts: list[tuple[TrackId, ...]]  # a track and its alpha; twice for packed stereo
     output: Output
     name_at: Callable[[int, int | None], str]  # by frame and stamp
-    open: Callable[[str], Writer]
+    open: Callable[[str, Fraction], Writer]  # by name, and the time that is the file's time 0
     half: str = ""
     fills_gaps: bool = False  # by repeating a picture, for a file that could not tell a gap from a frame
+    origin_at: Callable[[int], Fraction] = lambda _frame: Fraction(0)  # of a file that is begun at that frame
 
     def __post_init__(self) -> None:
         self._name: str | None = None
         self._writer: Writer | None = None
+        self._origin = Fraction(0)
         self._last: Picture | None = None
         self._is_one_picture = bool(FILE_TYPES[self.output.storage.file_type].image) and not is_stack(
             self.output.storage
@@ -51,8 +53,9 @@ class Route:
         name = self.name_at(frame, stamp)
         if self._writer is None or name != self._name or self._is_one_picture:
             self.finish()
-            self._name, self._writer = name, self.open(name)
-        self._writer.write(self._last, seconds or Fraction(0))
+            self._origin = Fraction(0) if self._is_one_picture else self.origin_at(frame)
+            self._name, self._writer = name, self.open(name, self._origin)
+        self._writer.write(self._last, Fraction(0) if seconds is None else seconds - self._origin)
 
     def finish(self) -> None:
         if self._writer:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import sys
 import tempfile
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 from mvpenc.clip import Clip, Frames, Stamps, Storage, Track, TrackId, cameras_from
@@ -53,6 +54,8 @@ class Sink(ABC):
         self._side: dict[SideFile, Path] = {}
         # Video without times of its own starts at 0, whichever frame it starts with.
         self._zero = Fraction(0) if self._clip.has_clocks else self._frame / self._clip.fps
+        self._firsts = [take.first_frame for take in self._clip.takes]
+        self._episode, self._episode_start = -1, Fraction(0)
         self.paths: list[Path] = []  # the files, as they will be named
         self.notes: list[str] = []
 
@@ -64,10 +67,15 @@ class Sink(ABC):
                 self._cleanup.callback(route.abandon)
             self._note_losses(frames)
         for index in range(count):
-            for route in self._routes:
-                track = route.parts[0][0]
-                stamp = stamps[track][index] if stamps else None
-                seconds = self._clip.seconds(track, self._frame, stamp)
+            own = [stamps[route.parts[0][0]][index] if stamps else None for route in self._routes]
+            times = [
+                self._clip.seconds(route.parts[0][0], self._frame, stamp)
+                for route, stamp in zip(self._routes, own, strict=True)
+            ]
+            known = [time - self._zero for time in times if time is not None]
+            if known and (episode := self._episode_at(self._frame)) != self._episode:
+                self._episode, self._episode_start = episode, min(known)
+            for route, stamp, seconds in zip(self._routes, own, times, strict=True):
                 route.write(frames, index, self._frame, stamp, None if seconds is None else seconds - self._zero)
             self._frame += 1
 
@@ -83,6 +91,10 @@ class Sink(ABC):
 
     @abstractmethod
     def _open(self, track_ids: Sequence[TrackId]) -> list[Route]: ...
+
+    def _episode_at(self, frame: int) -> int:
+        """-1 in a plain clip."""
+        return bisect_right(self._firsts, frame) - 1
 
     def _with_alpha(self, track_id: TrackId, storage: Storage, track_ids: Sequence[TrackId]) -> tuple[TrackId, ...]:
         alpha = TrackId(track_id.view, "alpha")
@@ -154,7 +166,7 @@ class _OneViewSink(Sink):
         parts = [self._with_alpha(track_id, storage, track_ids)]
         output = self._output(track, storage, parts)
 
-        def open_only(_name: str) -> Writer:
+        def open_only(_name: str, _origin: Fraction) -> Writer:
             if self.temporary is None:
                 return (raw_writer if storage.file_type == "yuv" else y4m_writer)(output, sys.stdout.buffer)
             self.paths.append(self._destination)
@@ -197,7 +209,12 @@ class _FolderSink(Sink):
             elif half:
                 own, track = None, replace(track, tags=replace(track.tags, stereo="mono"))
             storage = own or new_storage(
-                track, kind, self._clip.views[track_id.view].name, self._file_type, is_whole=not half
+                track,
+                kind,
+                self._clip.views[track_id.view].name,
+                self._file_type,
+                is_whole=not half,
+                is_episodic=bool(self._firsts),
             )
             parts = [self._with_alpha(each, storage, track_ids) for each in pair or [track_id]]
             parts = [part[: min(map(len, parts))] for part in parts]
@@ -223,15 +240,26 @@ class _FolderSink(Sink):
     def _route(self, parts: list[tuple[TrackId, ...]], output: Output, half: str, *, is_own: bool) -> Route:
         storage, folder = output.storage, safe_part(self._clip.views[parts[0][0].view].name)
         is_one_file = len(storage.names) == 1 and (is_stack(storage) or not FILE_TYPES[storage.file_type].image)
+        takes = self._clip.takes
+        has_new_names = not is_own and len(storage.names) <= 1 and len(takes) > 1
 
         def name_at(frame: int, stamp: int | None) -> str:
             own = storage.names[0] if is_one_file else storage.name_at(frame, stamp)
-            return own or f"{folder}/{kind_word(output.track, output.kind)}_{frame:06d}"
+            name = own or f"{folder}/{kind_word(output.track, output.kind)}_{frame:06d}"
+            return f"{takes[self._episode_at(frame)].name}/{name}" if has_new_names else name
 
-        def open_next(name: str) -> Writer:
-            return open_writer(output, self._claim(name, storage.file_type))
+        def origin_at(frame: int) -> Fraction:
+            """An episode's video starts at 0. One that follows others in its file stays where the tables have it."""
+            first = start = takes[self._episode_at(frame)].first_frame if takes else 0
+            while first and not self._clip.has_clocks and name_at(first - 1, None) == name_at(frame, None):
+                first -= 1
+            return first / self._clip.fps - self._zero if first < start else self._episode_start
 
-        return Route(parts, output, name_at, open_next, half, not is_own and _is_plain_video(storage))
+        def open_next(name: str, origin: Fraction) -> Writer:
+            own = _with_own_sounds(output, name, origin) if takes else output
+            return open_writer(own, self._claim(name, storage.file_type))
+
+        return Route(parts, output, name_at, open_next, half, not is_own and _is_plain_video(storage), origin_at)
 
     def _claim(self, name: str, file_type: str | None = None) -> Path:
         relative = self._names.claim(name, file_type)
@@ -254,6 +282,14 @@ class _FolderSink(Sink):
             text = cameras_as_json(Clip(tuple(views), count, self._clip.fps))
             (self.staging / self._cameras_name).write_text(text, encoding="utf-8")
             self.paths.append(self._destination / self._cameras_name)
+
+
+def _with_own_sounds(output: Output, name: str, origin: Fraction) -> Output:
+    """An episode's video takes the sound that was named after it."""
+    own = PurePosixPath(name)
+    start = f"{own.parent.name}/{own.stem}.".lstrip("/")
+    sounds = [sound for sound in output.sounds if f"/{start}" in "/" + "/".join(sound.path.parts[-2:])]
+    return output._replace(sounds=[sound._replace(start=sound.start - origin) for sound in sounds])
 
 
 def _half_of(track: Track) -> str:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from mvpenc.clip import Kind, Storage, Tags, Track
+from mvpenc.clip import Format, Kind, Storage, Tags, Track
 from mvpenc.media.formats.pixel_formats import planar
 from mvpenc.media.formats.raw import raw_can_hold
 from mvpenc.media.formats.table import FILE_TYPES
+from mvpenc.media.formats.writer import EXACT_OPTION
 from mvpenc.media.output.names import safe_part, stored_name
 
 FORMATS = ("yuv", "y4m", "png", "mp4", "mkv")
@@ -19,11 +20,17 @@ def own_storage(track: Track, kind: Kind, file_type: str | None) -> Storage | No
     storage = track.storage
     if not storage or not (storage.names or storage.numbering) or not _can_hold(storage, track, kind):
         return None
-    return storage if file_type in (None, storage.file_type) or track.format.floating else None
+    is_asked = file_type in (None, storage.file_type) and file_type != "mp4"  # --format mp4 asks for a small file
+    return storage if is_asked or track.format.floating else None
 
 
-def new_storage(track: Track, kind: Kind, view_name: str, file_type: str | None, *, is_whole: bool = True) -> Storage:
-    """Names that read back as the same view, kind and format. `is_whole` is false for a half of packed stereo."""
+def new_storage(
+    track: Track, kind: Kind, view_name: str, file_type: str | None, *, is_whole: bool = True, is_episodic: bool = False
+) -> Storage:
+    """Names that read back as the same view, kind and format. `is_whole` is false for a half of packed stereo.
+
+    The videos of episodes keep their own names in any type of video.
+    """
     own, before = track.format, track.storage
     if file_type is None:
         stored = before.file_type if before else "png" if own.layout == "rgb" else "yuv"
@@ -31,14 +38,10 @@ def new_storage(track: Track, kind: Kind, view_name: str, file_type: str | None,
     if own.floating or file_type == "png":
         return Storage("npy" if own.floating else "png", ())
     if file_type == "mp4" and kind == "depth" and own.bit_depth > 8:
-        file_type = "mkv"
-    elif (
-        is_whole
-        and before
-        and before.names
-        and {file_type, before.file_type} == {"y4m", "mkv"}
-        and (file_type == "mkv" or track.clock)
-    ):
+        file_type, is_whole = "mkv", is_whole and is_episodic
+    types = {file_type, before.file_type if before else ""}
+    keeps_names = types == {"y4m", "mkv"} and (file_type == "mkv" or track.clock)
+    if is_whole and before and before.names and (keeps_names or (is_episodic and types <= {"y4m", "mkv", "mp4"})):
         names = {name: stored_name(PurePosixPath(name), file_type) for name in set(before.names)}
         return Storage(file_type, tuple(names[name] for name in before.names))
     name, pixel_format = f"{safe_part(view_name)[:60]}_{kind_word(track, kind)}", ""
@@ -48,6 +51,11 @@ def new_storage(track: Track, kind: Kind, view_name: str, file_type: str | None,
         pixel_format = planar(layout, own.bit_depth).name
         name += f"_{own.width}x{own.height}_{pixel_format}"
     return Storage(file_type, (name + FILE_TYPES[file_type].suffixes[0],), pixel_format)
+
+
+def fits_mp4(own: Format) -> bool:
+    """Whether H.264 is written with such samples as they are."""
+    return own.layout == "420" and own.bit_depth in (8, 10) and not (own.width % 2 or own.height % 2)
 
 
 def kind_word(track: Track, kind: Kind) -> str:
@@ -77,8 +85,10 @@ def left_behind(track: Track, storage: Storage, has_alpha: bool) -> list[str]:
 def _can_hold(storage: Storage, track: Track, kind: Kind) -> bool:
     """Whether pictures of this format can be written as `storage` says, and keep their samples."""
     file_type = FILE_TYPES.get(storage.file_type)
-    if file_type is None or file_type.decoded_as or storage.file_type == "mp4":
+    if file_type is None or file_type.decoded_as:
         return False
+    if storage.file_type == "mp4":
+        return EXACT_OPTION in dict(storage.options) and fits_mp4(track.format)
     if file_type.image:
         is_code = kind == "depth" and storage.pixel_format.startswith("float")  # for a float, as version 1.0 stored it
         return (storage.pixel_format if is_code else track.format.dtype) in file_type.image.types

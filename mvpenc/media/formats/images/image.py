@@ -27,6 +27,7 @@ class Glance(NamedTuple):
 
     has_alpha: bool = False
     metadata: Mapping[str, str] = {}  # text, Exif and colour profiles, which no decoded picture holds
+    left_out: tuple[str, ...] = ()  # samples that reading does not give, as in "its channel R"
 
 
 def oriented(orientation: object) -> Tags:

@@ -32,6 +32,24 @@ def load_array(path: Path) -> NDArray[Any]:
     return array
 
 
+def is_one_picture(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4)
+
+
+def picture_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """Rows, columns and channels."""
+    own = shape if is_one_picture(shape) else shape[1:]
+    return own[0], own[1], own[2] if own[2:] else 1
+
+
+def has_pictures(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
+    """Whether an array can be one picture or a run of them. Matrices of up to 4x4 and lists of points are neither."""
+    if dtype.kind not in "uif" or dtype.itemsize > 8 or not 2 <= len(shape) <= 4 or 0 in shape:
+        return False
+    rows, columns, channels = picture_shape(shape)
+    return min(rows, columns) > 4 and channels <= 4
+
+
 def frames_in_array(path: Path) -> int | None:
     """The length of an NPY array of (frames, rows, columns) or (frames, rows, columns, channels); else None."""
     if path.suffix.lower() != ".npy":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,11 +25,12 @@ _USUAL = (
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path, data: bytes | None = None) -> Iterator[Any]:
     from PIL import Image as pillow
 
     try:
-        with warnings.catch_warnings(action="ignore"), pillow.open(path) as picture:
+        source, formats = (path, None) if data is None else (io.BytesIO(data), ("JPEG", "PNG"))
+        with warnings.catch_warnings(action="ignore"), pillow.open(source, formats=formats) as picture:
             yield picture
     except pillow.DecompressionBombError as error:
         raise InputError(f"{path}: the picture is too large for Pillow. Convert it to PPM or Y4M.") from error
@@ -39,8 +41,9 @@ def glance(path: Path) -> Glance:
         return Glance(_mode_of(picture) in ("LA", "RGBA"), _metadata_of(picture))
 
 
-def read(path: Path) -> Image:
-    with _opened(path) as picture:
+def read(path: Path, data: bytes | None = None) -> Image:
+    """`data` is a JPEG or PNG file that lies within `path`."""
+    with _opened(path, data) as picture:
         if picture.mode not in _MODES:
             raise InputError(f"{path}: its colour mode, {picture.mode}, is neither grey nor RGB of at least 8 bits.")
         pages = getattr(picture, "n_frames", 1)
@@ -49,6 +52,15 @@ def read(path: Path) -> Image:
         mode = _mode_of(picture)
         samples = np.asarray(picture if mode == picture.mode else picture.convert(mode))
         return Image(np.atleast_3d(samples), tags=oriented(picture.getexif().get(_ORIENTATION)))
+
+
+def read_embedded(data: bytes, path: Path) -> Image:
+    image = read(path, data)
+    if data.startswith(b"\x89PNG") and data[24] == 16:  # its bit depth, which Pillow does not keep
+        from imagecodecs import png_decode
+
+        return image._replace(samples=np.atleast_3d(png_decode(data)))
+    return image
 
 
 def write(file: BinaryIO, image: Image, suffix: str) -> None:

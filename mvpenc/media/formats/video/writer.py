@@ -22,7 +22,7 @@ from mvpenc.media.formats.pixel_formats import planar
 from mvpenc.media.formats.video.frames import filter_graph, filtered, frame_format, frame_of
 from mvpenc.media.formats.video.libav import checked, open_output, open_sound
 from mvpenc.media.formats.video.tags import put_colour, put_tags
-from mvpenc.media.formats.writer import FramePacker, Output, Sound, Writer
+from mvpenc.media.formats.writer import EXACT_OPTION, FramePacker, Output, Sound, Writer
 
 _FINE_TICK = Fraction(1, 90000)
 _LEAD_IN = Fraction(1, 10)  # seconds of sound before the clip, which a decoder may need to start
@@ -46,10 +46,11 @@ class VideoWriter(Writer):
                 pixels.name,
                 replace(self._packer.format, matrix="bt601" if own.layout == "rgb" else own.matrix),
             )
+            is_exact = output.kind == "depth" or output.option(EXACT_OPTION) is not None
             codec, muxer, options = (
                 "libx264",
                 "mp4",
-                {"preset": "fast", **({"qp": "0"} if output.kind == "depth" else {"crf": "16"})},
+                {"preset": "fast", **({"qp": "0"} if is_exact else {"crf": "16"})},
             )
             if tags.field_order in _FIELDS and own.height % 4 == 0:
                 options["flags"] = "+ildct+ilme"

@@ -1,0 +1,1 @@
+"""Files that hold several cameras' pictures among other data: bags, HDF5, NPZ and Parquet."""
