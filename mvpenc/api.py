@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from mvpenc.clip import Camera, DepthMeaning
 from mvpenc.codec.planning.settings import Settings
-from mvpenc.pipeline.read.parts import Part
+from mvpenc.pipeline.read.parts import Part, episode_frames
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, usable_cores
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
@@ -95,6 +95,7 @@ def decode(
     layers: int = 3,
     vops: int | None = None,
     views: Sequence[str | int] | None = None,
+    episodes: tuple[int, int] | int | None = None,
     start: int = 0,
     frames: int | None = None,
     depth: bool = True,
@@ -109,6 +110,7 @@ def decode(
 
     threads = jobs or usable_cores()
     with Stream(path, layers=layers, vops=vops, jobs=threads, max_memory=max_memory, damaged=salvage) as stream:
+        start, frames = episode_frames(stream.clip, episodes, start, frames)
         run = salvage_stream if salvage else decode_stream
         return run(stream, output, Part(views, start, frames, depth), format, _watcher(progress))
 

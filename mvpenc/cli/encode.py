@@ -100,7 +100,8 @@ def command(
         refuse_overwrite([Path(output)], [config])
     with open_source(inputs, InputOptions(**stored.reading | reading)) as source:
         clip = source.clip
-        found = {"views": [view.name for view in clip.views], "frames": clip.frames, "input": list(source.notes)}
+        found: dict[str, Any] = {"views": [view.name for view in clip.views], "frames": clip.frames}
+        found |= {"input": list(source.notes), "episodes": [episode._asdict() for episode in clip.episodes]}
         if not as_json and (dry_run or not quiet):
             show(source.notes)
         if dry_run or output is None:

@@ -31,6 +31,7 @@ def overview_json(contents: Contents, modes: ModeShares | None) -> dict[str, Any
         "bitrate": contents.bitrate,
         "frames": contents.frames,
         "fps": str(contents.clip.fps),
+        "episodes": [each._replace(frames=each.frames or contents.frames)._asdict() for each in contents.clip.episodes],
         "gop_count": len(contents.records),
         "layers": header.layers,
         "settings": _settings(contents),
@@ -51,6 +52,10 @@ def overview_lines(contents: Contents, modes: ModeShares | None, *, verbose: boo
         f"{counted(len(clip.views), 'view')}, {length}, {counted(len(contents.records), 'GOP')}",
         f"Settings: {settings}",
     ]
+    if takes := [f"{take.name} ({take.frames})" for take in clip.takes]:
+        lines.append(
+            f"{counted(len(takes), 'episode')}, with their frames: {', '.join(takes) if verbose else shortened(takes)}"
+        )
     if contents.header.layers < LAYERS:
         lines.append(f"Extracted: the layers above {contents.header.layers} were dropped")
     tracks = contents.shown if verbose else contents.shown[:_SCREEN_TRACKS]

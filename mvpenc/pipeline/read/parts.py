@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from mvpenc.clip import Clip, Episode, Kind, Track, TrackId, View, cameras_from
+from mvpenc.clip import Clip, Episode, Kind, Track, TrackId, View, cameras_from, episode_numbers
 from mvpenc.errors import InputError
 
 
@@ -16,6 +16,24 @@ class Part(NamedTuple):
     start: int = 0
     frames: int | None = None
     depth: bool = True
+
+
+def episode_frames(
+    clip: Clip, episodes: tuple[int, int] | int | None, start: int = 0, frames: int | None = None
+) -> tuple[int, int | None]:
+    """The first frame and the count, in the clip, of a part whose `start` and `frames` count within its episodes."""
+    if episodes is None:
+        return start, frames
+    numbers = episode_numbers(episodes, len(clip.episodes))
+    first, last = clip.episodes[numbers[0]], clip.episodes[numbers[-1]]
+    if last.frames is None:
+        return start, frames
+    length = last.first_frame + last.frames - first.first_frame
+    if start < 0 or start + (frames or 1) > length:
+        raise InputError(
+            f"There is no frame {start + (frames or 1) - 1}: these episodes have frames 0 to {length - 1}."
+        )
+    return first.first_frame + start, length - start if frames is None else frames
 
 
 def view_index(clip: Clip, view: str | int) -> int:
