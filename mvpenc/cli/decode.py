@@ -33,6 +33,7 @@ def command(
     layers: int,
     vops: int | None,
     views: tuple[str, ...] | None,
+    episodes: tuple[int, int] | None,
     start: int,
     frames: int | None,
     depth: bool,
@@ -55,10 +56,11 @@ def command(
     started = time.perf_counter()
 
     from mvpenc.pipeline.read.decoding import decode_stream, salvage_stream
-    from mvpenc.pipeline.read.parts import Part
+    from mvpenc.pipeline.read.parts import Part, episode_frames
     from mvpenc.pipeline.read.stream import Stream
 
     with Stream(path, layers=layers, vops=vops, jobs=jobs, max_memory=max_memory, damaged=salvage) as stream:
+        start, frames = episode_frames(stream.clip, episodes, start, frames)
         total = frames or (stream.clip.frames and stream.clip.frames - start)
         run = salvage_stream if salvage else decode_stream
         with watching("Decoding", total, quiet=quiet, verbose=verbose) as watcher:

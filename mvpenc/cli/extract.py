@@ -22,6 +22,7 @@ def command(
     output: str,
     layers: int,
     views: tuple[str, ...] | None,
+    episodes: tuple[int, int] | None,
     start: int,
     frames: int | None,
     depth: bool,
@@ -30,17 +31,18 @@ def command(
 ) -> None:
     """Copy some layers, views or GOPs to a new stream, without re-encoding.
 
-    --start and --frames keep every GOP that holds one of those frames.
+    --episodes, --start and --frames keep every GOP that holds one of those frames.
 
     \b
     Example:
       mvpenc extract capture.mvp -o preview.mvp --layers 2 --views v0
     """
     from mvpenc.pipeline.read.extraction import extract_stream
-    from mvpenc.pipeline.read.parts import Part
+    from mvpenc.pipeline.read.parts import Part, episode_frames
     from mvpenc.pipeline.read.stream import Stream
 
     with Stream(path) as stream:
+        start, frames = episode_frames(stream.clip, episodes, start, frames)
         summary = extract_stream(
             stream, output, Part(views, start, frames, depth), layers, side_files=side_files == "all"
         )

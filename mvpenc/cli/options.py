@@ -70,9 +70,14 @@ layers_option = click.option(
 )
 depth_option = click.option("--depth/--no-depth", default=True, help="Take or leave depth.  [default: take it]")
 
-# Gives `views`, `start` and `frames`.
+# Gives `views`, `episodes`, `start` and `frames`.
 part_options = stacked(
     click.option("--views", type=NAMES, help="Only these views, by name."),
+    click.option(
+        "--episodes",
+        type=Parsed("A-B", values.episodes),
+        help="Only these episodes, counted from 0, both included. --start and --frames count within them.",
+    ),
     click.option("--start", type=click.IntRange(0), default=0, metavar="N", help="First frame, counted from 0."),
     click.option("--frames", type=click.IntRange(1), metavar="N", help="Number of frames.  [default: to the end]"),
 )
@@ -91,6 +96,7 @@ _input_flags = stacked(
     click.option(
         "--pairing", type=click.Choice(["time", "order"]), help="How tracks' pictures are paired.  [default: time]"
     ),
+    click.option("--takes", type=click.Choice(["episodes", "views"]), help="What a folder's several recordings are."),
 )
 _part_flags = stacked(
     click.option("--depth/--no-depth", default=None, help="Read or ignore depth.  [default: read it]"), part_options

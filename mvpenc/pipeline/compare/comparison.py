@@ -13,7 +13,7 @@ from mvpenc.clip import Kind
 from mvpenc.errors import InputError
 from mvpenc.media.discovery.options import InputOptions
 from mvpenc.pipeline.compare.matching import TrackPair, match_tracks
-from mvpenc.pipeline.compare.sides import Side, are_alike, open_sides, unequal, walk
+from mvpenc.pipeline.compare.sides import Side, are_alike, in_episodes, open_sides, unequal, walk
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, usable_cores
 from mvpenc.plain_text import counted
@@ -104,8 +104,13 @@ def psnr(
         return Stream(path, layers=layers, jobs=jobs or usable_cores(), max_memory=max_memory)
 
     with ExitStack() as stack:
-        first, second = open_sides((reference, test), starts, options, open_stream, stack)
         notes: list[str] = []
+        if options.episodes is None and (any(starts) or options.frames):
+            first, second = open_sides((reference, test), starts, options, open_stream, stack)
+        else:
+            whole = replace(options, episodes=None, frames=None)
+            sides = open_sides((reference, test), (0, 0), whole, open_stream, stack)
+            first, second = in_episodes(*sides, options, starts[1], notes)
         pairs = match_tracks(first.clip, second.clip, options.views, notes)
         pairs = [pair for pair in pairs if options.depth or pair.reference.kind != "depth"]
         if not pairs:

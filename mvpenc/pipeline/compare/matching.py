@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from mvpenc.clip import Clip, DepthMeaning, Format, Picture, Track, TrackId
+from mvpenc.clip import Clip, DepthMeaning, Format, Picture, Track, TrackId, View
 from mvpenc.errors import InputError
 from mvpenc.media.formats import colour
 from mvpenc.media.formats.depth import is_quantised, restore_floats
@@ -74,11 +74,13 @@ def match_tracks(reference: Clip, test: Clip, views: Sequence[str] | None, notes
 
 
 def _match_views(reference: Clip, test: Clip, wanted: Sequence[str] | None, notes: list[str]) -> list[tuple[int, int]]:
-    """By name, or in order if the two sides name their views differently."""
+    """By their files or their names, or in order if the two sides name their views differently."""
     expected, actual = ([view.name for view in clip.views] for clip in (reference, test))
     if unknown := [name for name in wanted or () if name not in expected]:
         raise InputError(f"The reference has no view named {unknown[0]}; its views are {shortened(expected)}.")
     chosen = [name for name in expected if not wanted or name in wanted]
+    if (stored := _by_files(reference, test)).keys() >= set(chosen) and (wanted or len(actual) == len(expected)):
+        return [(expected.index(name), stored[name]) for name in chosen]
     shared = [name for name in chosen if name in actual]
     if shared == chosen and (wanted or len(actual) == len(expected)):
         return [(expected.index(name), actual.index(name)) for name in chosen]
@@ -91,6 +93,20 @@ def _match_views(reference: Clip, test: Clip, wanted: Sequence[str] | None, note
     if len(actual) > 1:
         notes.append(f"The views are named differently, and are paired in order: {in_order[0]} with {actual[0]}.")
     return [(expected.index(name), in_order.index(name)) for name in chosen]
+
+
+def _by_files(reference: Clip, test: Clip) -> dict[str, int]:
+    """For each view of episodes, the test's that has the same files. A container and its folder name views apart."""
+
+    def files_of(view: View) -> set[str]:
+        storage = track.storage if (track := view.texture or view.depth) else None
+        return set(storage.names) if storage else set()
+
+    owners = (
+        {name: index for index, view in enumerate(test.views) for name in files_of(view)} if reference.takes else {}
+    )
+    found = {view.name: owners[min(shared)] for view in reference.views if (shared := files_of(view) & owners.keys())}
+    return found if len(set(found.values())) == len(found) else {}
 
 
 def _conversion(

@@ -13,7 +13,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
 
-from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId
+from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId, episode_numbers
 from mvpenc.container.layout import MAGIC
 from mvpenc.errors import InputError
 from mvpenc.media.assembly import open_source
@@ -23,8 +23,9 @@ from mvpenc.media.formats import stereo
 from mvpenc.media.opening import UnknownSizeError
 from mvpenc.media.source import Source
 from mvpenc.pipeline.compare.matching import TrackPair
+from mvpenc.pipeline.read.parts import episode_frames
 from mvpenc.pipeline.read.stream import Stream
-from mvpenc.plain_text import counted
+from mvpenc.plain_text import counted, shortened
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Side:
         if not (clock := self.clip.track(track).clock):
             return {frame: Fraction(frame) for frame in range(self.length)}
         if isinstance(self.pictures, Source):
-            stamps = self.pictures.stamps(0, self.length)[track]
+            stamps = self.pictures.stamps(self.start, self.length)[track]
         else:
             stamps = self.pictures.every_stamp(track)[self.start : self.start + self.length]
         return {frame: clock.seconds(stamp) * self.clip.fps for frame, stamp in enumerate(stamps) if stamp is not None}
@@ -74,7 +75,7 @@ class Side:
 
     def _runs(self, tracks: Sequence[TrackId]) -> Iterator[tuple[Frames, Stamps]]:
         if isinstance(self.pictures, Source):
-            for frame in itertools.count():
+            for frame in itertools.islice(itertools.count(self.start), self.limit):
                 run = self.pictures.read(frame, 1, tracks, alone=True)
                 if not all(run.values()):
                     return
@@ -124,6 +125,39 @@ def are_alike(first: Mapping[int, Fraction], second: Mapping[int, Fraction], tol
 def unequal(first: Side, second: Side, first_has: str, second_has: int | str, shared: int) -> InputError:
     advice = f"--frames {shared} compares those that both have" if shared else "Check --start"
     return InputError(f"Unequal lengths: {first.name} has {first_has}, and {second.name} has {second_has}. {advice}.")
+
+
+def in_episodes(
+    first: Side, second: Side, options: InputOptions, test_start: int, notes: list[str]
+) -> tuple[Side, Side]:
+    """Narrows two whole sides to the chosen episodes, or else to those that the test has.
+
+    They are the reference's. The test's are found by name, so that it may hold only some.
+    """
+    expected, actual = ([take.name for take in side.clip.takes] for side in (first, second))
+    if options.episodes is not None:
+        numbers = episode_numbers(options.episodes, len(first.clip.episodes))
+    elif (at := _place_of(actual, expected)) is not None and len(actual) < len(expected):
+        numbers = range(at, at + len(actual))
+        notes.append(f"Only the test's episodes are compared: {shortened(actual)}.")
+    else:
+        return first, second
+    at = _place_of(expected[numbers.start : numbers.stop], actual)
+    if at is None:
+        at = 0 if len(second.clip.episodes) == len(numbers) and set(actual).isdisjoint(expected) else numbers.start
+    narrowed = []
+    for side, number, start in ((first, numbers.start, options.start), (second, at, test_start)):
+        try:
+            start, limit = episode_frames(side.clip, (number, number + len(numbers) - 1), start)
+        except InputError as error:
+            raise InputError(f"{side.name}: {error}") from None
+        narrowed.append(replace(side, start=start, limit=min(filter(None, (limit, options.frames)), default=None)))
+    return narrowed[0], narrowed[1]
+
+
+def _place_of(some: list[str], names: list[str]) -> int | None:
+    at = names.index(some[0]) if some and some[0] in names else None
+    return at if at is not None and names[at : at + len(some)] == some else None
 
 
 def open_sides(

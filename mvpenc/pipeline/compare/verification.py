@@ -75,7 +75,7 @@ def verify(
     progress: Progress | None = None,
 ) -> Verification:
     """`options` say how the capture is read, as they did for encoding. All of it counts, whatever part they choose."""
-    options = replace(options or InputOptions(), views=None, start=0, frames=None, depth=True)
+    options = replace(options or InputOptions(), views=None, start=0, frames=None, depth=True, episodes=None)
     with ExitStack() as stack:
         stream = stack.enter_context(Stream(path, jobs=jobs or usable_cores(), max_memory=max_memory))
         if stream.reader.source.size is None:
@@ -114,7 +114,7 @@ def _check_the_rest(stream: Stream, decoded: set[TrackId]) -> None:
 def _label(source: Source, track: TrackId, picture: int = 0) -> str:
     feed = source.feeds[track]
     name = feed.reader.path_of(picture).relative_to(source.inventory.layout.root).as_posix()
-    is_shared = feed.files.track or feed.half or feed.is_alpha
+    is_shared = feed.files.track or feed.files.member or feed.half or feed.is_alpha
     return f"{name} ({source.clip.views[track.view].name} {track.kind})" if is_shared else name
 
 
@@ -157,12 +157,17 @@ def _pair(first: Side, second: Side, track: TrackId) -> tuple[TrackPair | None, 
     for picture, name in {name: (picture, name) for picture, name in reversed(list(enumerate(own.values())))}.values():
         if name not in shared:
             detail = f"the stream has {counted(counts[name], 'picture')} of it, and it has {own_counts[name]}"
-            faults.insert(
-                0,
+            faults.append(
                 Finding(
                     _label(source, track, picture), "not kept", detail if counts[name] else "it is not in the stream"
                 ),
             )
+    faults.reverse()
+    if source.feeds[track].files.member:  # whose pictures all have the container's name
+        faults = [
+            fault._replace(detail=f"{counted(count, 'picture')}: {fault.detail}")
+            for fault, count in Counter(faults).items()
+        ]
     if not shared:
         return None, faults
     try:

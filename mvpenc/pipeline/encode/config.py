@@ -136,7 +136,7 @@ def make_settings(*sources: Mapping[str, Any]) -> Settings:
 def _as_typed(name: str, value: object) -> str:
     """The value as a flag would have it, so that one parser serves both."""
     if isinstance(value, list | tuple):
-        return ("x" if name == "size" else ",").join(map(str, value))
+        return {"size": "x", "episodes": "-"}.get(name, ",").join(map(str, value))
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
