@@ -44,7 +44,7 @@ def extract_stream(
                 seconds = frame_seconds(header.clip, first, {track: own[0] for track, own in record.stamps.items()})
                 clip = keep_frames(header.clip, first, _whole_gop_frames(stream, part, first), seconds or Fraction(0))
                 if part.frames and stream.reader.source.size is None:
-                    clip = replace(clip, frames=None)
+                    clip = replace(clip, frames=None, takes=())
                 is_one_gop = clip.frames == record.frames
                 opening = header._replace(
                     clip=clip,
