@@ -102,7 +102,7 @@ class _Assembly:
                 pieces.append(piece)
                 frames = frames and frames - (piece.clip.frames or 0)
             else:
-                left_out.append(NotKept(f"the pictures of {take.name}", why))
+                left_out.append(NotKept(f"the episode {take.name}", why))
         if not pieces:
             total = counted(options.start - start, "frame")
             raise InputError(f"{layout.root}: --start is {options.start}, but there are only {total}.")

@@ -31,6 +31,7 @@ class Belonging(NamedTuple):
     path: Path | None = None
     write: Callable[[IO[bytes]], None] | None = None
     is_picture: bool = False
+    is_table: bool = False  # of a data set
     size: int = 0  # roughly, of what `write` gives
 
     @contextmanager
@@ -70,7 +71,9 @@ def take_account(source: Source, skipped: Collection[str | Path] = ()) -> Accoun
             is_picture = path.suffix.lower() in UNREAD_SUFFIXES or (
                 bool(media_type(path)) and path not in inventory.layout.others
             )
-            belongings[path] = Belonging(file, name, path, is_picture=is_picture)
+            belongings[path] = Belonging(
+                file, name, path, is_picture=is_picture, is_table=path in inventory.layout.tables
+            )
     extras: dict[Path, Belonging] = {}
     lost = []
     seen = set()  # several episodes may lie in one video
@@ -99,7 +102,7 @@ def choose(account: Account, choice: str) -> Account:
             why = f"a picture that belongs to no view; {_WITH_ALL}"
         elif choice == "auto" and each.file.name.lower().endswith(".mvp"):
             why = f"another stream; {_WITH_ALL}"
-        elif choice == "auto" and size > LARGEST_USUAL:
+        elif choice == "auto" and size > LARGEST_USUAL and each.path and not each.is_table:
             why = f"over {LARGEST_USUAL >> 20} MiB; {_WITH_ALL}"
         elif size > room or len(kept) == limits.MAX_SIDE_FILES:
             why = f"past the limit of {limits.MAX_SIDE_FILE_BYTES >> 30} GiB or {limits.MAX_SIDE_FILES:,} side files"

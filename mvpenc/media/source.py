@@ -106,7 +106,8 @@ class Source:
         changed = [path for path, stamp in self.inventory.stamps.items() if stamp_of(path) != stamp]
         listing = self.inventory.layout.listing
         if not changed and listing and not self.inventory.view_list:
-            changed = sorted(set(list_inputs(listing.inputs).media).difference(listing.media, listing.others))
+            now = list_inputs(listing.inputs)
+            changed = sorted({*now.media, *now.containers}.difference(listing.media, listing.others))
         if changed:
             raise InputError(f"{changed[0]}: the input changed while it was read. Wait until the recording has ended.")
 

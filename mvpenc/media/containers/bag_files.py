@@ -46,6 +46,7 @@ class BagFile:
         self.path = path
         self._channels: dict[int, Topic] = {}  # MCAP states each only once, so they are remembered
         self._schemas: dict[int, Any] = {}
+        self._has_attachments = False
 
     def messages(self, topic: str | None = None, place: int = 0) -> Generator[Message]:
         """Reading from a later place needs one whole pass to have been made."""
@@ -61,7 +62,7 @@ class BagFile:
     def copy_attachments(self, writer: Any) -> None:
         """And MCAP's metadata records."""
         records = library("mcap.records", self.path)
-        for each in self._mcap_contents(0) if self.path.suffix.lower() == ".mcap" else ():
+        for each in self._mcap_contents(0) if self._has_attachments else ():
             if isinstance(each, records.Attachment):
                 writer.add_attachment(each.create_time, each.log_time, each.name, each.media_type, each.data)
             elif isinstance(each, records.Metadata):
@@ -91,7 +92,8 @@ class BagFile:
                     schema = self._schemas[record.schema_id] if record.schema_id else records.Schema(0, b"", "", "")
                     described = schema.name, record.message_encoding, schema.encoding, schema.data
                     self._channels[record.id] = Topic(record.topic, *described, tuple(record.metadata.items()))
-                else:
+                elif isinstance(record, records.Attachment | records.Metadata):
+                    self._has_attachments = True
                     yield record
 
     def _mcap_records(self, file: IO[bytes], offset: int) -> Generator[tuple[int, Any]]:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,6 +33,7 @@ from mvpenc.media.formats.reader import Reader
 
 _CACHE = 64 << 20  # bytes of unpacked chunks, which may each span many frames
 _RATE_KEYS = ("fps", "frame_rate", "framerate", "control_freq")
+_REFERENCES = "it holds references, which a copy cannot keep"
 _DEEPEST = 64  # groups
 
 
@@ -43,7 +45,10 @@ class Hdf5(Container):
         self._sizes: dict[str, int] = {}
         with self.reading(), _opened(path) as file:
             self.fps = _rate_in(file)
-            for address, item in _contents(file, path):
+            for address, item in chain([("", file)], _contents(file, path)):
+                for name in getattr(item, "attrs", ()):
+                    if _has_references(item.attrs.get_id(name).dtype):
+                        self.losses.append(NotKept(f"{path}: the attribute {name} of /{address}", _REFERENCES))
                 if hasattr(item, "dtype") and hasattr(item, "shape"):
                     self._examine(address, item)
             if file.attrs.get("compress") is np.True_ and self.members:
@@ -64,11 +69,11 @@ class Hdf5(Container):
         if dataset.is_virtual or dataset.external:
             self.losses.append(NotKept(f"{self.path}: {address}", "its samples lie in another file"))
             return
-        if library("h5py", self.path).check_ref_dtype(dataset.dtype):
-            self.losses.append(NotKept(f"{self.path}: {address}", "it holds references, which a copy cannot keep"))
+        if _has_references(dataset.dtype):
+            self.losses.append(NotKept(f"{self.path}: {address}", _REFERENCES))
             return
         parts = address.split("/")
-        depth = next((index for index, part in enumerate(parts[:-1], 1) if names.TAKE.search(part)), 0)
+        depth = next((index for index in range(1, len(parts)) if _is_take(parts[:index])), 0)
         name, shape = "/".join(parts[depth:]), dataset.shape or ()
         if _holds_files(dataset):
             _check_size(dataset, self.path)
@@ -154,6 +159,12 @@ def _contents(file: Any, path: Path) -> Iterator[tuple[str, Any]]:
     return walk(file, "")
 
 
+def _is_take(groups: list[str]) -> bool:
+    """Whether the last of these groups is one, as data/demo_3 and episodes/3 are."""
+    is_counted = groups[-1].isdecimal() and groups[-2:-1] in (["data"], ["episodes"], ["demos"], ["trajectories"])
+    return is_counted or bool(names.TAKE.search(groups[-1]))
+
+
 def _holds_files(dataset: Any) -> bool:
     """Whether each row may be a picture file: bytes that are padded to one length, or have their own."""
     dtype = dataset.dtype
@@ -186,7 +197,14 @@ def _follows(later: Any, first: Any) -> bool:
 
 def _copy_attributes(source: Any, copy: Any) -> None:
     for name in source.attrs:
-        copy.attrs.create(name, source.attrs[name], dtype=source.attrs.get_id(name).dtype)
+        if not _has_references(dtype := source.attrs.get_id(name).dtype):
+            copy.attrs.create(name, source.attrs[name], dtype=dtype)
+
+
+def _has_references(dtype: np.dtype[Any]) -> bool:
+    notes = dtype.metadata or {}
+    inner = [*(dtype[name] for name in dtype.names or ()), notes.get("vlen")]
+    return "ref" in notes or any(_has_references(each) for each in inner if isinstance(each, np.dtype))
 
 
 def _rate_in(file: Any) -> Fraction | None:

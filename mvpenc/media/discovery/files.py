@@ -68,6 +68,7 @@ class FileLayout:
     takes: list[Take] = field(default_factory=list)  # if there are any, `views` has each as it first appears
     is_guess: bool = False  # only names suggest the takes
     fps: Fraction | None = None  # as the folder declares it
+    tables: frozenset[Path] = frozenset()  # a data set's own, which are kept whatever their size
 
     @classmethod
     def of_takes(cls, listing: Listing, takes: list[Take], others: tuple[Path, ...], notes: list[str]) -> FileLayout:

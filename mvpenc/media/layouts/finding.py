@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from mvpenc.media.layouts.takes import find_takes
 from mvpenc.media.opening import FileProbe
 from mvpenc.plain_text import counted
 
+_REST = re.compile(r"\.\w+\.rest\.\w+$")  # what decoding leaves of a container
 _MOST_STILLS = 4  # for each container: so few picture files beside it are its previews
 
 
@@ -49,7 +51,7 @@ def _choose(
         for path in listing.others
         if each.has_pictures_in_tables and path.suffix == ".parquet" and path.is_relative_to(each.folder / "data")
     ]
-    candidates = [path for path in (*tables, *listing.containers) if ".rest." not in path.name]
+    candidates = [path for path in (*tables, *listing.containers) if not _REST.search(path.name)]
     found = _with_pictures(candidates, listing, probe, notes) if candidates and _outweigh(candidates, listing) else []
     if found and not _is_depth_for_others(found, listing):
         if given := [path for path in listing.inputs if path in listing.media]:

@@ -99,6 +99,8 @@ def lerobot_layout(sets: Sequence[DataSet], listing: Listing, probe: FileProbe, 
         takes.append(Take(name, [view for view in views if view.tracks], describing))
     layout = FileLayout.of_takes(listing, takes, listing.others, notes)
     layout.fps = sets[0].fps
+    folders = [each.folder / name for each in sets for name in ("data", "meta")]
+    layout.tables = frozenset(path for path in listing.others if any(map(path.is_relative_to, folders)))
     return layout
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from mvpenc.media.discovery import names
@@ -22,17 +23,23 @@ _CAMERA_WORDS = (names.VIEW_WORDS - {"v", "c"}) | {"left", "right"} | _PLACE_WOR
 _TRACK_WORDS = names.DEPTH_WORDS | names.TEXTURE_WORDS | names.INFRARED_WORDS | names.OTHER_PICTURE_WORDS
 _DAY = re.compile(r"(?<!\d)(?:19|20)\d\d[-_]?[01]\d[-_]?[0-3]\d(?:[T_ -]+\d\d[-_:.]?\d\d(?:[-_:.]?\d\d)?)?(?!\d)")
 _SERIAL = re.compile(r"[1-9]\d{4,}")
-_LOOSE_WORDS = ("scene", "clip", "run", "seq", "session", "rec")  # which may well count the cameras' files
+# Beginnings of words that, in a file's name, may count a recording's chapters, or else its cameras.
+_CHAPTER_WORDS = ("seq", "rec")
+_LOOSE_WORDS = ("scene", "clip", "run", "session", *_CHAPTER_WORDS)
 
 
 def names_camera(text: str) -> bool:
-    words = _words(text)
-    return not _CAMERA_WORDS.isdisjoint(words) or bool(re.fullmatch(r"[vc]_?\d+|[lr]", text, re.I))
+    return _is_camera_shape(re.sub(r"\d+", "0", text))
+
+
+@lru_cache(1024)
+def _is_camera_shape(text: str) -> bool:
+    return not _CAMERA_WORDS.isdisjoint(_words(text)) or bool(re.fullmatch(r"[vc]_?0|[lr]", text, re.I))
 
 
 def find_takes(listing: Listing, options: InputOptions, probe: Probe, *, is_told: bool) -> FileLayout | None:
     """None unless there are several, of moving pictures from the same cameras. `is_told` says that there are."""
-    if len(listing.inputs) > 1 and not is_told:
+    if (len(listing.inputs) > 1 or options.numbers == "views") and not is_told:
         return None
     places = _places(listing, is_told)
     members = defaultdict(list)
@@ -56,7 +63,7 @@ def find_takes(listing: Listing, options: InputOptions, probe: Probe, *, is_told
             return None
     counts = Counter(camera for key in keys for camera in pairs[key])
     usual = {camera for camera, count in counts.items() if 2 * count > len(keys)}
-    is_named = is_told or all(names.TAKE.search(key) or _DAY.search(key) for key in keys)
+    is_named = len(_declared_captures(listing)) > 1 or all(names.TAKE.search(key) or _DAY.search(key) for key in keys)
     if not is_told and (len(usual) < (1 if is_named else 2) or any(usual.isdisjoint(own) for own in pairs.values())):
         return None
     leading = {camera: each.leading for key in keys for camera, each in pairs[key].items()}
@@ -131,13 +138,16 @@ def _places(listing: Listing, is_told: bool) -> dict[Path, tuple[str, PurePosixP
         given = set(listing.inputs)
         owners = {path: next(each for each in (path, *path.parents) if each in given) for path in listing.media}
         return {path: _below(path, owner, listing.root) for path, owner in owners.items()}
+    captures = _declared_captures(listing)
     found, folders = {}, dict[tuple[tuple[str, ...], bool], tuple[list[str], list[str]]]()
     for path in listing.media:
         parts, is_image = path.parts[len(listing.root.parts) : -1], media_type(path) == "image"
         key = parts, names_camera(path.stem)
-        take, rest = folders[key] = folders.get(key) or _split_folders(*key)
+        take, rest = folders[key] = folders.get(key) or _split_folders(*key, captures)
         labels = [match[0] for match in names.TAKE.finditer(path.stem)]
-        labels = [label for label in labels if key[1] or parts or not label.lower().startswith(_LOOSE_WORDS)]
+        if labels and not key[1]:
+            unsure = _CHAPTER_WORDS if any(map(names_camera, parts)) else _LOOSE_WORDS
+            labels = [label for label in labels if not label.lower().startswith(unsure)]
         stem = path.stem if is_image or not (take or labels) else _DAY.sub("", path.stem)
         for label in labels:
             stem = stem.replace(label, "")
@@ -154,9 +164,18 @@ def _below(path: Path, take: Path, root: Path) -> tuple[str, PurePosixPath]:
     return take.relative_to(root).as_posix(), PurePosixPath(path.relative_to(take).as_posix())
 
 
-def _split_folders(parts: Sequence[str], is_file_a_camera: bool) -> tuple[list[str], list[str]]:
+def _declared_captures(listing: Listing) -> set[tuple[str, ...]]:
+    """The folders that list their own frames, as each of TUM's sequences does."""
+    lists = (path for path in listing.others if path.name.lower() == "rgb.txt" and not names_camera(path.parent.name))
+    return {path.parent.parts[len(listing.root.parts) :] for path in lists} - {()}
+
+
+def _split_folders(
+    parts: tuple[str, ...], is_file_a_camera: bool, captures: set[tuple[str, ...]]
+) -> tuple[list[str], list[str]]:
     """Those that name a take, and the others. Any above a camera's or a take's may be a take's."""
     labelled = [index for index, part in enumerate(parts) if names.TAKE.search(part) or _DAY.search(part)]
+    labelled += [index for index in range(len(parts)) if parts[: index + 1] in captures]
     cameras = [index for index, part in enumerate(parts) if names_camera(part)] + [len(parts)] * is_file_a_camera
     above = min(cameras) if cameras else max(labelled, default=0)
     take, rest = list[str](), list[str]()
@@ -164,10 +183,12 @@ def _split_folders(parts: Sequence[str], is_file_a_camera: bool) -> tuple[list[s
         words = _words(part)
         is_plain = words <= names.FILLER_WORDS | {"#"} and words != {"#"}
         names_track = is_plain or words & (_TRACK_WORDS | names.FRAME_WORDS) or index in cameras
-        if index in labelled and (index in cameras or words & _TRACK_WORDS):
+        if names.TAKE.search(part) and (index in cameras or words & _TRACK_WORDS):
             take += [match[0] for match in names.TAKE.finditer(part)]
             rest += filter(None, [names.TAKE.sub("", part).strip("_- .")])
-        elif index in labelled or (index < above and not names_track and not _SERIAL.fullmatch(part)):
+        elif (index in labelled and index not in cameras) or (
+            index < above and not names_track and not _SERIAL.fullmatch(part)
+        ):
             take.append(part)
         else:
             rest.append(part)

@@ -13,6 +13,8 @@ from PIL import Image
 import mvpenc
 from mvpenc.container.header import Header, pack_header, unpack_header
 from mvpenc.errors import InputError
+from mvpenc.media import side_files
+from mvpenc.media.assembly import open_source
 from tests.captures import EXACT, FAST, decoded, encoded, film, number_of, sequence, shade, sound_in, times_in
 from tests.media.made_files import ffmpeg, load, miv_cameras, put, tree, video
 from tests.small_captures import run
@@ -74,14 +76,14 @@ def test_every_command_takes_some_episodes(second, tmp_path):
     folder, path = second
     part = tmp_path / "part.mvp"
     summary = json.loads(run("encode", folder, "-o", part, "--episodes", "1-2", "--preset", "fast", "--json").stdout)
-    assert summary["not_kept"] == [{"what": "the pictures of episode_000000", "why": "--episodes"}]
+    assert summary["not_kept"] == [{"what": "the episode episode_000000", "why": "--episodes"}]
     assert numbers_in(part) == list(range(4, 12))
     assert mvpenc.psnr(folder, part).frames == 8
     assert json.loads(run("psnr", folder, part, "--episodes", 2, "--json").stdout)["frames"] == 5
     assert (
         mvpenc.psnr(folder, path, mvpenc.InputOptions(episodes=(1, 2), start=2, frames=3)).worst().errors.max_error == 0
     )
-    faults = [each.what for each in mvpenc.verify(folder, part).findings if each.is_fault]
+    faults = [each.what.split()[0] for each in mvpenc.verify(folder, part).findings if each.is_fault]
     assert faults == [f"videos/chunk-000/{key}/episode_000000.mp4" for key in KEYS]
     run("decode", path, "-o", tmp_path / "one", "--episodes", 1)
     assert {name[-10:] for name in tree(tmp_path / "one") if "videos" in name} == {"000001.mp4"}
@@ -240,3 +242,46 @@ def test_file_names_cost_bytes_for_each_episode_and_not_for_each_frame(tmp_path)
     clip = load(tmp_path, fps=Fraction(30))[0]
     data = pack_header(Header(clip, FAST.preset))
     assert len(data) < 250 and unpack_header(data).clip == clip
+
+
+def test_sequences_that_list_their_own_frames_are_episodes(tmp_path):
+    for take, start in (("rgbd_desk", 1300000000), ("rgbd_room", 1300009000)):
+        for kind, bits in (("rgb", 8), ("depth", 16)):
+            times = [f"{start + frame / 10:.6f}" for frame in range(3)]
+            sequence(tmp_path / "in" / take, f"{kind}/{{}}.png", times, bits)
+            put(tmp_path / f"in/{take}/{kind}.txt", "".join(f"{time} {kind}/{time}.png\n" for time in times))
+    path = encoded(tmp_path / "in")
+    with mvpenc.open(path) as stream:
+        assert (len(stream.clip.views), stream.clip.episodes) == (1, (("rgbd_desk", 0, 3), ("rgbd_room", 3, 3)))
+    assert tree(decoded(path)).keys() == tree(tmp_path / "in").keys()
+
+
+def test_a_data_sets_tables_are_kept_whatever_their_size(second, monkeypatch):
+    monkeypatch.setattr(side_files, "LARGEST_USUAL", 2)
+    with open_source(second[0]) as source:
+        account = side_files.choose(side_files.take_account(source), "auto")
+    assert (len(account.belongings), account.not_kept) == (4, [])
+
+
+def test_packed_stereo_takes_are_packed_again(tmp_path):
+    for take in ("take1", "take2"):
+        film(tmp_path / f"in/{take}.mkv", range(3))
+    path = encoded(tmp_path / "in", EXACT, stereo="side-by-side")
+    assert numbers_in(path, "right") == [0, 1, 2] * 2
+    assert tree(decoded(path)).keys() == {"take1.mkv", "take2.mkv"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_part_of_random_takes_has_the_pictures_of_the_whole(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    for take in range(3):
+        for view in ("left", "right")[: 2 - (take == seed % 5)]:
+            numbers = np.flatnonzero(random.random(6) < 0.8).tolist() if seed % 2 else range(random.integers(2, 5))
+            sequence(tmp_path / f"in/take{take}/{view}", "{:04}.png", numbers or [0])
+    whole = encoded(tmp_path / "in", EXACT)
+    assert tree(decoded(whole)).keys() == tree(tmp_path / "in").keys()
+    start, frames = int(random.integers(4)), int(random.integers(1, 4))
+    mvpenc.encode(
+        tmp_path / "in", tmp_path / "part.mvp", EXACT, options=mvpenc.InputOptions(start=start, frames=frames)
+    )
+    assert tree(decoded(tmp_path / "part.mvp")) == tree(decoded(whole, start=start, frames=frames))

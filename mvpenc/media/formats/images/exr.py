@@ -31,8 +31,11 @@ def glance(path: Path) -> Glance:
 
 
 def read(path: Path) -> Image:
-    names = _chosen(_channel_names(_headers(path)[0]), path)
+    headers = _headers(path)
+    names = _chosen(_channel_names(headers[0]), path)
     with library("OpenEXR", path).File(str(path), separate_channels=True) as file:
+        if len(file.parts) < len(headers):  # the library drops a part that it cannot read
+            raise EOFError
         planes = [file.channels()[name].pixels for name in names]
         if any(plane.dtype.kind not in "uf" for plane in planes):
             raise InputError(f"{path}: it has deep samples, several for each pixel. Save it as a flat picture.")
