@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from mvpenc.media.calibration.model import Calibration, NamedCamera
-from mvpenc.media.calibration.subject import Subject, words_in
+from mvpenc.media.calibration.subject import Subject, spelled, words_in
 from mvpenc.media.discovery.listing import media_type, natural_key
 
 _Pairing = list[NamedCamera | None]
@@ -113,11 +113,10 @@ def _pair_by(key: Callable[[str], Hashable], entries: Sequence[NamedCamera], nam
 
 def _pair_by_words(entries: Sequence[NamedCamera], names: Sequence[str]) -> _Pairing:
     """Where one name lies within the other, as "A" in "trial1-camA", or "left" in "/stereo/left/image_raw"."""
-    spelled = [[f" {' '.join(words_in(name))} " for name in (each.name, each.alias) if name] for each in entries]
+    known = [[spelled(name) for name in (each.name, each.alias) if name] for each in entries]
     chosen = []
-    for name in names:
-        own = f" {' '.join(words_in(name))} "
-        found = [index for index, its in enumerate(spelled) if any(one in own or own in one for one in its)]
+    for own in map(spelled, names):
+        found = [index for index, its in enumerate(known) if any(one in own or own in one for one in its)]
         chosen.append(found[0] if len(found) == 1 else None)
     return [entries[index] if index is not None and chosen.count(index) == 1 else None for index in chosen]
 
@@ -132,14 +131,14 @@ def _to_views(entries: Sequence[NamedCamera], subjects: Sequence[Subject]) -> tu
     def most_complete(*pairings: _Pairing) -> _Pairing:
         return max(pairings, key=lambda matched: sum(map(bool, matched)))
 
-    by_name = most_complete(*(_pair_by(key, entries, names) for key in (str, str.casefold)))
-    if all(by_name):
-        return by_name, ", matched to the views by name", True
     # A view's name may lack what all its files' names share.
     firsts = [subject.paths[0] for subject in subjects if subject.paths]
-    spellings = [names, [path.stem for path in firsts], [path.parent.name for path in firsts]]
-    spellings = spellings if all(len(subject.paths) == 1 for subject in subjects) else spellings[::2]
-    by_words = most_complete(*(_pair_by_words(entries, own) for own in spellings if len(own) == len(names)))
+    stems = [subject.paths[0].stem for subject in subjects if len(subject.paths) == 1]
+    spellings = [own for own in (names, stems, [path.parent.name for path in firsts]) if len(own) == len(names)]
+    by_name = most_complete(*(_pair_by(key, entries, own) for own in spellings for key in (str, str.casefold)))
+    if all(by_name):
+        return by_name, ", matched to the views by name", True
+    by_words = most_complete(*(_pair_by_words(entries, own) for own in spellings))
     by_number = _pair_by(_last_number, entries, names)
     numbers = [_last_number(entry.name) for entry in entries]
     is_number_telling = all(by_number) and len(set(numbers)) == len(numbers)

@@ -1,11 +1,15 @@
+import json
+import re
 import struct
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mvpenc
+from mvpenc.cli import inspect
 from mvpenc.errors import InputError
 from mvpenc.media.assembly import open_source
 from mvpenc.media.calibration.camera_files import read_cameras
@@ -135,6 +139,10 @@ def test_moving_cameras_lenses_and_depths_own_come_back_from_a_decoded_folder(tm
     assert_sees(view.depth_cameras[2], RIG[1].posed(RIG[2].to_camera)._replace(lens=BROWN))
     assert "moving camera with rational distortion; depth has its own camera" in notes
     mvpenc.encode(folder, tmp_path / "x.mvp")
+    listed = json.loads(CliRunner().invoke(inspect.command, [str(tmp_path / "x.mvp"), "--json"]).stdout)
+    assert listed["depth_cameras"][view.name][0]["distortion"] == {"model": "brown", "coefficients": list(BROWN)}
+    text = CliRunner().invoke(inspect.command, [str(tmp_path / "x.mvp")]).stdout
+    assert re.search(r"Depth camera .*brown distortion \(-0.21, 0.07", text)
     mvpenc.decode(tmp_path / "x.mvp", tmp_path / "out")
     (back,), _ = opened(tmp_path / "out")
     assert (back.cameras, back.depth_cameras) == (view.cameras, view.depth_cameras)
@@ -152,6 +160,19 @@ def test_marks_line_ends_and_tabs_change_nothing(tmp_path, name, encoding):
 def test_a_tab_among_spaces_is_as_wide_as_its_neighbours(tmp_path):
     path = put(tmp_path / "a.yaml", TEXTS["a.yaml"].replace("  rows", "\trows", 1))
     assert read_cameras(path, ["a"], [SIZE]).cameras[0][0].focal == STILL[:2]
+
+
+def test_json_may_have_comments(tmp_path):
+    text = nerf(RIG[:1], ["x//a"]).replace(",\n", ', // "so"\n', 1)
+    assert_sees(
+        read_cameras(put(tmp_path / "a.json", f"// made by a script\n{text}"), ["a"], [SIZE]).cameras[0][0], RIG[0]
+    )
+
+
+def test_a_camera_may_have_the_whole_name_of_a_views_file(tmp_path):
+    put(tmp_path / "rig.toml", anipose(RIG[:2], ["take_top_ir", "take_top"]))
+    views, _ = opened(pictures(tmp_path, ["take_top.png", "take_top_ir.png"]))
+    assert [view.cameras[0].focal[0] for view in views] == [RIG[1].fx, RIG[0].fx]
 
 
 LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}]\n" for n in range(40))
