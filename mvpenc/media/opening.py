@@ -158,13 +158,8 @@ class Opener:
 
     def _open_member(self, files: TrackFiles) -> Reader:
         assert files.folder
-        containers = map(self._probe.container, files.paths)
-        parts = [
-            each.open(member, files.folder)
-            for each in containers
-            for member in each.members
-            if member.address == files.member
-        ]
+        holders = [each for each in map(self._probe.container, files.paths) if files.member in each.by_address]
+        parts = [each.open(each.by_address[files.member], files.folder) for each in holders]
         if files.timing and len(parts) != len(files.paths):
             raise InputError(f"{files.paths[0]}: only {len(parts)} of its sequence's files hold {files.member}.")
         return ChainReader(parts) if parts[1:] else parts[0]

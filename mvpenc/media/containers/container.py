@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import IO, Any, NamedTuple
 
@@ -61,6 +62,10 @@ class Container(ABC):
     @abstractmethod
     def write_rest(self, file: IO[bytes]) -> None:
         """All but the members' samples. The same container gives the same bytes."""
+
+    @cached_property
+    def by_address(self) -> dict[str, Member]:
+        return {member.address: member for member in self.members}
 
     def extras(self) -> list[Extra]:
         if self.rest_bytes is None:
@@ -143,11 +148,12 @@ def words_of(name: str) -> list[str]:
 def kind_of(name: str, channels: int, dtype: np.dtype[Any], hint: str = "") -> Kind | None:
     """None for pictures that are not coded: masks and labels, which must stay exact, and floating-point colour.
 
-    `hint` is a name from further out, such as the file's.
+    `hint` is the file's name, which counts where the member's own says nothing.
     """
     words = set(words_of(name))
     if words & names.OTHER_PICTURE_WORDS:
         return None
+    hint = hint if words <= _PICTURE_WORDS | names.FILLER_WORDS | {"arr", "array", "#"} else ""
     named = names.kind_named(names.tokenise(PurePath(hint, f"{name.strip('/')}.x")))
     if channels == 1 and named == "depth" and words.isdisjoint(names.INFRARED_WORDS):
         return "depth"

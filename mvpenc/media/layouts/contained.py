@@ -31,6 +31,8 @@ def contained_layout(containers: Sequence[Container], listing: Listing, as_views
     recordings = _recordings(containers, listing.root)
     everyone = [name for each in recordings for name in {member.name for member in each.members}]
     are_apart = len(set(everyone)) == len(everyone)
+    inner_takes = [take for each in recordings for take in {member.take for member in each.members}]
+    name_themselves = all(inner_takes) and len(set(inner_takes)) == len(inner_takes)
     takes: dict[str, dict[str, tuple[_Recording, Member]]] = defaultdict(dict)
     for recording in recordings:
         parts = recording.folder.relative_to(listing.root).parts
@@ -40,7 +42,7 @@ def contained_layout(containers: Sequence[Container], listing: Listing, as_views
             take, camera = _take_and_camera(parts, are_apart) if recordings[1:] else ("", "")
         for member in recording.members:
             inner = (member.take, member.name) if as_views else (member.name,)
-            own = take if as_views else "/".join(filter(None, (take, member.take)))
+            own = take if as_views else "/".join(filter(None, ("" if name_themselves else take, member.take)))
             key = "/".join(filter(None, (camera, *inner)))
             while key in takes[own]:
                 key += "_"

@@ -45,6 +45,8 @@ def _choose(
     sets = [] if as_views else data_sets_in(listing, notes)
     if sets and (layout := lerobot_layout(sets, listing, probe, [])):
         return layout
+    if sets and listing.media and not any(each.has_pictures_in_tables for each in sets):
+        notes.append("No file is named after a video feature of meta/info.json, so the views are found by name.")
     tables = [
         path
         for each in sets

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import posixpath
 import re
 import unicodedata
@@ -12,6 +11,8 @@ from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
 from mvpenc.errors import InputError
+from mvpenc.geometry.cameras import CalibrationError
+from mvpenc.media.calibration.trees import load_tree
 from mvpenc.media.discovery import names
 from mvpenc.media.discovery.files import TrackFiles
 from mvpenc.media.discovery.listing import Listing, media_type, natural_key
@@ -65,12 +66,13 @@ class _Finder:
     def __init__(self, listing: Listing, shown: Shown | None, notes: list[str]) -> None:
         self.root, self.notes, self.used, self._shown = listing.root, notes, set[Path](), shown
         pictures = [path for path in listing.media if media_type(path) == "image"]
-        self._paths = {_folded(path.with_suffix("").as_posix()): path for path in pictures}
+        self._paths = {_folded(path.as_posix()).casefold(): path for path in pictures}  # as Windows finds them
+        self._paths |= {_folded(path.with_suffix("").as_posix()): path for path in pictures}
         self._paths |= {_folded(path.as_posix()): path for path in pictures}
 
     def find(self, listed_in: Path, name: str) -> Path | None:
         full = _folded(posixpath.normpath(posixpath.join(listed_in.parent.as_posix(), name.replace("\\", "/"))))
-        return self._paths.get(full) or self._paths.get(posixpath.splitext(full)[0])
+        return self._paths.get(full) or self._paths.get(posixpath.splitext(full)[0]) or self._paths.get(full.casefold())
 
     def tokens(self, path: Path) -> tuple[names.Token, ...]:
         return names.tokenise(self._shown[path] if self._shown else path.relative_to(self.root))
@@ -79,6 +81,8 @@ class _Finder:
         if found:
             lacking = f" It also lists {counted(absent, 'picture')} that the folder lacks." if absent else ""
             self.notes.append(f"The frames are those listed in {path.name}.{lacking}")
+        else:
+            self.notes.append(f"{path.name} is not used as a list of frames: it names none of the folder's pictures.")
 
 
 def _folded(name: str) -> str:
@@ -152,12 +156,15 @@ def _timed_series(lists: Sequence[Path], finder: _Finder) -> list[Series]:
 def _scene_series(path: Path, finder: _Finder) -> list[Series]:
     """Names that are numbered tell views from frames as usual. Any others are frames, in their natural order."""
     try:
-        frames = json.loads(read_text(path))["frames"]
+        frames = load_tree(read_text(path))["frames"]
         columns = {
             kind: [finder.find(path, frame[key]) for frame in frames for key in keys if key in frame]
             for kind, keys in (("", ("file_path",)), ("depth", ("depth_file_path", "depth_path")))
         }
-    except (InputError, ValueError, LookupError, AttributeError, TypeError, RecursionError):
+    except (InputError, CalibrationError) as error:
+        finder.notes.append(f"{path.name} is not used as a list of frames: {str(error).rstrip('.')}.")
+        return []
+    except (LookupError, AttributeError, TypeError):  # transforms of another kind
         return []
     series: list[Series] = []
     for kind, listed in columns.items():

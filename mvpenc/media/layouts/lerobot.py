@@ -55,7 +55,7 @@ def _read_info(path: Path) -> DataSet:
     info, depth = json.loads(read_text(path)), declared_depth([path])
     if "features" not in info:
         raise ValueError("it lists no features")
-    types = {key: feature.get("dtype") for key, feature in info["features"].items()}
+    types = {key: str(feature.get("dtype")).strip().lower() for key, feature in info["features"].items()}
     features: dict[str, Kind] = {
         key: "depth" if key in depth or names.kind_named(names.tokenise(Path(f"{key}.x"))) == "depth" else "texture"
         for key, dtype in types.items()

@@ -109,11 +109,12 @@ def _others_by_take(listing: Listing, members: dict[str, list[Path]]) -> dict[st
         for label in _labels(key):
             by_label[label].add(key)
     found: dict[str, list[Path]] = {key: [] for key in members}
+    everyone, counting = set(members), {word for word, _ in by_label}
     for path in listing.others:
-        owners = next((below[folder] for folder in path.parents if folder in below), set(members))
+        owners = next((below[folder] for folder in path.parents if folder in below), everyone)
         if len(owners) > 1 and path.is_relative_to(listing.root):
             for label in _labels(path.relative_to(listing.root).as_posix()):
-                owners = by_label.get(label, set()) & owners if label[0] in {word for word, _ in by_label} else owners
+                owners = by_label.get(label, set()) & owners if label[0] in counting else owners
         for key in owners:
             found[key].append(path)
     return {key: tuple(paths) for key, paths in found.items()}

@@ -140,7 +140,8 @@ def test_pictures_in_tables_are_read_and_the_other_columns_kept(tmp_path):
     with mvpenc.open(path) as stream:
         assert (stream.clip.fps, stream.clip.episodes[1]) == (10, ("episode_000001", 4, 3))
     back = decoded(path)
-    assert pq.read_table(back / "data/chunk-000/file-000.parquet.rest.parquet")["action"].to_pylist() == list(range(7))
+    rest = pq.read_table(back / "data/chunk-000/file-000.parquet.rest.parquet").to_pylist()
+    assert rest[5] == {key: {"path": "5.png"} for key in KEYS} | {"episode_index": 1, "action": 5}
     assert mvpenc.psnr(tmp_path / "in", back).frames == 7
 
 
