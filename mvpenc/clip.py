@@ -20,6 +20,8 @@ LensModel: TypeAlias = Literal["brown", "rational", "fisheye"]
 Sampling: TypeAlias = Literal["gray", "420", "422", "444", "rgb"]
 Matrix: TypeAlias = Literal["unspecified", "bt601", "bt709", "bt2020", "smpte240m", "fcc", "ycgco", "bt2020c", "ictcp"]
 
+_SKIPPED_OPTION = "skipped"
+
 # One (rows, columns) array per plane: Y; Y, U, V; or R, G, B. The type is the format's `dtype`.
 Picture: TypeAlias = "tuple[NDArray[Any], ...]"
 
@@ -176,6 +178,19 @@ class Storage:
         if self.numbering:
             return None if stamp is None else self.numbering.name(stamp)
         return self.names[frame] if frame < len(self.names) else None
+
+    def frames_before(self, frame: int) -> int:
+        """How many frames come before this one in its video, with those of episodes that the clip lacks."""
+        first = frame
+        while 0 < first < len(self.names) and self.names[first - 1] == self.names[first]:
+            first -= 1
+        stated = dict(self.options).get(_SKIPPED_OPTION, "")
+        return frame - first + (int(stated) if not first and stated.isdecimal() and len(stated) < 10 else 0)
+
+    def after(self, frames: int) -> Storage:
+        """For a clip that begins so many frames into its first video."""
+        others = tuple(option for option in self.options if option[0] != _SKIPPED_OPTION)
+        return replace(self, options=(*others, (_SKIPPED_OPTION, str(frames))) if frames else others)
 
 
 @dataclass(frozen=True)

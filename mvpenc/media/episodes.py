@@ -177,6 +177,8 @@ def _storage(runs: Sequence[_Run], kind: Kind, total: int, fps: Fraction) -> Sto
         return None
     if storage.file_type in ("y4m", "mkv"):
         storage = _video_storage(storage, runs, kind, fps)
+    if span := runs[0].feed.files.span:
+        storage = storage.after(span.start + runs[0].placement.first)
     names: list[str] = []
     for run in runs:
         own = run.track.storage

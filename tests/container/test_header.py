@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mvpenc.clip import Camera, Clip, DepthMeaning, Format, Storage, Track, View
+from mvpenc.clip import Camera, Clip, DepthMeaning, Episode, Format, Storage, Track, View
 from mvpenc.container import header, names, wire
 from mvpenc.container.header import Header, pack_header, unpack_header
 from mvpenc.container.writer import opening_bytes
@@ -156,3 +156,11 @@ def test_a_few_bytes_that_declare_endless_names_are_refused_before_any_is_made(m
     monkeypatch.setattr(header, "find_pattern", lambda *_: names.NamePattern("a", ".png", 1, ((1, 10**15),)))
     with pytest.raises(UnsupportedError, match="file names are past the limit"):
         unpack_header(pack_header(Header(one_view("a.png"))))
+
+
+def test_repeated_names_count_towards_the_limit(monkeypatch):
+    patterns = names.NamePattern("a.mp4"), names.NamePattern("b.mp4", repeats=10**15)
+    monkeypatch.setattr(header, "find_patterns", lambda *_: patterns)
+    clip = replace(one_view("a.mp4"), frames=1, takes=(Episode("a", 0, 1),))
+    with pytest.raises(UnsupportedError, match="file names are past the limit"):
+        unpack_header(pack_header(Header(clip)))

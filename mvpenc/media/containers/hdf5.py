@@ -202,7 +202,7 @@ def _copy_attributes(source: Any, copy: Any) -> None:
 
 
 def _has_references(dtype: np.dtype[Any]) -> bool:
-    notes = dtype.metadata or {}
+    notes: dict[str, Any] = dict(dtype.metadata or {})
     inner = [*(dtype[name] for name in dtype.names or ()), notes.get("vlen")]
     return "ref" in notes or any(_has_references(each) for each in inner if isinstance(each, np.dtype))
 

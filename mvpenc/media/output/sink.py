@@ -249,11 +249,10 @@ class _FolderSink(Sink):
             return f"{takes[self._episode_at(frame)].name}/{name}" if has_new_names else name
 
         def origin_at(frame: int) -> Fraction:
-            """An episode's video starts at 0. One that follows others in its file stays where the tables have it."""
-            first = start = takes[self._episode_at(frame)].first_frame if takes else 0
-            while first and not self._clip.has_clocks and name_at(first - 1, None) == name_at(frame, None):
-                first -= 1
-            return first / self._clip.fps - self._zero if first < start else self._episode_start
+            """An episode's video starts at 0. A part of one stays where it was, as a data set's tables give times."""
+            if not takes or self._clip.has_clocks or has_new_names:
+                return self._episode_start
+            return (frame - (output.track.storage or storage).frames_before(frame)) / self._clip.fps - self._zero
 
         def open_next(name: str, origin: Fraction) -> Writer:
             own = _with_own_sounds(output, name, origin) if takes else output

@@ -85,7 +85,10 @@ def keep_frames(clip: Clip, start: int, count: int | None, seconds: Fraction = F
             track = replace(track, clock=replace(track.clock, start=track.clock.start - seconds))
         if track.storage is None or len(track.storage.names) <= 1:
             return track
-        return replace(track, storage=replace(track.storage, names=track.storage.names[start:][:count]))
+        storage = (
+            track.storage.after(track.storage.frames_before(start)) if clip.takes and not track.clock else track.storage
+        )
+        return replace(track, storage=replace(storage, names=storage.names[start:][:count]))
 
     views = tuple(
         replace(

@@ -17,7 +17,7 @@ from mvpenc.media import side_files
 from mvpenc.media.assembly import open_source
 from tests.captures import EXACT, FAST, decoded, encoded, film, number_of, sequence, shade, sound_in, times_in
 from tests.media.made_files import ffmpeg, load, miv_cameras, put, tree, video
-from tests.small_captures import run
+from tests.small_captures import flip_byte, run
 
 KEYS = ("observation.images.top", "observation.images.wrist")
 LENGTHS = (4, 3, 5)
@@ -119,6 +119,11 @@ def test_version_3_videos_are_cut_by_the_table_of_episodes(tmp_path):
     assert tree(back).keys() == tree(folder).keys()
     assert tuple(episode.frames for episode in load(back)[0].episodes) == LENGTHS
     assert load(decoded(path, episodes=1))[0].episodes == (("episode_000001", 0, 3),)
+    mvpenc.encode(folder, tmp_path / "encoded.mvp", FAST, options=mvpenc.InputOptions(episodes=1))
+    mvpenc.encode(folder, tmp_path / "whole.mvp", mvpenc.Settings(preset="fast", gop=1))
+    run("extract", tmp_path / "whole.mvp", "-o", tmp_path / "extracted.mvp", "--episodes", 1)
+    for part in ("encoded.mvp", "extracted.mvp"):
+        assert load(decoded(tmp_path / part))[0].episodes == (("episode_000001", 0, 3),)
     assert number_of([load(folder, episodes=2)[2]["top", "texture"][0][:256]]) == 7
 
 
@@ -286,3 +291,14 @@ def test_any_part_of_random_takes_has_the_pictures_of_the_whole(tmp_path, seed):
         tmp_path / "in", tmp_path / "part.mvp", EXACT, options=mvpenc.InputOptions(start=start, frames=frames)
     )
     assert tree(decoded(tmp_path / "part.mvp")) == tree(decoded(whole, start=start, frames=frames))
+
+
+def test_salvage_keeps_the_sound_episodes_under_their_own_names(second, tmp_path):
+    with mvpenc.open(second[1]) as stream:
+        extent = max(next(iter(stream.reader.records(0))).packets.values(), key=lambda each: each.size)
+    path = put(tmp_path / "damaged.mvp", second[1].read_bytes())
+    flip_byte(path, extent.offset)
+    back = decoded(path, salvage=True)
+    assert tree(back).keys() == tree(second[0]).keys()
+    worst = [mvpenc.psnr(second[0], back, mvpenc.InputOptions(episodes=each)).worst() for each in (0, (1, 2))]
+    assert worst[0].errors.max_error > worst[1].errors.max_error == 0
