@@ -74,6 +74,15 @@ class _Finder:
         full = _folded(posixpath.normpath(posixpath.join(listed_in.parent.as_posix(), name.replace("\\", "/"))))
         return self._paths.get(full) or self._paths.get(posixpath.splitext(full)[0]) or self._paths.get(full.casefold())
 
+    def numbered_like(self, paths: set[Path]) -> set[Path]:
+        """With the rest of their sequences. A reconstruction does not list the frames that it found no pose for."""
+
+        def shape_of(path: Path) -> tuple[Path, str]:
+            return path.parent, re.sub(r"\d+", "#", path.name)
+
+        shapes = set(map(shape_of, paths))
+        return {path for path in self._paths.values() if shape_of(path) in shapes}
+
     def tokens(self, path: Path) -> tuple[names.Token, ...]:
         return names.tokenise(self._shown[path] if self._shown else path.relative_to(self.root))
 
@@ -168,9 +177,10 @@ def _scene_series(path: Path, finder: _Finder) -> list[Series]:
         return []
     series: list[Series] = []
     for kind, listed in columns.items():
-        paths = sorted(set(filter(None, listed)) - finder.used, key=lambda each: natural_key(str(each)))
+        present = set(filter(None, listed))
         if not kind:
-            finder.report(path, len(paths), listed.count(None))
+            finder.report(path, len(present), listed.count(None))
+        paths = sorted(finder.numbered_like(present) - finder.used, key=lambda each: natural_key(str(each)))
         found = find_series([NamedFile(each, finder.tokens(each), 0) for each in paths], None, False, [])
         has_views = all(not names.VIEW_WORDS.isdisjoint(token.word for token in each.tokens) for each in found)
         are_alike = (
