@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+
+from mvpenc.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -16,6 +19,8 @@ DepthCoding: TypeAlias = Literal["inverse", "linear", "disparity"]
 LensModel: TypeAlias = Literal["brown", "rational", "fisheye"]
 Sampling: TypeAlias = Literal["gray", "420", "422", "444", "rgb"]
 Matrix: TypeAlias = Literal["unspecified", "bt601", "bt709", "bt2020", "smpte240m", "fcc", "ycgco", "bt2020c", "ictcp"]
+
+_SKIPPED_OPTION = "skipped"
 
 # One (rows, columns) array per plane: Y; Y, U, V; or R, G, B. The type is the format's `dtype`.
 Picture: TypeAlias = "tuple[NDArray[Any], ...]"
@@ -174,6 +179,19 @@ class Storage:
             return None if stamp is None else self.numbering.name(stamp)
         return self.names[frame] if frame < len(self.names) else None
 
+    def frames_before(self, frame: int) -> int:
+        """How many frames come before this one in its video, with those of episodes that the clip lacks."""
+        first = frame
+        while 0 < first < len(self.names) and self.names[first - 1] == self.names[first]:
+            first -= 1
+        stated = dict(self.options).get(_SKIPPED_OPTION, "")
+        return frame - first + (int(stated) if not first and stated.isdecimal() and len(stated) < 10 else 0)
+
+    def after(self, frames: int) -> Storage:
+        """For a clip that begins so many frames into its first video."""
+        others = tuple(option for option in self.options if option[0] != _SKIPPED_OPTION)
+        return replace(self, options=(*others, (_SKIPPED_OPTION, str(frames))) if frames else others)
+
 
 @dataclass(frozen=True)
 class Track:
@@ -228,6 +246,17 @@ class Episode(NamedTuple):
     name: str
     first_frame: int
     frames: int | None  # None while a pipe is still being read
+
+
+def episode_numbers(chosen: tuple[int, int] | int, total: int | None = None) -> range:
+    """From the first and the last, or from the only one. `total` is how many there are."""
+    first, last = chosen if isinstance(chosen, tuple | list) and len(chosen) == 2 else (chosen, chosen)
+    if not (isinstance(first, Integral) and isinstance(last, Integral) and 0 <= int(first) <= int(last)):
+        raise InputError(f"--episodes is {chosen!r}, and must be a number from 0, or a first and a last.")
+    if total is not None and int(last) >= total:
+        there = "there is only episode 0" if total == 1 else f"the episodes are 0 to {total - 1}"
+        raise InputError(f"There is no episode {last}: {there}.")
+    return range(int(first), int(last) + 1)
 
 
 @dataclass(frozen=True)

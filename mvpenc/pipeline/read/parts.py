@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from mvpenc.clip import Clip, Episode, Kind, Track, TrackId, View, cameras_from
+from mvpenc.clip import Clip, Episode, Kind, Track, TrackId, View, cameras_from, episode_numbers
 from mvpenc.errors import InputError
 
 
@@ -16,6 +16,24 @@ class Part(NamedTuple):
     start: int = 0
     frames: int | None = None
     depth: bool = True
+
+
+def episode_frames(
+    clip: Clip, episodes: tuple[int, int] | int | None, start: int = 0, frames: int | None = None
+) -> tuple[int, int | None]:
+    """The first frame and the count, in the clip, of a part whose `start` and `frames` count within its episodes."""
+    if episodes is None:
+        return start, frames
+    numbers = episode_numbers(episodes, len(clip.episodes))
+    first, last = clip.episodes[numbers[0]], clip.episodes[numbers[-1]]
+    if last.frames is None:
+        return start, frames
+    length = last.first_frame + last.frames - first.first_frame
+    if start < 0 or start + (frames or 1) > length:
+        raise InputError(
+            f"There is no frame {start + (frames or 1) - 1}: these episodes have frames 0 to {length - 1}."
+        )
+    return first.first_frame + start, length - start if frames is None else frames
 
 
 def view_index(clip: Clip, view: str | int) -> int:
@@ -67,7 +85,10 @@ def keep_frames(clip: Clip, start: int, count: int | None, seconds: Fraction = F
             track = replace(track, clock=replace(track.clock, start=track.clock.start - seconds))
         if track.storage is None or len(track.storage.names) <= 1:
             return track
-        return replace(track, storage=replace(track.storage, names=track.storage.names[start:][:count]))
+        storage = (
+            track.storage.after(track.storage.frames_before(start)) if clip.takes and not track.clock else track.storage
+        )
+        return replace(track, storage=replace(storage, names=storage.names[start:][:count]))
 
     views = tuple(
         replace(
