@@ -185,7 +185,9 @@ def _add_warps(
     ]
     for track in possible:
         is_blocks = not (tracks[track].exact or clip.track(track).format.floating)
-        if is_blocks and _warp_share(clip, frame, pictures, tracks, track, settings) >= _USEFUL_WARP:
+        views = [clip.views[view] for view in (track.view, *tracks[track].parents)]
+        is_slow = settings.preset == "live" and any(camera.distortion for view in views for camera in view.cameras)
+        if is_blocks and not is_slow and _warp_share(clip, frame, pictures, tracks, track, settings) >= _USEFUL_WARP:
             tracks[track] = tracks[track]._replace(warps=True)
     return (
         []

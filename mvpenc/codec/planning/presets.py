@@ -35,12 +35,14 @@ class Preset:
 _FAST_TOOLS = USUAL_TOOLS & ~(
     Tool.THREE_WAY | Tool.MMVD | Tool.FAR_REFERENCES | Tool.GUIDED | Tool.AFFINE | Tool.PATCHES
 )
-_FASTER_TOOLS = _FAST_TOOLS & ~(Tool.LEARNED_FILTER | Tool.WEDGE | Tool.REFINE)
+_FASTER_TOOLS = _FAST_TOOLS & ~(
+    Tool.LEARNED_FILTER | Tool.WEDGE | Tool.REFINE | Tool.SIGNS | Tool.SUBBLOCK_MERGE | Tool.HINTS
+)
 _SLOW_TO_READ = Tool.LEARNED_FILTER | Tool.WIENER | Tool.SIGNS | Tool.MIXING | Tool.HINTS
 
 _PRESETS = {
     "live": Preset(
-        _FASTER_TOOLS & ~(Tool.LRMA | Tool.SIGNS | Tool.SUBBLOCK_MERGE | Tool.HINTS | Tool.WIENER),
+        _FASTER_TOOLS & ~(Tool.LRMA | Tool.WIENER | Tool.TRELLIS),
         split_depth=0,
         effort=Effort(
             merge_candidates=2,
@@ -66,7 +68,6 @@ _PRESETS = {
         learned_level=KEY,
         denoised_level=ANCHOR,
         outlook_side=128,
-        wiener_sampling=4,
         tries_overlays=False,
     ),
     "faster": Preset(
@@ -92,11 +93,10 @@ _PRESETS = {
             least_coded_error=0.04,
         ),
         filter_reach=2,
-        filtered_levels=(4, ANCHOR),
+        filtered_levels=(ANCHOR, KEY),
         learned_level=KEY,
         denoised_level=ANCHOR,
         outlook_side=256,
-        wiener_sampling=4,
         tries_overlays=False,
     ),
     "fast": Preset(
@@ -118,7 +118,7 @@ _PRESETS = {
             least_stage_yield=-10.5,
         ),
         filter_reach=2,
-        filtered_levels=(3, 5),
+        filtered_levels=(4, ANCHOR),
         learned_level=KEY,
         outlook_side=320,
     ),

@@ -23,8 +23,6 @@ from mvpenc.geometry.cameras import (
 from mvpenc.media.calibration.candidate import Candidate
 from mvpenc.media.calibration.model import Calibration, NamedCamera, frame_rate
 
-CAMERAS_NAME = "cameras.json"  # as written beside decoded views
-SECOND_CAMERAS_NAME = "cameras.decoded.json"  # where a side file has that name
 EXTENSION = "mvpenc"
 COLOUR_SPACES = {"gray": "YUV400", "420": "YUV420", "422": "YUV422", "444": "YUV444", "rgb": "RGB444"}
 

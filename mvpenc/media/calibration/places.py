@@ -20,8 +20,8 @@ from mvpenc.media.calibration.camera_files import (
     format_of,
 )
 from mvpenc.media.calibration.candidate import LARGEST_FILE, Candidate
-from mvpenc.media.calibration.miv import CAMERAS_NAME, SECOND_CAMERAS_NAME
 from mvpenc.media.discovery.listing import is_clutter, natural_key
+from mvpenc.media.formats.table import CAMERAS_NAME, SECOND_CAMERAS_NAME
 
 # The folders that tools keep cameras in, beside those of the pictures.
 _CAMERA_FOLDERS = re.compile(r"sparse|colmap|cams(_\d+)?|calib\w*|poses?|intrinsics?", re.IGNORECASE)

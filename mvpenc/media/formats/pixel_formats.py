@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -120,6 +119,8 @@ def find_pixel_format(name: str) -> PixelFormat | None:
 def pixel_format_named(name: str) -> PixelFormat:
     if found := find_pixel_format(name):
         return found
+    import difflib
+
     nearest = difflib.get_close_matches(name.lower(), PIXEL_FORMATS, 1)
     advice = f"Did you mean {nearest[0]}?" if nearest else "Examples are yuv420p, yuv422p10le, gray16le and rgb24."
     raise InputError(f"{name!r} is no pixel format that mvpenc reads. {advice}")

@@ -76,6 +76,8 @@ _BY_SUFFIX = {suffix: each for each in FILE_TYPES.values() for suffix in each.su
 UNREAD_SUFFIXES = {".exr", ".hdr", ".dng", ".heic", ".jp2", ".jxl", ".avif", ".dpx", ".dpt"}
 # Files that may hold pictures among other data, which media/containers reads. An NPZ of one picture is an image.
 CONTAINER_SUFFIXES = {".bag", ".mcap", ".db3", ".hdf5", ".h5", ".hdf", ".npz"}
+CAMERAS_NAME = "cameras.json"  # as written beside decoded views
+SECOND_CAMERAS_NAME = "cameras.decoded.json"  # where a side file has that name
 
 
 def file_type_of(path: PurePath) -> FileType | None:

@@ -17,13 +17,12 @@ from typing import TypeAlias
 from mvpenc.clip import Clip, Frames, Stamps, Storage, Track, TrackId, cameras_from
 from mvpenc.container.side_files import SideFile
 from mvpenc.errors import InputError
-from mvpenc.media.calibration.miv import CAMERAS_NAME, SECOND_CAMERAS_NAME, cameras_as_json
 from mvpenc.media.discovery.listing import is_pipe
 from mvpenc.media.formats import stereo
 from mvpenc.media.formats.pixel_formats import raw_format_of
 from mvpenc.media.formats.raw import raw_writer
 from mvpenc.media.formats.sequence import is_stack
-from mvpenc.media.formats.table import FILE_TYPES
+from mvpenc.media.formats.table import CAMERAS_NAME, FILE_TYPES, SECOND_CAMERAS_NAME
 from mvpenc.media.formats.writer import Output, Sound, Writer
 from mvpenc.media.formats.y4m import y4m_writer
 from mvpenc.media.output.atomic import atomic_file, atomic_folder, check_room
@@ -278,6 +277,8 @@ class _FolderSink(Sink):
                 view = replace(view, depth_cameras=cameras_from(view.depth_cameras, self._frames.start, count))
                 views.append(replace(view, depth=_as_written(view.depth, depth), cameras=cameras))
         if self._cameras_name and any(view.cameras for view in views):
+            from mvpenc.media.calibration.miv import cameras_as_json
+
             text = cameras_as_json(Clip(tuple(views), count, self._clip.fps))
             (self.staging / self._cameras_name).write_text(text, encoding="utf-8")
             self.paths.append(self._destination / self._cameras_name)

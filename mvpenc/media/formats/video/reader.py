@@ -94,11 +94,7 @@ class VideoReader(Reader):
     def _decode(self, start: int, count: int) -> list[Picture]:
         try:
             with checked(self.path):
-                if (
-                    self._decoder is None
-                    or start < self._next
-                    or (self._index.key_times and start > self._next + _SHORT_SKIP)
-                ):
+                if self._decoder is None or start < self._next or self._seeking_saves(start):
                     self._start_at(start)
                 frames = (self._next_frame() for _ in range(self._next, start + count))
                 pictures = [self._picture(frame) for frame in frames if self._next > start]
@@ -127,14 +123,25 @@ class VideoReader(Reader):
         planes = picture_of(frame, self._stored, self.format)[: len(self.format.plane_shapes) + self.has_alpha]
         return planes if self.format.floating else self.in_range(planes, self._next - 1)
 
+    def _key_before(self, frame: int) -> int:
+        """One key frame further back than seems needed, as a place in the index.
+
+        Frames that are shown before a key frame can depend on the one before it, and containers seek by decoding time.
+        """
+        times = self._index.times
+        return bisect.bisect_right(self._index.key_times, times[frame]) - 2 if times else 0
+
+    def _seeking_saves(self, frame: int) -> bool:
+        if frame <= self._next + _SHORT_SKIP or (key := self._key_before(frame)) <= 0:
+            return False
+        return self._index.key_times[key] > self._index.times[self._next]
+
     def _start_at(self, frame: int) -> None:
         self.close()
         container = open_input(self.path)
         frames, self._next = frames_of(container, self._track), 0
         times, keys = self._index.times, self._index.key_times
-        # One key frame further back than seems needed: frames that are shown before a key frame can depend on the one
-        # before it, and containers seek by decoding time.
-        key = bisect.bisect_right(keys, times[frame]) - 2 if times else 0
+        key = self._key_before(frame)
         self._sought = key > 0
         if times and self._sought:
             container.seek(keys[key], stream=container.streams[self._track.stream])
