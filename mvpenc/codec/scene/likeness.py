@@ -21,7 +21,8 @@ from mvpenc.engine.picture import CELL_SIZE, Plane
 Glance: TypeAlias = Mapping[TrackId, Pyramid]  # an instant, small
 
 _SIDE = 128
-_MOST_TRACKS = 3
+_MOST_TRACKS = 4
+_LEAST_SHARE = 0.1  # of the cost, for a view to count
 _NOVELTY_IN_PLACE, _NOVELTY_IN_SIGHT = 0.7, 0.3
 _KEY_QP = 26  # only ratios of costs are used, so one QP serves
 
@@ -71,9 +72,18 @@ class Likeness:
         return self.cost(glance, reference) / (self.cost(glance) + 1)
 
     def is_alike(self, glance: Glance, reference: Glance) -> bool:
-        """Whether a good part has stayed in its place, or most of it is still in sight."""
-        in_place = self.cost(glance, reference, moves=False) / (self.cost(glance) + 1)
-        return in_place < _NOVELTY_IN_PLACE or self.novelty(glance, reference) < _NOVELTY_IN_SIGHT
+        """Whether, in some view, a good part has stayed in its place, or most of it is still in sight.
+
+        One view is enough, since a rig may have cameras on a stand and on a wrist.
+        """
+        costs = {track: self.cost({track: pyramid}) for track, pyramid in glance.items()}
+        return any(
+            self.cost(own, reference, moves=False) <= _NOVELTY_IN_PLACE * cost
+            or self.cost(own, reference) <= _NOVELTY_IN_SIGHT * cost
+            for track, cost in costs.items()
+            if cost >= _LEAST_SHARE * sum(costs.values())
+            for own in [{track: glance[track]}]
+        )
 
     def _halvings(self, track: TrackId) -> int:
         return halvings_for(self._converters[track].shape, _SIDE)

@@ -15,6 +15,17 @@ def report(path, *flags):
     return json.loads(run("inspect", path, "--json", *flags).stdout)
 
 
+def interrupting(after):
+    done = []
+
+    def progress(frames):
+        done.append(frames)
+        if sum(done) > after:
+            raise KeyboardInterrupt
+
+    return progress
+
+
 def y4m(pictures):
     frames = b"".join(b"FRAME\n" + picture.tobytes() for picture in pictures)
     return f"YUV4MPEG2 W{WIDTH} H{HEIGHT} F25:1 Cmono\n".encode() + frames
@@ -84,15 +95,8 @@ def test_the_bytes_depend_neither_on_the_threads_nor_on_an_interruption(tmp_path
     chosen = mvpenc.Settings("live", gop=16, **settings)
     mvpenc.encode(capture, tmp_path / "one.mvp", chosen, jobs=1)
     mvpenc.encode(capture, tmp_path / "many.mvp", chosen, jobs=4)
-    done = []
-
-    def interrupt(frames):
-        done.append(frames)
-        if sum(done) > 90:
-            raise KeyboardInterrupt
-
     with pytest.raises(KeyboardInterrupt):
-        mvpenc.encode(capture, tmp_path / "cut.mvp", chosen, jobs=1, progress=interrupt)
+        mvpenc.encode(capture, tmp_path / "cut.mvp", chosen, jobs=1, progress=interrupting(after=90))
     summary = mvpenc.encode(capture, tmp_path / "cut.mvp", chosen, resume=True)
     assert len({(tmp_path / f"{name}.mvp").read_bytes() for name in ("one", "many", "cut")}) == 1
     assert len(set(scenes_of(tmp_path / "one.mvp"))) == 2
@@ -144,3 +148,29 @@ def test_no_gop_spans_two_episodes():
     clip = replace(clip, takes=(Episode("x", 0, 12), Episode("y", 12, 13)))
     assert [len(span) for span in gop_spans(clip, 10, evenly=False)] == [10, 2, 10, 3]
     assert [len(span) for span in gop_spans(clip, 10, evenly=True)] == [6, 6, 7, 6]
+
+
+def test_one_fixed_camera_among_moving_ones_gets_its_scene(tmp_path):
+    views = {"stand": shot(96), "left": shot(96, 1, pan=4), "right": shot(96, 2, pan=5)}
+    shared, apart = (
+        encoded(tmp_path / f"{len(off)}.mvp", views, gop=32, preset="live", disable=off) for off in ((), ("scenes",))
+    )
+    assert scenes_of(shared) == [0, 0, 0]
+    assert report(shared)["streams"][0]["bytes"] < 0.8 * report(apart)["streams"][0]["bytes"]
+
+
+def test_episodes_share_a_scene_resume_and_show_in_a_dataset(tmp_path):
+    for number, frames in enumerate((40, 30, 35)):
+        (folder := tmp_path / "takes" / f"episode_{number}").mkdir(parents=True)
+        (folder / "top.y4m").write_bytes(y4m(shot(frames)))
+    settings, path = mvpenc.Settings("live", gop=32), tmp_path / "a.mvp"
+    mvpenc.encode(tmp_path / "takes", path, settings)
+    assert [row["frames"] for row in report(path, "--gops")["gops"]] == [32, 8, 30, 32, 3]
+    assert set(scenes_of(path)) == {0}
+    with pytest.raises(KeyboardInterrupt):
+        mvpenc.encode(tmp_path / "takes", tmp_path / "b.mvp", settings, jobs=1, progress=interrupting(after=75))
+    mvpenc.encode(tmp_path / "takes", tmp_path / "b.mvp", settings, resume=True)
+    assert (tmp_path / "b.mvp").read_bytes() == path.read_bytes()
+    with mvpenc.Dataset(path) as data:
+        assert [episode[1:] for episode in data.episodes] == [(0, 40), (40, 30), (70, 35)]
+        assert [data[72][key].item() for key in ("episode", "frame", "time")] == pytest.approx([2, 2, 0.08])

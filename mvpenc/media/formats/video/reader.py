@@ -132,9 +132,10 @@ class VideoReader(Reader):
         return bisect.bisect_right(self._index.key_times, times[frame]) - 2 if times else 0
 
     def _seeking_saves(self, frame: int) -> bool:
-        if frame <= self._next + _SHORT_SKIP or (key := self._key_before(frame)) <= 0:
+        times = self._index.times
+        if not times or frame <= self._next + _SHORT_SKIP or (key := self._key_before(frame)) <= 0:
             return False
-        return self._index.key_times[key] > self._index.times[self._next]
+        return self._index.key_times[key] > times[self._next]
 
     def _start_at(self, frame: int) -> None:
         self.close()

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from mvpenc import engine
 from mvpenc.engine.exact_coder import PlaneLayout, TrackCoder
-from tests.engine.exact_twin import TrackDecoder
+from tests.engine.exact.exact_twin import TrackDecoder
 
 
 def moving_depth():
