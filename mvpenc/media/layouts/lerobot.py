@@ -56,6 +56,11 @@ def _read_info(path: Path) -> DataSet:
     if "features" not in info:
         raise ValueError("it lists no features")
     types = {key: str(feature.get("dtype")).strip().lower() for key, feature in info["features"].items()}
+    # A camera that was recorded is coded, even where the metadata has left it out.
+    videos = path.parent.parent / "videos"
+    for folder in sorted([*videos.glob("*"), *videos.glob("chunk-*/*")]):
+        if folder.is_dir() and not folder.name.startswith(("chunk-", ".")):
+            types.setdefault(folder.name, "video")
     features: dict[str, Kind] = {
         key: "depth" if key in depth or names.kind_named(names.tokenise(Path(f"{key}.x"))) == "depth" else "texture"
         for key, dtype in types.items()

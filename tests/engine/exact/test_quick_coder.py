@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from tests.engine.test_exact_coder import assert_same, mask_constant_and_point, moving_depth, noisy_colour
 
 from mvpenc import engine
 from mvpenc.engine.exact_coder import MAX_WEIGHT, TAPS, PlaneLayout, Predictor, QuickCoder, count_values, look_up
 from tests.engine.exact.quick_twin import QuickDecoder
+from tests.engine.exact.test_exact_coder import assert_same, mask_constant_and_point, moving_depth, noisy_colour
 
 
 def depth_with_one_kind_of_hole():

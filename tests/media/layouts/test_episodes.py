@@ -302,3 +302,12 @@ def test_salvage_keeps_the_sound_episodes_under_their_own_names(second, tmp_path
     assert tree(back).keys() == tree(second[0]).keys()
     worst = [mvpenc.psnr(second[0], back, mvpenc.InputOptions(episodes=each)).worst() for each in (0, (1, 2))]
     assert worst[0].errors.max_error > worst[1].errors.max_error == 0
+
+
+@pytest.mark.parametrize("name", ["videos/chunk-000/{}/episode_000000.mp4", "videos/{}/chunk-000/file-000.mp4"])
+def test_a_camera_that_the_metadata_leaves_out_is_coded_too(tmp_path, name):
+    info(tmp_path / "in")
+    for key in (*KEYS, "observation.images.side"):
+        mp4(tmp_path / "in" / name.format(key), range(3))
+    with mvpenc.open(encoded(tmp_path / "in")) as stream:
+        assert [view.name for view in stream.clip.views] == ["top", "wrist", "side"]
