@@ -30,7 +30,8 @@ def put(path, content):
     elif path.suffix in (".yuv", ".raw"):
         content.tofile(path)
     else:
-        Image.fromarray(content).save(path)
+        is_deep_pgm = path.suffix == ".pgm" and content.dtype == np.uint16  # which older Pillows take only as int32
+        Image.fromarray(content.astype(np.int32) if is_deep_pgm else content).save(path)
     return path
 
 

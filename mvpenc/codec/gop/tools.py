@@ -70,7 +70,7 @@ TOOL_SUMMARIES = {
     "temporal_filter": "Encoder only: rids a reference of what later pictures do not share",
     "importance": "Encoder only: a finer QP for pictures that others inherit from",
     "block_qp": "Encoder only: the same for each part of a picture",
-    "scenes": "Encoder only: GOPs share their means and VOPs, and do not each send their own",
+    "scenes": "Encoder only: a run of GOPs shares its means and VOPs",
 }
 TOOL_NAMES = tuple(TOOL_SUMMARIES)
 # Released names that scripts and config files may hold.
