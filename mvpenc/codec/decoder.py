@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
-from mvpenc.clip import Clip, Frames
+from mvpenc.clip import Clip, Frames, Picture, TrackId
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.plan import GopPlan, read_plan
 from mvpenc.codec.gop.reports import Selection
-from mvpenc.codec.gop.tasks import Stages, after, needed_tasks, run_stages
+from mvpenc.codec.gop.tasks import Stages, Task, needed_tasks, run_stages
 from mvpenc.codec.means.layer import MeansLayer, decode_means
 from mvpenc.codec.picture.graph import Memo
 from mvpenc.codec.picture.packets import PacketReader
@@ -21,6 +22,7 @@ from mvpenc.container.packets import CodedGop, PacketId, PieceId
 from mvpenc.errors import StreamError
 
 EVERYTHING = Selection()
+Receiver: TypeAlias = "Callable[[TrackId, int, Picture], None]"  # the frame counts from the GOP's first
 
 
 class GopFront(NamedTuple):
@@ -65,25 +67,31 @@ def decode_gop(
 
 
 def decoding_stages(
-    front: GopFront, gop: CodedGop, selection: Selection, progress: Callable[[float], None] | None
+    front: GopFront,
+    gop: CodedGop,
+    selection: Selection,
+    progress: Callable[[float], None] | None,
+    receive: Receiver | None = None,
 ) -> Stages[Frames]:
-    """`progress` is told each picture's share of the work."""
+    """`progress` is told each picture's share of the work. `receive` is given each as it is done, early frames first."""
     packets = PacketReader(front.layout(selection), gop)
     tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(front.plan.tracks)}
     if packets.layout.is_partial and 2 in tops.values():  # a preview needs every anchor
         packets = PacketReader(front.layout(), gop)
     residuals = decode_layers(packets, front.scene and front.scene.lay_out(), front.memo)
 
-    wanted = selection.frames_among(packets.layout.frame_order())
+    wanted = selection.frames_among(range(gop.frames) if receive else packets.layout.frame_order())
     outputs = {(track, at): residuals.output(track, at, tops[track], selection.vops) for at in wanted for track in tops}
     whole = [track for track in tops if tops[track] == 3 and len(wanted) == gop.frames]
 
-    def count(_picture: object = None) -> None:
+    def count(track: TrackId, at: int, _picture: object = None) -> None:
+        if receive:
+            receive(track, at, outputs[track, at].result)
         if progress:
             progress(1 / len(outputs))
 
-    parts = [after(task, count) for (track, _), task in outputs.items() if track not in whole]
-    hashes = yield from hash_tracks(residuals, whole, lambda *_: Visit(count), parts, outputs.values())
+    parts = [Task(partial(count, *key), [task]) for key, task in outputs.items() if key[0] not in whole]
+    hashes = yield from hash_tracks(residuals, whole, lambda *key: Visit(partial(count, *key)), parts, outputs.values())
     for track, found in hashes.items():
         packets.check_hash(track, found)
     return {track: [outputs[track, frame].result for frame in sorted(wanted)] for track in tops}

@@ -235,15 +235,22 @@ class Stream:
         return run_within(stages, self.limits(demand), demand)
 
     def prepare(
-        self, record: GopRecord, frames: range, tracks: Collection[TrackId], progress: Callable[[float], None] | None
+        self,
+        record: GopRecord,
+        frames: range,
+        tracks: Collection[TrackId],
+        progress: Callable[[float], None] | None,
+        receive: decoder.Receiver | None = None,
+        layers: int = LAYERS,
     ) -> tuple[Stages[Frames], Demand]:
         """Reads what `decode` needs. The stages touch the file no more, so any thread may run them."""
         selection = self.selection(tracks, None if len(frames) == record.frames else frames)
+        selection = replace(selection, layers=min(selection.layers, layers))
         gop, front = self.load(record, selection), self._front(record)
 
         def stages() -> Stages[Frames]:
             with self.blaming(record):
-                pictures = yield from decoder.decoding_stages(front, gop, selection, progress)
+                pictures = yield from decoder.decoding_stages(front, gop, selection, progress, receive)
             return {track: pictures[self.coded_ids[track]] for track in tracks}
 
         return stages(), decoding_demand(
