@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from mvpenc.clip import Kind, TrackId
+from mvpenc.clip import Kind, Picture, TrackId
 from mvpenc.codec.gop.reports import GopAnalysis, PictureInfo
 from mvpenc.container.packets import LAYERS, PacketId, PieceId, packet_of
 from mvpenc.container.reader import DamageError, Extent, GopRecord
@@ -121,17 +122,24 @@ class Contents:
     def bitrate(self) -> float:
         return float(8 * self.size * self.clip.fps / max(self.frames, 1))
 
+    def records_in(self, frames: range) -> tuple[GopRecord, ...]:
+        """The GOPs with sound checksums that hold any of these frames."""
+        start = bisect_right(self.records, frames.start, key=lambda record: record.end_frame)
+        return self.records[start : bisect_right(self.records, frames.stop - 1, key=lambda record: record.first_frame)]
+
     def record_of(self, frame: int) -> GopRecord:
-        record = next(filter(Focus(frame=frame).has_gop, self.records), None)
+        record = next(iter(self.records_in(range(frame, frame + 1))), None)
         if record is None:
             cause = "it lies in a damaged GOP" if frame < self.frames else f"there are {self.frames} frames"
             raise InputError(f"{self.stream.name} has no frame {frame}: {cause}.")
         return record
 
-    def pictures(self, focus: Focus) -> Iterator[tuple[GopRecord, list[PictureInfo]]]:
+    def pictures(
+        self, focus: Focus, records: Iterable[GopRecord] | None = None
+    ) -> Iterator[tuple[GopRecord, list[PictureInfo]]]:
         from mvpenc.codec.analysis import list_pictures
 
-        for record in filter(focus.has_gop, self.records):
+        for record in filter(focus.has_gop, self.records if records is None else records):
             with self._noting_damage(record), self.stream.blaming(record):
                 pictures = list_pictures(self.clip, self.stream.reader.load(record))
                 yield record, [info for info in pictures if self.lists(record, info, focus)]
@@ -153,6 +161,12 @@ class Contents:
                 self._analysed = record.number, analyse_gop(self.clip, record.first_frame, gop, jobs=self.stream.jobs)
         return self._analysed[1]
 
+    def vops(self, record: GopRecord, track: TrackId) -> dict[str, Picture]:
+        """By title: the scene's, and then the GOP's own."""
+        analysis = self.analyse(record)
+        groups = (("Scene VOP", analysis.scene_vops), ("VOP", analysis.vops))
+        return {f"{title} {number}": vop for title, vops in groups for number, vop in enumerate(vops.get(track, ()), 1)}
+
     def verify(self, advance: Callable[[float], None]) -> None:
         """Decodes each GOP, which makes the codec compare its pictures with their hashes."""
         for record in self.records:
@@ -160,11 +174,15 @@ class Contents:
                 self.stream.decode(record, range(record.frames), self.stream.coded_ids.keys())
             advance(record.frames)
 
+    def note_damage(self, record: GopRecord, error: DamageError) -> None:
+        """Of a GOP whose checksums match, and which does not decode."""
+        if (frames := range(record.first_frame, record.end_frame)) not in self.missing:
+            self.damage = sorted([*self.damage, error], key=lambda damage: damage.offset)
+            self.missing = sorted([*self.missing, frames], key=lambda gap: gap.start)
+
     @contextmanager
     def _noting_damage(self, record: GopRecord) -> Iterator[None]:
         try:
             yield
         except DamageError as error:
-            if (frames := range(record.first_frame, record.end_frame)) not in self.missing:
-                self.damage = sorted([*self.damage, error], key=lambda damage: damage.offset)
-                self.missing = sorted([*self.missing, frames], key=lambda gap: gap.start)
+            self.note_damage(record, error)

@@ -13,16 +13,13 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from mvpenc.clip import Picture, Track, TrackId
-from mvpenc.codec.gop.floats import range_of
 from mvpenc.container.packets import LAYERS
 from mvpenc.errors import InputError
+from mvpenc.inspection.colours import PALETTE, value_range
 from mvpenc.inspection.contents import Contents, Focus
-from mvpenc.inspection.listings import listed_frame
+from mvpenc.inspection.spending import LAYER_NAMES, bytes_by_frame
 from mvpenc.plain_text import plot_label
 
-# Okabe and Ito's palette, which stays distinct under colour blindness.
-PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
-_LAYER_NAMES = ("layer 1: means", "layer 2: VOPs", "layer 3: residual")
 _COLUMNS = 4
 _MAX_LABELLED_CORE = 8
 
@@ -34,19 +31,13 @@ def track_title(contents: Contents, track: TrackId) -> str:
 def show_brightness(axes: Axes, picture: Picture, track: Track) -> None:
     """Texture at its own range, and depth stretched over the values in use."""
     plane = np.mean(picture, axis=0) if track.format.layout == "rgb" else picture[0]
-    low, high = 0.0, float(track.format.peak)
-    if track.format.floating:
-        low, high = range_of([plane])[0]
-    elif track.meaning and (valid := plane[~np.isin(plane, track.meaning.invalid)]).size:
-        low, high = float(valid.min()), float(valid.max()) + 1
+    low, high = value_range(plane, track)
     axes.imshow(plane, cmap="gray", vmin=low, vmax=high, extent=(0, plane.shape[1], plane.shape[0], 0))
 
 
 def vop_figure(contents: Contents, track_id: TrackId, frame: int) -> Figure:
     record, track = contents.record_of(frame), contents.clip.track(track_id)
-    analysis = contents.analyse(record)
-    vops = {f"Scene VOP {number}": vop for number, vop in enumerate(analysis.scene_vops.get(track_id, ()), 1)}
-    vops |= {f"VOP {number}": vop for number, vop in enumerate(analysis.vops.get(track_id, ()), 1)}
+    vops = contents.vops(record, track_id)
     if not vops:
         raise InputError(f"GOP {record.number} has no VOPs for {contents.view_name(track_id.view)} {track_id.kind}.")
     figure, panels = _grid(len(vops), track.format.height / track.format.width)
@@ -89,19 +80,10 @@ def core_figure(contents: Contents, focus: Focus) -> Figure:
 
 def timeline_figure(contents: Contents, focus: Focus) -> Figure:
     """Bytes that belong to no picture count at their GOP's first frame."""
-    sizes = [
-        (packet.view, packet.layer, record.first_frame, extent.size)
-        for record in contents.records
-        for packet, extent, _ in contents.packets(record)
-        if focus.has_packet(*packet[:3])
-    ]
-    for record, pictures in contents.pictures(focus._replace(frame=None)):
-        for info in pictures:
-            sizes.append((info.track.view, info.layer, record.first_frame, -info.size))
-            sizes.append((info.track.view, info.layer, listed_frame(record, info), info.size))
-    if not sizes:
+    sizes = bytes_by_frame(contents, focus, contents.records)
+    if not sizes.size:
         raise InputError(f"{contents.stream.name} has no sound packet to show.")
-    view, layer, frame, size = np.array(sizes).T
+    view, layer, frame, size = sizes.T
     # Only frames that have bytes get a step of their own, so a gap of any length costs nothing.
     edges = np.unique(np.concatenate([frame, frame + 1]))
 
@@ -112,7 +94,7 @@ def timeline_figure(contents: Contents, focus: Focus) -> Figure:
     own, others = (views, []) if len(views) <= len(PALETTE) else (views[: len(PALETTE) - 1], views[len(PALETTE) - 1 :])
     by_view = [(plot_label(contents.view_name(index)), series(view == index)) for index in own]
     by_view += [(f"{len(others)} more views", series(np.isin(view, others)))] if others else []
-    by_layer = [(_LAYER_NAMES[index], series(layer == index + 1)) for index in range(LAYERS)]
+    by_layer = [(LAYER_NAMES[index], series(layer == index + 1)) for index in range(LAYERS)]
 
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     upper, lower = figure.subplots(2, sharex=True)
