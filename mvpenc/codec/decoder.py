@@ -73,7 +73,7 @@ def decoding_stages(
     progress: Callable[[float], None] | None,
     receive: Receiver | None = None,
 ) -> Stages[Frames]:
-    """`progress` is told each picture's share of the work. `receive` is given each as it is done, early frames first."""
+    """`progress` is told each picture's share of the work. `receive` gets each as it is done, early frames first."""
     packets = PacketReader(front.layout(selection), gop)
     tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(front.plan.tracks)}
     if packets.layout.is_partial and 2 in tops.values():  # a preview needs every anchor
