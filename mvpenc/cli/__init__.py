@@ -16,7 +16,7 @@ from mvpenc.errors import MvpError
 from mvpenc.plain_text import printable
 from mvpenc.version import __version__
 
-SUBCOMMANDS = ("encode", "decode", "verify", "inspect", "psnr", "render", "extract", "sample")
+SUBCOMMANDS = ("encode", "decode", "verify", "inspect", "view", "psnr", "render", "extract", "sample")
 _SIGNALLED = 128  # a shell reports death by signal N as 128 + N
 _SIGPIPE = 13
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h

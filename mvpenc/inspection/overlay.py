@@ -66,7 +66,7 @@ def _draw(axes: Axes, blocks: NDArray[Any], sketch: Sketch) -> None:
     )
     for colour, rows in sketch.arrows:
         axes.images[0].set_alpha(0.55)
-        axes.scatter(*rows.T[:2], s=8, color=colour, linewidths=0)
+        axes.scatter(rows[:, 0], rows[:, 1], s=8, color=colour, linewidths=0)
         axes.quiver(*rows.T, color=colour, angles="xy", scale_units="xy", scale=1, width=0.0025)
     if sketch.most_bits:
         scale = ScalarMappable(LogNorm(FEWEST_BITS, sketch.most_bits), LinearSegmentedColormap.from_list("heat", HEAT))

@@ -167,7 +167,7 @@ def _byte_table(contents: Contents, tracks: Sequence[TrackId]) -> list[str]:
         return [label, "", "", *[""] * LAYERS, size, f"{size / contents.size:.1%}"]
 
     rows: list[Sequence[object]] = [("view", "kind", "format", "layer 1", "layer 2", "layer 3", "bytes", "share")]
-    rows += [row((*_label(contents, track), _format_text(contents.clip.track(track))), [track]) for track in tracks]
+    rows += [row((*_label(contents, track), format_text(contents.clip.track(track))), [track]) for track in tracks]
     if rest := contents.shown[len(tracks) :]:
         rows.append(row((f"{len(rest)} more", "", "(-v lists them)"), rest))
     if len(contents.shown) > 1:
@@ -180,7 +180,7 @@ def _byte_table(contents: Contents, tracks: Sequence[TrackId]) -> list[str]:
     return table(rows, "<<<>>>>>")
 
 
-def _format_text(track: Track) -> str:
+def format_text(track: Track) -> str:
     shape = track.format
     layout = {"gray": "grey", "rgb": "RGB"}.get(shape.layout, ":".join(shape.layout))
     words = [f"{shape.width}x{shape.height}", layout, shape.dtype if shape.floating else f"{shape.bit_depth}-bit"]

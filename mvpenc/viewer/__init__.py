@@ -1,0 +1,1 @@
+"""The local web page of `mvpenc view`, and its server."""
