@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mvpenc.clip import Camera, Clip, Picture, Track, TrackId
-from mvpenc.geometry.rendering import Renderer
+from mvpenc.geometry.rendering import Renderer, Shot
+from mvpenc.geometry.viewpoints import choose_references
 from mvpenc.pipeline.read.arrays import distances_of
 from mvpenc.viewer.pictures import Instant
 
@@ -29,28 +31,30 @@ def moved(camera: Camera, pose: Pose, distance: float) -> Camera:
     return replace(camera, position=(x, y, z), rotation=tuple(turned.ravel().tolist()))
 
 
+def tracks_of(views: Iterable[int]) -> tuple[TrackId, ...]:
+    return tuple(track for view in sorted(views) for track in (TrackId(view, "texture"), TrackId(view, "depth")))
+
+
 class FreeCamera:
-    def __init__(self, clip: Clip) -> None:
+    def __init__(self, clip: Clip, depth_of: Callable[[TrackId], Picture], frame: int) -> None:
+        """The pivot stays at the median distance of one frame, whose depth `depth_of` gives."""
         self._clip = clip
         placed = [view.name for view in clip.views if view.cameras and view.cameras[0].projection == "perspective"]
         self._renderer = Renderer(clip, (placed[0], placed[0]) if len(placed) == 1 else None)
         self.track = Track(self._renderer.format, tags=self._renderer.tags)
-        self._distance: float | None = None  # the first one found, so that the pivot does not shake
+        along = (self._renderer.shot(frame, place) for place in np.linspace(0, 1, 2 * len(placed) + 1).tolist())
+        self._sources = sorted({view for shot in along for view in shot.weights})
+        view = self._sources[len(self._sources) // 2]
+        distances = distances_of(depth_of(TrackId(view, "depth"))[0], clip.views[view], frame)
+        known = distances[np.isfinite(distances)]
+        self._distance = float(np.median(known)) if known.size else 1.0
 
-    def sources(self, frame: int, pose: Pose) -> tuple[TrackId, ...]:
-        views = sorted(self._renderer.shot(frame, pose.place).weights)
-        return tuple(track for view in views for track in (TrackId(view, "texture"), TrackId(view, "depth")))
+    def shot(self, frame: int, pose: Pose) -> Shot:
+        camera = moved(self._renderer.shot(frame, pose.place).camera, pose, self._distance)
+        views = [self._clip.views[index] for index in self._sources]
+        weights = choose_references(camera, [view.camera_at(frame) or view.cameras[0] for view in views])
+        return Shot(frame, camera, {self._sources[index]: weight for index, weight in weights.items()})
 
-    def picture(self, frame: int, pose: Pose, sources: Instant) -> Picture:
-        shot = self._renderer.shot(frame, pose.place)
-        shot = replace(
-            shot, weights={view: weight for view, weight in shot.weights.items() if (view, "depth") in sources}
-        )
-        if self._distance is None:
-            view = next(iter(shot.weights))
-            distances = distances_of(sources[TrackId(view, "depth")][0], self._clip.views[view], frame)
-            known = distances[np.isfinite(distances)]
-            self._distance = float(np.median(known)) if known.size else None
-        shot = replace(shot, camera=moved(shot.camera, pose, self._distance or 1))
+    def picture(self, shot: Shot, sources: Instant) -> Picture:
         (picture,) = self._renderer.render([shot], lambda *_: {track: [each] for track, each in sources.items()})
         return picture

@@ -5,6 +5,7 @@ Track ids here are those of the stream's shown clip.
 
 from __future__ import annotations
 
+import itertools
 import threading
 import time
 from collections import deque
@@ -86,7 +87,8 @@ class Pictures:
 
     def wish(self, wish: Wish) -> None:
         with self._changed:
-            if not wish.rate or (self._wish and wish.frame < self._wish.frame):
+            last = self._wish or wish
+            if not wish.rate or wish.frame < last.frame or (wish.tracks, wish.layer) != (last.tracks, last.layer):
                 self._played.clear()
             self._wish, self._wished_at = wish, time.monotonic()
             self._changed.notify_all()
@@ -206,7 +208,7 @@ class Pictures:
                 return wish, _Stretch(record, frames)
             if (key := (frames.start, wish.tracks, wish.layer)) not in self._played:
                 self._played.append(key)
-                seconds_left = (frames.stop - wish.frame - 1) % self._contents.frames / wish.rate
+                seconds_left = ((frames[-1] - wish.frame) % self._contents.frames + 1) / wish.rate
                 pace = self._seconds_per_frame.get((wish.tracks, wish.layer), 0)
                 stride = stride_for(pace * len(frames), seconds_left)
                 if chosen := frames[-(-(first - frames.start) // stride) * stride :: stride]:
@@ -231,9 +233,12 @@ class Pictures:
 
     def _run(self, wish: Wish, stretch: _Stretch) -> None:
         record, frames = stretch
+        began, received = time.monotonic(), itertools.count(1)
 
         def receive(track: TrackId, frame: int, layer: int, picture: Picture) -> None:
             self._keep(track, frame, layer, picture)
+            work = _FIXED_SHARE * record.frames + (1 - _FIXED_SHARE) * next(received) / len(wish.tracks)
+            self._seconds_per_frame[wish.tracks, wish.layer] = (time.monotonic() - began) / work
             now = self._wish or wish
             is_wanted = (now.tracks, now.layer) == (wish.tracks, wish.layer) and any(
                 frames.start in other.frames for other in self._stretches(now)
@@ -241,8 +246,5 @@ class Pictures:
             if self._is_closed or not is_wanted or (self._urgent and not now.rate):
                 raise _AbandonedError
 
-        began = time.monotonic()
         own = range(frames.start - record.first_frame, frames.stop - record.first_frame, frames.step)
         self.decode(record, own, wish.tracks, wish.layer, receive)
-        work = _FIXED_SHARE * record.frames + (1 - _FIXED_SHARE) * len(frames)
-        self._seconds_per_frame[wish.tracks, wish.layer] = (time.monotonic() - began) / work

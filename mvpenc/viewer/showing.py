@@ -6,6 +6,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 from PIL.Image import Image
 
 from mvpenc.clip import DepthMeaning, Picture, TrackId
+from mvpenc.container.packets import LAYERS
 from mvpenc.container.reader import DamageError, GopRecord
 from mvpenc.inspection.colours import value_range
 from mvpenc.inspection.contents import Contents
@@ -103,12 +105,16 @@ class Showing:
         return Shown(facts | {"tiles": tiles}, [images.packed(image, finish) for image in made])
 
     def from_camera(self, request: Request, pose: Pose) -> Shown:
+        from mvpenc.viewer.camera import tracks_of
+
         camera = self._camera
-        wish = request.wish._replace(tracks=camera.sources(request.wish.frame, pose))
+        weights = camera.shot(request.wish.frame, pose).weights
+        wish = request.wish._replace(tracks=tracks_of(weights))
         facts, found = self._find(request._replace(wish=wish))
         if not found:
             return Shown(facts | {"tiles": []})
-        image = images.colour_image(camera.picture(facts["frame"], pose, found), camera.track, request.finish)
+        shot = replace(camera.shot(facts["frame"], pose), weights=weights)
+        image = images.colour_image(camera.picture(shot, found), camera.track, request.finish)
         sources = [self.tracks.index(track) for track in found if track.kind == "texture"]
         tile = {"sources": sources, "images": 1} | shape_of(camera.track)
         return Shown(facts | {"tiles": [tile]}, [images.packed(image, request.finish)])
@@ -164,7 +170,8 @@ class Showing:
     def _camera(self) -> FreeCamera:
         from mvpenc.viewer.camera import FreeCamera
 
-        return FreeCamera(self.clip)
+        first = self.contents.records[0].first_frame
+        return FreeCamera(self.clip, lambda track: self._stills(first, [track], LAYERS)[track], first)
 
     @contextmanager
     def _analysing(self, frame: int) -> Iterator[GopRecord]:

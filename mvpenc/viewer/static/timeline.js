@@ -2,7 +2,7 @@
 
 import { getJson, latestOnly } from "./api.js";
 import { arrive, arrived, fail, onArrival } from "./arrivals.js";
-import { byId, clamp, freshContext, grouped, swatch } from "./dom.js";
+import { byId, clamp, element, freshContext, grouped, swatch } from "./dom.js";
 import { change, state, stream, trackName, watch } from "./state.js";
 
 const BAND = 15; // CSS pixels
@@ -39,16 +39,12 @@ function fillFrames(context, first, count, top, depth, least = 0) {
   context.fillRect(xOf(first), top, Math.max(span > 4 ? span - 1 : span, least), depth);
 }
 
-function label(context, text, x, y, align = "left") {
-  Object.assign(context, {
-    textAlign: align,
-    fillStyle: COLOURS.text,
-    strokeStyle: "#0e1014",
-    lineWidth: 3,
-    lineJoin: "round",
-  });
-  context.strokeText(text, x, y);
-  context.fillText(text, x, y);
+const totalsOf = (bytes) => bytes[0].map((_, bin) => bytes.reduce((sum, layer) => sum + layer[bin], 0));
+
+/** The lowest and the highest PSNR of the frames that differ, if any do. */
+function psnrRange(psnr) {
+  const finite = psnr.filter((value) => value !== null && value < IDENTICAL);
+  return finite.length ? [Math.min(...finite), Math.max(...finite)] : null;
 }
 
 function drawBands(context) {
@@ -66,7 +62,7 @@ function drawBands(context) {
 
 /** Heights go by the square root, or a key picture would flatten all the rest. */
 function drawBytes(context, { bytes, start, step }, top, floor) {
-  const totals = bytes[0].map((_, bin) => bytes.reduce((sum, layer) => sum + layer[bin], 0));
+  const totals = totalsOf(bytes);
   const most = Math.max(...totals, 1);
   totals.forEach((total, bin) => {
     let base = floor;
@@ -77,14 +73,10 @@ function drawBytes(context, { bytes, start, step }, top, floor) {
       fillFrames(context, start + bin * step, step, base, depth);
     });
   });
-  return most;
 }
 
 function drawPsnr(context, { psnr, start, step }, top, floor) {
-  const known = psnr.filter((value) => value !== null);
-  if (!known.length) return;
-  const finite = known.filter((value) => value < IDENTICAL);
-  const [low, high] = finite.length ? [Math.min(...finite), Math.max(...finite)] : [0, 1];
+  const [low, high] = psnrRange(psnr) ?? [0, 1];
   context.beginPath();
   psnr.forEach((value, bin) => {
     if (value === null) return;
@@ -95,13 +87,6 @@ function drawPsnr(context, { psnr, start, step }, top, floor) {
   });
   Object.assign(context, { strokeStyle: COLOURS.psnr, lineWidth: 1.3 });
   context.stroke();
-  label(
-    context,
-    finite.length ? `${low.toFixed(1)} to ${high.toFixed(1)} dB` : "identical",
-    width - 5,
-    top + 9,
-    "right",
-  );
 }
 
 function drawTicks(context) {
@@ -109,7 +94,8 @@ function drawTicks(context) {
   const power = 10 ** Math.max(Math.floor(Math.log10(least)), 0);
   const spacing = [1, 2, 5, 10].map((times) => times * power).find((each) => each >= least);
   for (let frame = Math.ceil(range.start / spacing) * spacing; frame < range.stop; frame += spacing) {
-    label(context, `${frame}`, xOf(frame) + 3, height - 3);
+    context.fillStyle = COLOURS.text;
+    context.fillText(`${frame}`, xOf(frame) + 3, height - 3);
     context.fillRect(xOf(frame), height - 13, 1, 5);
   }
 }
@@ -126,19 +112,12 @@ function drawBackdrop() {
   if (data) {
     context.fillStyle = COLOURS.line;
     for (const frame of data.gops) context.fillRect(xOf(frame), top, 1, floor - top);
-    const most = drawBytes(context, data, top, floor);
+    drawBytes(context, data, top, floor);
     context.fillStyle = COLOURS.gap;
     for (const bin of data.gaps) fillFrames(context, data.start + bin * data.step, data.step, top, 5, 2);
     context.fillStyle = `${COLOURS.lost}80`;
     for (const [first, count] of data.lost) fillFrames(context, first, count, top, floor - top, 2);
     if (data.psnr) drawPsnr(context, data, top, floor);
-    label(
-      context,
-      `up to ${grouped(most)} bytes a frame${data.isByPicture ? "" : ", by GOP"}`,
-      width / 2,
-      top + 9,
-      "center",
-    );
   }
   drawPlayhead();
 }
@@ -155,10 +134,15 @@ function drawPlayhead() {
 }
 
 function drawLegend() {
-  const { gaps, lost, psnr, isMeasuring } = arrived.timeline;
+  const { bytes, gaps, lost, psnr, isMeasuring, isByPicture } = arrived.timeline;
+  const ends = psnr && psnrRange(psnr)?.map((end) => end.toFixed(1));
+  const isIdentical = !ends && psnr?.includes(IDENTICAL);
+  const decibels = ends ? `: ${ends.join(" to ")} dB` : isIdentical ? ": identical" : "";
+  const most = `up to ${grouped(Math.max(...totalsOf(bytes)))} bytes a frame${isByPicture ? "" : ", by GOP"}`;
   const entries = [
     ...stream.layerNames.slice(0, stream.layers).map((name, index) => swatch(stream.colours.layers[index], name)),
-    psnr && swatch(COLOURS.psnr, `PSNR of ${trackName(state.track)}${isMeasuring ? ", measuring…" : ""}`),
+    element("span", {}, most),
+    psnr && swatch(COLOURS.psnr, `PSNR of ${trackName(state.track)}${decibels}${isMeasuring ? ", measuring…" : ""}`),
     gaps.length && swatch(COLOURS.gap, "missing pictures"),
     lost.length && swatch(COLOURS.lost, "lost to damage"),
   ];
