@@ -20,6 +20,7 @@ from mvpenc.media.discovery.options import InputOptions
 from mvpenc.pipeline.compare.comparison import TrackQuality
 from mvpenc.pipeline.compare.matching import match_tracks
 from mvpenc.pipeline.compare.sides import Side, in_episodes, open_capture
+from mvpenc.pipeline.read.cache import Shelf
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.plain_text import counted
 from mvpenc.viewer.pictures import Instant, Pictures
@@ -49,6 +50,7 @@ class Against:
 
         # A video file is slow to seek in, so the page and the measurement each read their own.
         self._for_page, self._for_measuring = opened(), opened()
+        self._held = Shelf(pictures.cache, "capture")
         theirs, ours = self._for_page.clip, [view.name for view in clip.views]
         wanted = ours if set(ours) < {view.name for view in theirs.views} else None
         self.pairs = {pair.test: pair for pair in match_tracks(theirs, clip, wanted, self.notes)}
@@ -64,7 +66,10 @@ class Against:
 
     def originals(self, frame: int, tracks: Sequence[TrackId]) -> Instant:
         """Of those tracks that the capture has at this frame."""
-        return self._read(self._for_page, frame, tracks)
+        found = {track: picture for track in tracks if (picture := self._held.get((track, frame)))}
+        for track, picture in self._read(self._for_page, frame, [each for each in tracks if each not in found]).items():
+            self._held[track, frame] = found[track] = picture
+        return found
 
     def psnr(self, track: TrackId, original: Picture, decoded: Picture) -> float:
         """Of luma, or of all of RGB, as `mvpenc psnr --min` takes it."""

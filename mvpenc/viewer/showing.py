@@ -176,7 +176,7 @@ class Showing:
     @contextmanager
     def _analysing(self, frame: int) -> Iterator[GopRecord]:
         record = self.contents.record_of(frame)
-        with self._analysis:
+        with self.pictures.urgently(), self._analysis:
             try:
                 yield record
             except DamageError as error:

@@ -82,6 +82,7 @@ export function jump(values) {
   writeAddress();
   history.pushState(null, "", location.hash);
   change({ ...values, playing: false });
+  writeAddress();
 }
 
 function writeAddress() {
