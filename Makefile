@@ -6,7 +6,7 @@ BIN := .venv/bin
 ENGINE_BUILD := build/engine
 CPP = $(shell find mvpenc $(wildcard fuzz) -name '*.cpp' -o -name '*.hpp')
 
-.PHONY: demo test lint lint-python lint-cpp bench dist clean engine
+.PHONY: demo test lint lint-python lint-web lint-cpp bench dist clean engine
 
 demo: engine
 	rm -rf demo
@@ -19,8 +19,14 @@ demo: engine
 
 test: .venv/has-test engine
 	$(BIN)/python -m pytest -n auto $(ARGS)
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || \
+	    echo "The viewer's browser tests were SKIPPED: Chromium is not installed. On Debian: apt install chromium"
 
-lint: lint-python lint-cpp
+lint: lint-python lint-web lint-cpp
+
+lint-web:
+	@if command -v biome >/dev/null; then biome ci --colors=off --error-on-warnings; \
+	else echo "The viewer's page was NOT linted: Biome 2 is not installed. conda-forge and npm have it."; fi
 
 lint-python: .venv/has-lint
 	$(BIN)/ruff check .
