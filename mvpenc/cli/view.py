@@ -57,13 +57,14 @@ def command(
 
     from mvpenc.pipeline.read.cache import Cache
     from mvpenc.pipeline.read.stream import Stream
-    from mvpenc.viewer.server import Server
     from mvpenc.viewer.showing import Showing
 
     with ExitStack() as stack:
         stream = Stream(path, jobs=jobs, max_memory=max_memory, damaged=True, cache=Cache(_SCENE_BYTES))
         showing = Showing(stack.enter_context(stream), stack)
         showing.decode_first()
+        from mvpenc.viewer.server import Server  # slow, so it loads while the first frame is decoded
+
         if against:
             showing.compare_with(against, reading)
         server = Server(showing, port)

@@ -13,7 +13,6 @@ from mvpenc.container.packets import LAYERS
 from mvpenc.geometry.warp import can_warp
 from mvpenc.inspection.colours import HEAT, NEARNESS, PALETTE
 from mvpenc.inspection.contents import Contents, Focus
-from mvpenc.inspection.listings import scene_rows
 from mvpenc.inspection.overview import format_text, overview_lines
 from mvpenc.inspection.spending import LAYER_NAMES, bytes_by_frame
 from mvpenc.plain_text import bit_rate_text, counted, printable
@@ -55,7 +54,10 @@ def description(contents: Contents, against: Against | None) -> dict[str, Any]:
             for (view, kind), track in clip.tracks()
         ],
         "episodes": [[take.first_frame, take.frames, printable(take.name)] for take in clip.takes],
-        "scenes": [[row["first_frame"], row["frames"], f"scene {row['scene']}"] for row in scene_rows(contents)],
+        "scenes": [
+            [gops[0].first_frame, gops[-1].end_frame - gops[0].first_frame, f"scene {number}"]
+            for number, gops in contents.scenes.items()
+        ],
         "canMoveCamera": any(view.texture and can_warp(view, view) for view in clip.views),
         "places": sum(bool(view.cameras) for view in clip.views),
         "against": against and printable(against.name),

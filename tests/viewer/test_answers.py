@@ -124,6 +124,7 @@ def test_the_timeline_counts_every_packet_however_coarse_it_is(fixed_viewer, mon
 def test_a_damaged_stream_shows_what_is_sound(damaged, fixed_viewer):
     with served(damaged) as client:
         assert client.json("timeline", start=0, stop=48)["lost"] == [[16, 8]]
+        assert client.json("stream")["scenes"] == [[0, 48, "scene 0"]]
         assert client.tiles(frame=20)[0]["isLost"]
         assert np.array_equal(client.tiles(frame=24)[1][0], fixed_viewer.tiles(frame=24)[1][0])
 

@@ -126,14 +126,16 @@ function drawChosenBlock(context, coded, scale) {
 function drawValues(context, samples, matrix) {
   const series = [...Object.values(samples.planes), ...(samples.distances ? [samples.distances] : [])];
   Object.assign(context, { font: "11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
-  Object.assign(context, { fillStyle: "#fff", strokeStyle: "#000000c0", lineWidth: 2.5, lineJoin: "round" });
   for (let at = 0; at < samples.width * samples.height; at++) {
     const place = { x: samples.x + (at % samples.width) + 0.5, y: samples.y + Math.floor(at / samples.width) + 0.5 };
     const { x, y } = matrix.transformPoint(place);
-    series.forEach((values, line) => {
-      const text = [valueText(values[at]), x, y + 12 * (line - (series.length - 1) / 2)];
-      context.strokeText(...text);
-      context.fillText(...text);
+    const texts = series.map((values) => valueText(values[at]));
+    const [width, height] = [7 * Math.max(...texts.map((text) => text.length)) + 6, 12 * texts.length + 4];
+    context.fillStyle = "#00000090";
+    context.fillRect(x - width / 2, y - height / 2, width, height);
+    context.fillStyle = "#fff";
+    texts.forEach((text, line) => {
+      context.fillText(text, x, y + 12 * (line - (texts.length - 1) / 2));
     });
   }
 }

@@ -59,8 +59,10 @@ function showPicture() {
 
 function showLegend() {
   const tile = chosenTile();
+  const { tiles } = arrived.shown;
+  const ofView = tiles.filter((each) => stream.tracks[each.track]?.view === stream.tracks[state.track].view);
   const sketch = tile?.coded?.sketch;
-  const depth = [tile, ...arrived.shown.tiles].find((each) => each?.span && !each.isDifference);
+  const depth = [...ofView, ...tiles].find((each) => each?.span && !each.isDifference);
   const full = `${stream.fullDifference}/255 of the range`;
   fill(
     "legend",

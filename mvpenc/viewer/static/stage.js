@@ -139,6 +139,11 @@ function newFigure(index) {
     }
     press = null;
   };
+  canvas.onpointerleave = ({ pointerType }) => {
+    if (pointerType !== "mouse") return; // a finger leaves as it lifts
+    pointer = null;
+    readPointed();
+  };
   canvas.onpointercancel = () => {
     press = null;
   };
