@@ -103,7 +103,8 @@ def main() -> None:
     options = parser.parse_args()
     program = shutil.which("chromium") or shutil.which("chromium-browser") or sys.exit("Install Chromium first.")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
+        # Without a screen, its GPU would be emulated on the cores that decode.
+        browser = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
         if options.screenshot:
             screenshot(browser, options.screenshot)
         for _ in range(options.runs if options.stream else 0):

@@ -46,7 +46,7 @@ function trackChooser() {
 }
 
 function zoomReset() {
-  const made = button("", () => change(FITTED), { title: "Fit (0)" });
+  const made = button("", () => change(FITTED), { id: "fit", title: "Fit (0)" });
   bind(["zoom"], () =>
     Object.assign(made, { hidden: state.zoom === 1, textContent: `${state.zoom.toFixed(1)}× · Fit` }),
   );
@@ -69,8 +69,8 @@ byId("tools").append(
   choices("Layer", "layer", [1, 2, 3].slice(0, stream.layers), String, ["views", "camera"]),
   choices("Overlay", "overlay", OVERLAYS, capitalised, ["views", "vops"]),
   choices("Compare", "compare", COMPARISONS, capitalised, ["views"]),
-  zoomReset(),
 );
+byId("stage").append(zoomReset());
 byId("camera").append(
   element("h2", {}, "Camera"),
   facts(
