@@ -37,7 +37,7 @@ int sign_log_odds(const SignNetwork& network, const SignNetwork::Features& featu
   Sums output{};
   for (size_t i = 0; i < sums.size(); ++i) {
     const Sums hidden = lesser(greater(round_shift(sums[i], 8), Sums{}), Sums{} + 4095);
-    output += hidden * __builtin_convertvector(load<HalfLanes>(&network.output_weights[8 * i]), Sums);
+    output += hidden * to_sums(load<HalfLanes>(&network.output_weights[8 * i]));
   }
   return std::clamp(total(output) >> 10, -kMaxLogOdds, kMaxLogOdds);
 }

@@ -12,17 +12,6 @@ namespace {
 constexpr int kSlots = 1 << kShareBits;
 constexpr size_t kHalf = kStates / 2;
 
-// Bit i is set if lane i is all ones.
-unsigned bits_of(Sums truths) {
-#if defined(__AVX2__)
-  return _mm256_movemask_ps(bits_as<__m256>(truths));
-#else
-  unsigned bits = 0;
-  for (size_t i = 0; i < kHalf; ++i) bits |= truths[i] & 1U << i;
-  return bits;
-#endif
-}
-
 // Codes a share into each of eight states. Returns which of them first dropped their low word to make room.
 [[gnu::always_inline]] inline unsigned push(UnsignedSums& states, const Share* shares) {
   const auto pairs = load<UnsignedSums>(shares);
@@ -30,10 +19,10 @@ unsigned bits_of(Sums truths) {
   const UnsignedSums size = (pairs >> 16) - start;
   const auto signed_size = bits_as<Sums>(size);
   const Sums spills = bits_as<Sums>(states >> (32 - kShareBits)) >= signed_size;
-  states = spills ? states >> 16 : states;
+  states = where(spills, states >> 16, states);
   // The quotient is below 2^17, so single precision misses it by at most 1.
   const Floats estimate = to_floats(bits_as<Sums>(states >> 1)) * (2.0F / to_floats(signed_size));
-  Sums quotient = __builtin_convertvector(estimate, Sums);
+  Sums quotient = to_sums(estimate);
   const auto rest = bits_as<Sums>(states - bits_as<UnsignedSums>(quotient) * size);
   quotient += (rest < 0) - (rest >= signed_size);
   states += bits_as<UnsignedSums>(quotient) * (kSlots - size) + start;

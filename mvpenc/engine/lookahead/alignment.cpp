@@ -194,9 +194,7 @@ void blend_aligned(const Plane& current, std::span<const Aligned> others, int ce
           weights[parity] += weight;
         }
       }
-      const auto mean = [&](int parity) {
-        return __builtin_convertvector(changes[parity] / weights[parity] + 8192.5F, Sums) - 8192;
-      };
+      const auto mean = [&](int parity) { return to_sums(changes[parity] / weights[parity] + 8192.5F) - 8192; };
       strip.write(out.at(cell), own + weave(mean(0), mean(1)));
     });
   });

@@ -35,7 +35,7 @@ struct Band {
 // Some samples of the three lines next to the block: few enough for their differences to sum within 16 bits.
 class Probe {
  public:
-  using Mismatches = uint16_t __attribute__((vector_size(32)));
+  using Mismatches = UnsignedLanes;
 
   Probe(const PictureState& state, const Rect& rect) : here_(state.picture[0].at(rect)), excess_(state.excess_bits()) {
     const int sides = rect.width + rect.height;

@@ -176,7 +176,7 @@ void mean_along_flow(WindowPair sides, int bit_depth, Window out) {
   const Floats determinant = xx * yy - xy * xy;
   const auto as_factor = [&](Floats numerator) {  // a quarter of the flow, for `scale`
     const Floats limit = Floats{} + 1.5F;
-    return __builtin_convertvector(lesser(greater(numerator / determinant, -limit), limit) * 8192.0F, Sums);
+    return to_sums(lesser(greater(numerator / determinant, -limit), limit) * 8192.0F);
   };
   const Sums flow_x = as_factor(xt * yy - yt * xy);
   const Sums flow_y = as_factor(yt * xx - xt * xy);

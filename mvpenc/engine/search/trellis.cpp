@@ -141,7 +141,7 @@ class Viterbi {
     };
     const Floats zero = permute(cost_of(0), kStatesBefore<0>);
     const Floats one = permute(cost_of(1) + kSteps * (kSteps - 2 * value), kStatesBefore<1>);
-    choice = one < zero ? kStatesBefore<1> + 17 : kStatesBefore<0> + 1;
+    choice = where(one < zero, kStatesBefore<1> + 17, kStatesBefore<0> + 1);
     cost_ = lesser(one, zero);
   }
 
@@ -167,7 +167,8 @@ class Viterbi {
       Floats bits = permute(flags[odd][band][level != 0], classes);
       if (level != 0) {
         const auto& sizes = costs_.size[odd][std::min(level, kUnaryLevels)];
-        bits += (magnitudes > 7 ? permute(sizes[1], magnitudes) : permute(sizes[0], magnitudes)) + escape_bits(level);
+        const Floats large = permute(sizes[1], magnitudes);
+        bits += where(magnitudes > 7, large, permute(sizes[0], magnitudes)) + escape_bits(level);
       }
       return bits * lambda_ + error_change(value, level, odd);
     };
@@ -180,14 +181,17 @@ class Viterbi {
       const int level = below + ((below ^ parity) & 1);
       const int odd_level = odd_below + ((odd_below ^ parity) & 1);
       const Sums before = kTrellis ? (parity == 0 ? kStatesBefore<0> : kStatesBefore<1>) : kStates;
-      costs[parity] = permute(
-          cost_ + (kTrellis ? (odd_state ? cost_of(odd_level, 1) : cost_of(level, 0)) : cost_of(level, 0)), before);
-      choices[parity] =
-          (kTrellis ? (before & 1) != 0 : Sums{}) ? before + (16 * odd_level + 1) : before + (16 * level + 1);
+      const Floats so_far = cost_;
+      const Floats odd_cost = kTrellis ? cost_of(odd_level, 1) : Floats{};
+      costs[parity] =
+          permute(so_far + (kTrellis ? where(odd_state, odd_cost, cost_of(level, 0)) : cost_of(level, 0)), before);
+      const Sums from_odd = kTrellis ? (before & 1) != 0 : Sums{};
+      const Sums odd_choice = before + (16 * odd_level + 1);
+      choices[parity] = where(from_odd, odd_choice, before + (16 * level + 1));
     }
     const Sums odd_wins = costs[1] < costs[0];
-    cost_ = odd_wins ? costs[1] : costs[0];
-    choice = odd_wins ? choices[1] : choices[0];
+    cost_ = where(odd_wins, costs[1], costs[0]);
+    choice = where(odd_wins, choices[1], choices[0]);
     if (kTrellis || value > 0.6F) begin_here(at, value, below, choice);
   }
 
@@ -203,8 +207,8 @@ class Viterbi {
           position_bits + costs_.size[0][std::min(level, kUnaryLevels)][1][kLastLevelClass - 8] + escape_bits(level);
       const Floats cost = Floats{} + (bits * lambda_ + error_change(value, level, 0));
       const Sums wins = (kStates == (kTrellis ? next_trellis_state(0, level) : 0)) & (cost < cost_);
-      cost_ = wins ? cost : cost_;
-      choice = wins ? Sums{} + 16 * level : choice;
+      cost_ = where(~wins, cost_, cost);
+      choice = where(wins, Sums{} + 16 * level, choice);
     }
   }
 
