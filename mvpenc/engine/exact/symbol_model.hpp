@@ -30,6 +30,10 @@ struct alignas(32) Shares {
     // The last start is 2^15, which is negative as a lane.
     const auto later = _mm256_movemask_epi8(bits_as<__m256i>(load(starts.data()) > splat(slot)));
     return _tzcnt_u32(static_cast<uint32_t>(later) | 1U << 2 * kSymbols) / 2 - 1;
+#elif defined(__aarch64__)
+    const uint16x8_t slots = vdupq_n_u16(static_cast<uint16_t>(slot));
+    const uint16x8_t later = vcgtq_u16(vld1q_u16(starts.data()), slots) + vcgtq_u16(vld1q_u16(&starts[8]), slots);
+    return kSymbols + vaddvq_s16(vreinterpretq_s16_u16(later));  // a true comparison is -1
 #else
     unsigned symbol = 0;
     for (unsigned step = 8; step > 0; step /= 2) symbol += starts[symbol + step] <= slot ? step : 0;

@@ -42,6 +42,18 @@ class WeightedSums {
  private:
   Sums low_ = Sums{} + 128;
   Sums high_ = Sums{} + 128;
+#elif defined(__aarch64__)
+  void add(Shorts first, Shorts second, const int16_t* weights) {
+    low_ = vmlal_n_s16(vmlal_n_s16(low_, vget_low_s16(first), weights[0]), vget_low_s16(second), weights[1]);
+    high_ = vmlal_high_n_s16(vmlal_high_n_s16(high_, first, weights[0]), second, weights[1]);
+  }
+
+  [[nodiscard]] Shorts whole() const { return half::pack(low_ >> 8, high_ >> 8); }
+  [[nodiscard]] Shorts rest() const { return half::pack(low_ & 255, high_ & 255) - 128; }
+
+ private:
+  HalfSums low_ = HalfSums{} + 128;
+  HalfSums high_ = HalfSums{} + 128;
 #else
   void add(Shorts first, Shorts second, const int16_t* weights) {
     const auto a = bits_as<std::array<int16_t, kWordLanes> >(first);

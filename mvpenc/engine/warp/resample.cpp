@@ -6,6 +6,8 @@
 
 #if defined(__AVX2__)
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #include "warp/reproject.hpp"
@@ -78,6 +80,36 @@ inline void filter_across(const std::array<const int16_t*, kGroup>& starts, cons
   const __m128i packed = _mm_packus_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
   _mm_storeu_si128(reinterpret_cast<__m128i*>(result),
                    _mm_min_epu16(packed, _mm_set1_epi16(static_cast<int16_t>(peak))));
+}
+#elif defined(__aarch64__)
+inline void filter_down(const int16_t* window, std::ptrdiff_t stride, const Filter& filter, Span& result) {
+  for (int x = 0; x < kSpan; x += 8) {
+    int32x4_t low{};
+    int32x4_t high{};
+    for (int y = 0; y < kTaps; ++y) {
+      const int16x8_t row = vld1q_s16(window + y * stride + x);
+      low = vmlal_n_s16(low, vget_low_s16(row), filter[y]);
+      high = vmlal_high_n_s16(high, row, filter[y]);
+    }
+    vst1q_s16(&result[x], vqrshrn_high_n_s32(vqrshrn_n_s32(low, kFilterBits), high, kFilterBits));
+  }
+}
+
+inline void filter_across(const std::array<const int16_t*, kGroup>& starts, const int32_t* columns, int peak,
+                          int16_t* result) {
+  const auto products = [&](int i) {
+    const int16x8_t samples = vld1q_s16(starts[i]);
+    const int16x8_t taps = vld1q_s16(filter_at(columns[i]).data());
+    return vmlal_high_s16(vmull_s16(vget_low_s16(samples), vget_low_s16(taps)), samples, taps);
+  };
+  const auto four_from = [&](int i) {
+    const int32x4_t sums =
+        vpaddq_s32(vpaddq_s32(products(i), products(i + 1)), vpaddq_s32(products(i + 2), products(i + 3)));
+    return vqrshrun_n_s32(sums, kFilterBits);
+  };
+  const uint16x8_t clipped =
+      vminq_u16(vcombine_u16(four_from(0), four_from(4)), vdupq_n_u16(static_cast<uint16_t>(peak)));
+  vst1q_s16(result, vreinterpretq_s16_u16(clipped));
 }
 #else
 inline int16_t descale(int32_t sum, int low, int high) {
