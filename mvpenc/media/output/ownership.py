@@ -8,25 +8,24 @@ from __future__ import annotations
 
 import itertools
 import os
-import sys
 from contextlib import suppress
 from pathlib import Path
+
+from mvpenc.media.output.attributes import read_attribute, write_attribute
 
 ASIDE_FOLDER = ".mvpenc-originals"  # hidden, so that its files are not taken for views
 _ATTRIBUTE = "user.mvpenc.written"
 
 
 def mark(path: Path) -> None:
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.setxattr(path, _ATTRIBUTE, _state(path))
+    with suppress(OSError):
+        write_attribute(path, _ATTRIBUTE, _state(path))
 
 
 def is_ours(path: Path) -> bool:
     """Whether mvpenc wrote the file, and nothing has changed it since."""
-    if sys.platform == "linux":
-        with suppress(OSError):
-            return os.getxattr(path, _ATTRIBUTE, follow_symlinks=False) == _state(path)
+    with suppress(OSError):
+        return read_attribute(path, _ATTRIBUTE) == _state(path)
     return False
 
 
