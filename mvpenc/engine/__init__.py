@@ -5,6 +5,7 @@ The modules beside this one give its functions their types. MVPENC_ENGINE=portab
 
 import os
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 
 from mvpenc.errors import InputError
@@ -12,7 +13,9 @@ from mvpenc.errors import InputError
 
 def available_builds() -> tuple[str, ...]:
     """The builds that run here, best first."""
-    return ("avx2", "portable") if load("portable").has_avx2() else ("portable",)
+    # A universal build for the Mac has only the portable engine.
+    runs_avx2 = load("portable").has_avx2() and find_spec("mvpenc.engine._avx2") is not None
+    return ("avx2", "portable") if runs_avx2 else ("portable",)
 
 
 def load(build: str) -> ModuleType:
