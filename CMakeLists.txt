@@ -5,7 +5,8 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+# scikit-build-core names the stable ABI's component when the wheel is for it. Without it, nanobind ignores STABLE_ABI.
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
                 OUTPUT_STRIP_TRAILING_WHITESPACE OUTPUT_VARIABLE nanobind_ROOT)
 find_package(nanobind CONFIG REQUIRED)
@@ -20,7 +21,7 @@ list(FILTER bindings EXCLUDE REGEX "/kernels\\.cpp$")
 set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O1 SKIP_PRECOMPILE_HEADERS ON)
 
 function(add_engine name)
-  nanobind_add_module(${name} NB_STATIC NOMINSIZE NOSTRIP NB_DOMAIN mvpenc${name} ${sources})
+  nanobind_add_module(${name} NB_STATIC STABLE_ABI NOMINSIZE NOSTRIP NB_DOMAIN mvpenc${name} ${sources})
   target_include_directories(${name} PRIVATE mvpenc/engine)
   target_compile_definitions(${name} PRIVATE MVPENC_MODULE=${name})
   target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized> -ffp-contract=off -fno-math-errno ${ARGN})
@@ -29,8 +30,18 @@ function(add_engine name)
   install(TARGETS ${name} LIBRARY DESTINATION mvpenc/engine)
 endfunction()
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(MSVC)
+  message(FATAL_ERROR "The engine is written in the vector types of gcc and clang, which MSVC lacks. On Windows, use WSL.")
+endif()
+
+# The compiler is asked, because a Mac builds for either processor. has_avx2 in bindings/module.cpp tests the same macro.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ cstddef is_x86_64)
+if(is_x86_64)
   set(avx2_flags -mavx2 -mbmi -mbmi2)
+else()
+  # ARM counts the leading zeros of 0, so gcc sees a basis of size 0 being looked up. An assert rules that out.
+  set_source_files_properties(mvpenc/engine/transform/transform.cpp PROPERTIES COMPILE_OPTIONS -Wno-array-bounds)
 endif()
 
 option(MVPENC_SANITIZE "Build only _sanitized, the module that fuzz/run loads" OFF)
@@ -44,7 +55,9 @@ if(MVPENC_SANITIZE)
   set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all"
                               SKIP_PRECOMPILE_HEADERS ON)
   set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O0)
-  file(STRINGS /proc/cpuinfo runs_avx2 REGEX " avx2 .*bmi2" LIMIT_COUNT 1)
+  include(CheckCXXSourceRuns)
+  check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx2\") || !__builtin_cpu_supports(\"bmi2\"); }"
+                        runs_avx2)
   # The checks on every pointer are left out: they more than double the time to compile, and a bad access is caught.
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
                  -fno-sanitize=vptr,null,pointer-overflow,object-size,alignment -fno-sanitize-address-use-after-scope)

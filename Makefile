@@ -6,7 +6,7 @@ BIN := .venv/bin
 ENGINE_BUILD := build/engine
 CPP = $(shell find mvpenc $(wildcard fuzz) -name '*.cpp' -o -name '*.hpp')
 
-.PHONY: demo test lint lint-python lint-cpp bench dist clean engine
+.PHONY: demo test lint lint-python lint-cpp bench dist check-aarch64 clean engine
 
 demo: engine
 	rm -rf demo
@@ -40,7 +40,10 @@ bench: .venv/has-bench engine
 	$(BIN)/python benchmarks/compare.py $(CLIPS) $(ARGS)
 
 dist: .venv/has-dist
-	$(BIN)/python -m build
+	PATH="$(CURDIR)/$(BIN):$$PATH" platforms/dist $(or $(PYTHONS),$(BIN)/python)
+
+check-aarch64: .venv/has-engine
+	PATH="$(CURDIR)/$(BIN):$$PATH" platforms/aarch64 $(ARGS)
 
 clean:
 	rm -rf .venv build demo dist results .hypothesis .mypy_cache .pytest_cache .ruff_cache mvpenc/engine/*.so
