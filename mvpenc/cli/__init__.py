@@ -86,6 +86,7 @@ def main() -> None:
     # --jobs is the only parallelism. BLAS reads these once, as numpy is imported, and its idle threads spin.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     # Imports make many objects and no garbage: collecting them is a large part of a short run.
     gc.set_threshold(100_000)
     _keep_freed_memory()

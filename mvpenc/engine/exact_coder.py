@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mvpenc.engine import native
+from mvpenc import engine
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -41,7 +41,7 @@ class TrackCoder:
 
     def __init__(self, layouts: Sequence[PlaneLayout]) -> None:
         self._layouts = layouts
-        self._coder = native.ExactTrackCoder(layouts)
+        self._coder = engine.native.ExactTrackCoder(layouts)
 
     def encode(self, planes: Sequence[NDArray[np.uint16]]) -> bytes:
         data: bytes = self._coder.encode([np.ascontiguousarray(plane) for plane in planes])
@@ -59,7 +59,7 @@ class QuickCoder:
 
     def __init__(self, layouts: Sequence[PlaneLayout], predictors: Sequence[tuple[Predictor, Predictor]]) -> None:
         self._layouts = layouts
-        self._coder = native.QuickTrackCoder(layouts)
+        self._coder = engine.native.QuickTrackCoder(layouts)
         first, later = zip(*predictors, strict=True)
         self._predictors = chain([first], repeat(later))
 
@@ -78,7 +78,7 @@ def count_values(planes: Sequence[NDArray[Any]]) -> NDArray[np.int64]:
     """How often each number of the planes' type, uint8 or uint16, occurs."""
     counts = np.zeros(1 << 8 * planes[0].itemsize, np.int64)
     for plane in planes:
-        native.count_values(plane.ravel(), counts)
+        engine.native.count_values(plane.ravel(), counts)
     return counts
 
 
@@ -87,7 +87,7 @@ def look_up(table: NDArray[Any], plane: NDArray[Any]) -> NDArray[Any]:
     whole = np.zeros(1 << 8 * plane.itemsize, table.dtype)
     whole[: len(table)] = table
     entries = np.empty(plane.shape, table.dtype)
-    native.look_up(plane.ravel(), whole, entries.ravel())
+    engine.native.look_up(plane.ravel(), whole, entries.ravel())
     return entries
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mvpenc.engine import native
+from mvpenc import engine
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -30,10 +30,10 @@ class Gram(NamedTuple):
 
 def low_rank_weights(gram: Gram) -> NDArray[np.float64]:
     """One weight per candidate, such that B w is the weighted LRMA prediction."""
-    return np.array(native.low_rank_weights(*gram)[: len(gram.cross)])
+    return np.array(engine.native.low_rank_weights(*gram)[: len(gram.cross)])
 
 
 def regularised_weights(gram: Gram, ridge: float, floor: float) -> NDArray[np.float64]:
     """One weight per candidate, summing to one."""
-    weights = native.regularised_weights(gram.templates, gram.cross, gram.target, ridge, floor)
+    weights = engine.native.regularised_weights(gram.templates, gram.cross, gram.target, ridge, floor)
     return np.array(weights[: len(gram.cross)])

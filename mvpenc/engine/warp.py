@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mvpenc.engine import native
+from mvpenc import engine
 
 Floats: TypeAlias = NDArray[np.float32]
 
@@ -27,21 +27,21 @@ class Positions(NamedTuple):
 def look_up(table: Floats, values: NDArray[Any]) -> Floats:
     """`table[values]` for a plane of 16-bit values. Those past the table's end take its last entry."""
     result = np.empty(values.shape, np.float32)
-    native.warp_look_up(table, np.ascontiguousarray(values, np.uint16), result)
+    engine.native.warp_look_up(table, np.ascontiguousarray(values, np.uint16), result)
     return result
 
 
 def splat(inverse_depth: Floats, mapping: Floats, reach: float) -> Floats:
     """The inverse depth that the other camera sees, where each sample covers those within 0.5 <= `reach` < 1."""
     target = np.empty(inverse_depth.shape, np.float32)
-    native.warp_splat(inverse_depth, mapping, reach, target)
+    engine.native.warp_splat(inverse_depth, mapping, reach, target)
     return target
 
 
 def locate(inverse_depth: Floats, mapping: Floats) -> Positions:
     """Where each sample lies in the other picture."""
     positions = Positions(np.empty(inverse_depth.shape, np.int32), np.empty(inverse_depth.shape, np.int32))
-    native.warp_locate(inverse_depth, mapping, *positions)
+    engine.native.warp_locate(inverse_depth, mapping, *positions)
     return positions
 
 
@@ -50,5 +50,5 @@ def resample(plane: NDArray[np.int16], positions: Positions, peak: int) -> NDArr
     result = np.empty(positions.columns.shape, np.int16)
     if plane.strides[1] != plane.itemsize:
         plane = plane.copy()
-    native.warp_resample(plane, *positions, peak, result)
+    engine.native.warp_resample(plane, *positions, peak, result)
     return result

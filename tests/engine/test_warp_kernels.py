@@ -24,7 +24,7 @@ ABSURD = np.array([0, 1, -1, 1e-40, 3e38, -3e38, np.inf, -np.inf, np.nan], np.fl
 
 @pytest.fixture(autouse=True, params=engine.available_builds())
 def build(request, monkeypatch):
-    monkeypatch.setattr(warp, "native", engine.load(request.param))
+    monkeypatch.setattr(engine, "native", engine.load(request.param))
     with np.errstate(all="ignore"):
         yield
 
