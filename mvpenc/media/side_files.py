@@ -69,7 +69,7 @@ def take_account(source: Source, skipped: Collection[str | Path] = ()) -> Accoun
             name = _relative(path, root)
             file = SideFile(name, "cameras" if is_as_stated and path in inventory.camera_files else "file")
             is_picture = path.suffix.lower() in UNREAD_SUFFIXES or (
-                bool(media_type(path)) and path not in inventory.layout.others
+                bool(media_type(path)) and path not in inventory.layout.others and path not in inventory.camera_files
             )
             belongings[path] = Belonging(
                 file, name, path, is_picture=is_picture, is_table=path in inventory.layout.tables

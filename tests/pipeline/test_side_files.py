@@ -248,3 +248,14 @@ def test_an_input_that_changes_during_encoding_is_an_error(capture, tmp_path, na
     with pytest.raises(mvpenc.InputError, match=f"{name}: the input changed"):
         mvpenc.encode(capture, tmp_path / "a.mvp", replace(FAST, gop=2), progress=change, jobs=1)
     assert not list(tmp_path.glob("*a.mvp*"))
+
+
+@pytest.mark.parametrize("place", ["in", "in/images"])
+def test_cameras_in_an_array_are_read_and_kept(tmp_path, place):
+    sequence(tmp_path / "in", "images/{:04}.png", range(3))
+    rows = [[*np.c_[[[0, 1, 0], [1, 0, 0], [0, 0, -1]], [x, 0, 0], [16, 16, 20]].ravel(), 1, 9] for x in range(3)]
+    np.save(tmp_path / "in/poses_bounds.npy", np.array(rows, float))
+    summary = mvpenc.encode(tmp_path / place, tmp_path / "a.mvp", FAST)
+    assert summary.side_files == ("poses_bounds.npy",) and not summary.not_kept
+    with mvpenc.open(tmp_path / "a.mvp") as stream:
+        assert [camera.position[0] for camera in stream.clip.views[0].cameras] == [0, 1, 2]
