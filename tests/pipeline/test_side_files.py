@@ -7,6 +7,7 @@ import random
 from dataclasses import replace
 
 import av
+import numpy as np
 import pytest
 
 import mvpenc
