@@ -58,6 +58,11 @@ class Format:
         return sum(rows * columns for rows, columns in self.plane_shapes)
 
     @property
+    def picture_bytes(self) -> int:
+        """In memory."""
+        return self.samples * -(-self.bit_depth // 8)
+
+    @property
     def peak(self) -> int:
         """The highest value. Floating-point samples have none, so theirs is that of their previews' 16-bit codes."""
         return (1 << min(self.bit_depth, 16)) - 1

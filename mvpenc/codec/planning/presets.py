@@ -212,7 +212,7 @@ def gop_length(clip: Clip, settings: Settings) -> int:
     if settings.gop is not None:
         return settings.gop
     formats = [track.format for _, track in clip.tracks()]
-    frame_bytes = sum(format.samples * -(-format.bit_depth // 8) for format in formats)
+    frame_bytes = sum(format.picture_bytes for format in formats)
     luma_samples = max(format.width * format.height for format in formats)
     fitting = (n for n in _GOP_LENGTHS if n * frame_bytes <= _GOP_BYTES and n * luma_samples <= _GOP_LUMA_SAMPLES)
     longest = next(fitting, 1)

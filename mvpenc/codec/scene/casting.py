@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache, partial
 
 from mvpenc.clip import Frames, TrackId
@@ -35,12 +35,12 @@ def cast_gop(scene: Scene, vops: Mapping[PictureId, Decoded], frames: Frames, se
     own = {at: likeness.glance({track: frames[track][at] for track in frames}) for at in (middle, 0, count - 1)}
     novelties = {(at, vop): likeness.novelty(own[at], glance) for at in own for vop, glance in enumerate(shared)}
     key, best = min(novelties, key=lambda choice: novelties[choice] + EDGE_COST * (choice[0] != middle))
-    usual: Sequence[int] = sorted(range(len(shared)), key=lambda vop: sum(novelties[at, vop] for at in own))
-    is_seen = likeness.is_alike(own[middle], shared[usual[0]])
+    usual = min(range(len(shared)), key=lambda vop: sum(novelties[at, vop] for at in own))
+    is_seen = likeness.is_alike(own[middle], shared[usual])
     level = preset_for(settings, "texture").scene_level if is_seen else KEY
     if settings.seekable:
-        return Casting(0, (usual[0],), level)
-    return Casting(key, tuple(dict.fromkeys([best, usual[0]])), level)
+        return Casting(0, (usual,), level)
+    return Casting(key, tuple(dict.fromkeys([best, usual])), level)
 
 
 def vop_sources(scene: Scene, vops: Mapping[PictureId, Decoded], layout: GopLayout) -> dict[TrackId, WorkingSource]:

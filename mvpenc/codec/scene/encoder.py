@@ -48,7 +48,7 @@ class SceneDraft(NamedTuple):
 
 def frames_to_read(clip: Clip, script: Script) -> list[int]:
     """In rising order, and as many as fit a bounded memory."""
-    frame_bytes = sum(each.format.samples * -(-each.format.bit_depth // 8) for _, each in clip.tracks())
+    frame_bytes = sum(each.format.picture_bytes for _, each in clip.tracks())
     most = max(_SAMPLE_BYTES // frame_bytes, _LEAST_SAMPLES)
     own = [vop for vop in script.vops if vop is not None]
     spread = script.samples[:: -(-len(script.samples) // (most * 2 // 3))]

@@ -61,7 +61,7 @@ def _limits(clip: Clip, gop: Demand, per_sample: int, jobs: int) -> Limits:
 
 
 def decoded_bytes(formats: Collection[Format]) -> int:
-    return sum(each.samples * -(-each.bit_depth // 8) for each in formats)
+    return sum(each.picture_bytes for each in formats)
 
 
 def _references(frames: int) -> int:
