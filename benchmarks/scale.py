@@ -4,7 +4,7 @@
 python benchmarks/scale.py [PART...] --preset fast
 
 \b
-workload  peak memory for 8 views of 1024x768, 66 frames in two GOPs
+workload  peak memory for 8 views of 1024x768, 130 frames in two GOPs
 frames    memory and time for ten times the frames
 views     time per view, from 4 to 32 views
 seek      reading the last frame of a file, and of one ten times as long
@@ -116,7 +116,7 @@ def second_thread(job: Job) -> str:
 
 # Each part, and how its job differs from the default one.
 PARTS: dict[str, tuple[Callable[[Job], str], dict[str, object]]] = {
-    "workload": (workload, {"size": (1024, 768), "views": 8, "frames": 66, "jobs": None}),
+    "workload": (workload, {"size": (1024, 768), "views": 8, "frames": 130, "jobs": None}),
     "frames": (more_frames, {}),
     "views": (more_views, {"views": 4, "frames": 9}),
     "seek": (seek, {}),

@@ -21,10 +21,12 @@ from mvpenc.clip import Clip, Format
 from mvpenc.codec import analysis, decoder
 from mvpenc.codec.gop.plan import Coding, GopPlan, TrackPlan
 from mvpenc.codec.gop.reports import Selection
+from mvpenc.codec.gop.tasks import run_stages
+from mvpenc.codec.gop.tools import ALL_TOOLS, Tool
 from mvpenc.container.packets import CodedGop
 from mvpenc.errors import StreamError
-from mvpenc.pipeline.running.budget import held_frames
-from mvpenc.pipeline.running.machine import decoding_memory
+from mvpenc.pipeline.running.footprint import Footprint, decoding_memory, kept_bytes, pictures_held
+from mvpenc.pipeline.running.spool import Spool
 from tests.generated_clips import depth_track, make_clip
 
 _LARGE = Format(1024, 768, "gray", 16)
@@ -37,6 +39,20 @@ class Case(NamedTuple):
     heaviest: bool = True  # layer 2
     layers: int = 3
     has_scene: bool = False
+    subgroup: int = 1
+    key: int = 0
+    has_previews: bool = True
+    frames: range | None = None
+    spooled: bool = False
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(frames=self.frames, layers=self.layers)
+
+
+_LONG = Case(make_clip(Format(400, 304, "gray", 16), 4, 65), TrackPlan(), heaviest=False, subgroup=16, spooled=True)
+_PLAIN = _LONG._replace(has_previews=False)
+_WITH_DEPTH = make_clip(Format(400, 304, "gray", 16), 3, 65, depth_track(400, 304, 16))
 
 
 _CASES = {
@@ -50,25 +66,47 @@ _CASES = {
     "warps": Case(make_clip(_LARGE, 3, 1, depth_track(8, 8)), TrackPlan(warps=True, masked=True)),
     "many_views": Case(make_clip(Format(1, 1, "gray"), 256, 2), TrackPlan()),
     "many_frames": Case(make_clip(Format(1, 1, "gray"), 2, 257), TrackPlan()),
+    "long": _PLAIN,
+    "long_in_memory": _PLAIN._replace(spooled=False),
+    "long_with_previews": _LONG,
+    "long_from_its_end": _PLAIN._replace(key=64, subgroup=4),
+    "long_subgroup": _PLAIN._replace(subgroup=64),
+    "last_frames": _PLAIN._replace(frames=range(63, 65)),
+    "long_warps": _PLAIN._replace(clip=_WITH_DEPTH, track=TrackPlan(warps=True, masked=True)),
+    "long_exact": _PLAIN._replace(track=TrackPlan(exact=True)),
 }
 
 
 def forge(case: Case) -> CodedGop:
-    """Every tool is on, every frame is an anchor, and each view is predicted from the two before it."""
+    """Every tool is on, but perhaps for the previews, and each view is predicted from the two before it."""
     clip = case.clip
     assert clip.frames
     tracks = {
         track: case.track._replace(parents=tuple(range(track.view))[:-3:-1], warps=case.track.warps and track.view > 0)
         for track, _ in clip.tracks()
     }
-    codings = dict.fromkeys(("texture", "depth"), Coding())
-    plan = GopPlan(clip.frames, 0, 1, case.aligned, 1, tuple(range(len(clip.views))), True, codings, tracks)
+    tools = ALL_TOOLS if case.has_previews else ALL_TOOLS & ~(Tool.PREVIEW | Tool.PAPER_RESIDUAL)
+    codings, order = dict.fromkeys(("texture", "depth"), Coding(tools)), tuple(range(len(clip.views)))
+    plan = GopPlan(clip.frames, case.key, case.subgroup, case.aligned, 1, order, True, codings, tracks)
     if not case.has_scene:
         return forgery.gop(random.Random(0), clip, plan, heaviest=case.heaviest)
     others = {track: each._replace(span=None) for track, each in tracks.items()}
-    scene = forgery.gop(random.Random(0), clip, replace(plan, frames=4, form="scene", tracks=others), heaviest=True)
+    scene = forgery.gop(
+        random.Random(0), clip, replace(plan, frames=4, key=0, subgroup=1, form="scene", tracks=others), heaviest=True
+    )
     gop = forgery.gop(random.Random(0), clip, replace(plan, scene_vops=(2, 3)), heaviest=case.heaviest)
     return replace(gop, scene=scene)
+
+
+def decode(case: Case, gop: CodedGop) -> None:
+    front, stow = decoder.front_of(case.clip, 0, gop), Spool().stow if case.spooled else None
+    run_stages(decoder.decoding_stages(front, gop, case.selection, None, stow=stow), 1)
+
+
+def counted_memory(case: Case, gop: CodedGop) -> int:
+    front = decoder.front_of(case.clip, 0, gop)
+    kept = 0 if case.spooled else kept_bytes(front, gop, case.selection)
+    return decoding_memory(case.clip, front.plan.tracks, Footprint(gop.frames, pictures_held(front, gop), kept))
 
 
 def _resident(field: str) -> int:
@@ -78,11 +116,11 @@ def _resident(field: str) -> int:
 
 
 def measure() -> None:
-    (small_clip, small_gop, _), (clip, gop, layers) = pickle.load(sys.stdin.buffer)
-    analysis.analyse_gop(small_clip, 0, small_gop)  # imports and tables are not the stream's doing
+    (small, small_gop), (case, gop) = pickle.load(sys.stdin.buffer)
+    analysis.analyse_gop(small[0], 0, small_gop)  # imports and tables are not the stream's doing
     before = _resident("VmRSS")
     try:
-        decoder.decode_gop(clip, 0, gop, Selection(layers=layers))
+        decode(Case(*case), gop)
     except StreamError as error:
         assert "match its hash" in str(error)  # which is checked last
     print(_resident("VmHWM") - before)
@@ -93,12 +131,11 @@ def main() -> None:
     status = 0
     for name in sys.argv[1:] or _CASES:
         case = _CASES[name]
-        job = pickle.dumps([(each.clip, forge(each), each.layers) for each in (small, case)])
+        gop = forge(case)
+        job = pickle.dumps([(tuple(small), forge(small)), (tuple(case), gop)])  # the class is that of __main__ here
         command = [sys.executable, "-c", "from fuzz.memory import measure; measure()"]
         taken = int(subprocess.check_output(command, input=job))
-        counted = decoding_memory(
-            case.clip, dict(case.clip.tracks()), held_frames(case.clip.frames or 0, case.has_scene)
-        )
+        counted = counted_memory(case, gop)
         print(f"{name}: {taken / 2**20:.1f} MiB of {counted / 2**20:.1f}", flush=True)
         status |= taken > counted
     sys.exit(status)

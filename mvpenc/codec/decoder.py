@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from mvpenc.clip import Clip, Frames, Picture, TrackId
 from mvpenc.codec.gop.layout import GopLayout
 from mvpenc.codec.gop.plan import GopPlan, read_plan
 from mvpenc.codec.gop.reports import Selection
-from mvpenc.codec.gop.tasks import Stages, Task, needed_tasks, run_stages
+from mvpenc.codec.gop.runs import Fetch, LazyRun, Stow
+from mvpenc.codec.gop.structure import final_picture
+from mvpenc.codec.gop.tasks import Stages, Task, after, needed_tasks, run_stages
 from mvpenc.codec.means.layer import MeansLayer, decode_means
 from mvpenc.codec.picture.graph import Memo
 from mvpenc.codec.picture.packets import PacketReader
@@ -43,14 +45,16 @@ def front_of(clip: Clip, first_frame: int, gop: CodedGop) -> GopFront:
     return GopFront(clip, first_frame, read_plan(clip, gop.frames, gop.plan), gop.scene and Scene(clip, gop.scene))
 
 
-def decode_layers(packets: PacketReader, scene: MeansLayer | None = None, memo: Memo | None = None) -> ResidualsLayer:
+def decode_layers(
+    packets: PacketReader, scene: MeansLayer | None = None, memo: Memo | None = None, stow: Stow | None = None
+) -> ResidualsLayer:
     """Lays out the tasks of all three layers. Nothing is decoded until one of them is run."""
     plan = packets.layout.plan
     if plan.form == "scene" or plan.stands_alone == bool(scene):
         raise StreamError("its plan and its head disagree on whether it has a scene")
     means = scene_means(scene, packets.layout, memo) if scene else decode_means(packets)
     planes = decode_planes(means, packets)
-    return decode_residuals(planes, packets)
+    return decode_residuals(planes, packets, stow)
 
 
 def decode_gop(
@@ -72,29 +76,55 @@ def decoding_stages(
     selection: Selection,
     progress: Callable[[float], None] | None,
     receive: Receiver | None = None,
+    stow: Stow | None = None,
 ) -> Stages[Frames]:
-    """`progress` is told each picture's share of the work. `receive` gets each as it is done, early frames first."""
+    """`progress` is told each picture's share of the work. `receive` gets each as it is done, early frames first.
+
+    With `stow`, no run of pictures is held in memory.
+    """
     packets = PacketReader(front.layout(selection), gop)
     tops = {track: packets.top_layer(track, selection.layers) for track in selection.tracks_among(front.plan.tracks)}
     if packets.layout.is_partial and 2 in tops.values():  # a preview needs every anchor
         packets = PacketReader(front.layout(), gop)
-    residuals = decode_layers(packets, front.scene and front.scene.lay_out(), front.memo)
+    residuals = decode_layers(packets, front.scene and front.scene.lay_out(), front.memo, stow)
 
-    wanted = selection.frames_among(range(gop.frames) if receive else packets.layout.frame_order())
+    wanted = selection.frames_among(range(gop.frames))
     outputs = {(track, at): residuals.output(track, at, tops[track], selection.vops) for at in wanted for track in tops}
     whole = [track for track in tops if tops[track] == 3 and len(wanted) == gop.frames]
+    fetches: dict[tuple[TrackId, int], Fetch] = {}
 
-    def count(track: TrackId, at: int, _picture: object = None) -> None:
+    def take(track: TrackId, at: int, picture: Picture) -> None:
+        if stow:
+            fetches[track, at] = stow(picture)
         if receive:
-            receive(track, at, outputs[track, at].result)
+            receive(track, at, picture)
         if progress:
             progress(1 / len(outputs))
 
-    parts = [Task(partial(count, *key), [task]) for key, task in outputs.items() if key[0] not in whole]
-    hashes = yield from hash_tracks(residuals, whole, lambda *key: Visit(partial(count, *key)), parts, outputs.values())
+    def taking(key: tuple[TrackId, int]) -> Task[None]:
+        return after(outputs[key], lambda: take(*key, outputs[key].result))
+
+    parts = _in_frame_order(residuals, {key: taking(key) for key in outputs if key[0] not in whole})
+    kept = () if stow else outputs.values()
+    hashes = yield from hash_tracks(residuals, whole, lambda *key: Visit(partial(take, *key)), parts, kept)
     for track, found in hashes.items():
         packets.check_hash(track, found)
-    return {track: [outputs[track, frame].result for frame in sorted(wanted)] for track in tops}
+    if stow:
+        return {track: LazyRun(fetches[track, at] for at in wanted) for track in tops}
+    return {track: [outputs[track, at].result for at in wanted] for track in tops}
+
+
+def _in_frame_order(residuals: ResidualsLayer, goals: Mapping[tuple[TrackId, int], Task[None]]) -> Iterator[Task[Any]]:
+    """The goals, among the frames that they need. Taken in order, these hold only a few references at a time."""
+    pictures, needed = residuals.planes.means.pictures, set(needed_tasks(list(goals.values())))
+    plan = pictures.layout.plan
+    frames = {picture.frame for picture in pictures.tasks} | {frame for _, frame in goals}
+    for frame in sorted(frames) if goals else ():
+        for track in plan.tracks:
+            if (track, frame) in goals:
+                yield goals[track, frame]
+            elif (task := pictures.tasks.get(final_picture(plan, track, frame))) and task in needed:
+                yield after(task)
 
 
 def required_packets(front: GopFront, selection: Selection) -> tuple[set[PieceId], set[PieceId]]:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from mvpenc.clip import Kind, Picture, TrackId
+from mvpenc.codec.decoder import front_of
 from mvpenc.codec.gop.reports import GopAnalysis, PictureInfo
 from mvpenc.container.packets import LAYERS, PacketId, PieceId, packet_of
 from mvpenc.container.reader import DamageError, Extent, GopRecord
@@ -16,6 +17,7 @@ from mvpenc.container.salvage import survey
 from mvpenc.errors import InputError
 from mvpenc.pipeline.read.parts import view_index
 from mvpenc.pipeline.read.stream import Stream
+from mvpenc.pipeline.running.footprint import analysis_footprint
 
 
 class Focus(NamedTuple):
@@ -157,6 +159,9 @@ class Contents:
             gop = self.stream.reader.load(record)
             tracks = {TrackId(packet.view, packet.kind) for packet in gop.packets} | set(self.shown)
             self.stream.check_memory(record, tracks)
+            with self.stream.blaming(record):
+                footprint = analysis_footprint(front_of(self.clip, record.first_frame, gop), gop)
+            self.stream.check_memory(record, tracks, footprint)
             with self.stream.blaming(record):
                 self._analysed = record.number, analyse_gop(self.clip, record.first_frame, gop, jobs=self.stream.jobs)
         return self._analysed[1]

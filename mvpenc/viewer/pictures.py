@@ -19,7 +19,7 @@ from mvpenc.container.reader import DamageError, GopRecord
 from mvpenc.errors import MvpError
 from mvpenc.inspection.contents import Contents
 from mvpenc.pipeline.read.cache import Cache
-from mvpenc.pipeline.running.budget import decoded_bytes
+from mvpenc.pipeline.running.footprint import picture_bytes
 
 Instant: TypeAlias = "dict[TrackId, Picture]"
 
@@ -181,7 +181,7 @@ class Pictures:
 
     def _stretches(self, wish: Wish) -> list[_Stretch]:
         """The one of the wish's frame, and the next. None if the cache cannot hold them."""
-        frame_bytes = decoded_bytes([self._stream.clip.track(track).format for track in wish.tracks])
+        frame_bytes = picture_bytes(self._stream.clip, wish.tracks)
         most = self.cache.limit // (_HELD_STRETCHES * (frame_bytes + 1000 * len(wish.tracks)))
         found, frame = list[_Stretch](), wish.frame
         for _ in range(2 if most else 0):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from fuzz.memory import Case, forge
+from fuzz.memory import Case, counted_memory, forge
 from mvpenc import engine
 from mvpenc.clip import Format, TrackId
 from mvpenc.codec.decoder import decode_gop, front_of, required_packets
@@ -18,7 +18,6 @@ from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.gop.tools import Tool
 from mvpenc.container.packets import CodedGop
 from mvpenc.errors import StreamError
-from mvpenc.pipeline.running.machine import decoding_memory
 from tests.generated_clips import make_clip
 
 
@@ -49,7 +48,8 @@ def test_a_chain_of_256_views_needs_no_deep_stack():
 @pytest.mark.parametrize("frames", [1, 3])
 def test_the_most_vops_and_objects_fit_the_memory_that_is_counted_for_them(frames):
     clip = make_clip(Format(320, 256, "gray", 16), 1, frames)
-    gop = forge(Case(clip, TrackPlan()))
+    case = Case(clip, TrackPlan())
+    gop = forge(case)
     tracemalloc.start()
     try:
         with pytest.raises(StreamError, match="hash"):
@@ -57,4 +57,4 @@ def test_the_most_vops_and_objects_fit_the_memory_that_is_counted_for_them(frame
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < decoding_memory(clip, dict(clip.tracks()), frames)
+    assert peak < counted_memory(case, gop)

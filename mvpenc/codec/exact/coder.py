@@ -7,9 +7,10 @@ An error bound merges neighbouring values into one entry, so errors cannot build
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from mvpenc.clip import Format, Picture
 from mvpenc.codec.exact.masks import is_invalid
 from mvpenc.codec.exact.predictors import IndexedPlane, PlanePredictors, code_predictors, fit_predictors
 from mvpenc.codec.gop.bits import BitReader, Bits, BitWriter
+from mvpenc.codec.gop.runs import mapped
 from mvpenc.engine.exact_coder import PlaneLayout, QuickCoder, TrackCoder, count_values, look_up
 from mvpenc.errors import InputError, StreamError, UnsupportedError
 
@@ -41,7 +43,7 @@ def encode_exact(
     max_error: int = 0,
     invalid: tuple[int, ...] = (),
     quick: bool = False,
-) -> tuple[bytes, list[Picture]]:
+) -> tuple[bytes, Sequence[Picture]]:
     """The packet, and the pictures that it decodes to.
 
     No sample moves by more than `max_error`. A value in `invalid` stays as it is, and no other value becomes one.
@@ -49,8 +51,8 @@ def encode_exact(
     """
     _check(pictures, format, max_error)
     order = _coding_order(format)
-    pictures = [tuple(np.asarray(plane, format.dtype) for plane in picture) for picture in pictures]
-    sources = [[picture[plane] for picture in pictures] for plane in order]
+    pictures = mapped(lambda picture: tuple(np.asarray(plane, format.dtype) for plane in picture), pictures)
+    sources = [mapped(itemgetter(plane), pictures) for plane in order]
     replacements, tables = [], []
     for source in sources:
         counts = count_values(source)[: format.peak + 1]
@@ -66,27 +68,28 @@ def encode_exact(
 
     predictors = fit_predictors(list(map(IndexedPlane, layouts, sources, indices_by_value))) if quick else []
     coder = _picture_coder(layouts, predictors)
-    parts = [_encode_tables(tables, format)]
-    reconstruction = []
-    for picture in pictures:
-        planes = [look_up(table, picture[plane]) for table, plane in zip(indices_by_value, order, strict=True)]
-        parts.append(coder.encode(planes))
-        reconstruction.append(_picture_from(planes, values_by_index, format) if max_error else picture)
+
+    def indices_of(picture: Picture) -> list[NDArray[np.uint16]]:
+        return [look_up(table, picture[plane]) for table, plane in zip(indices_by_value, order, strict=True)]
+
+    parts = [_encode_tables(tables, format), *(coder.encode(indices_of(picture)) for picture in pictures)]
+    if max_error:
+        pictures = mapped(lambda picture: _picture_from(indices_of(picture), values_by_index, format), pictures)
     bits = BitWriter()
     _code_header(
         bits, _Header([len(table) for table in tables], [len(part) for part in parts], predictors), len(pictures)
     )
-    return b"".join([bits.finish(), *parts]), reconstruction
+    return b"".join([bits.finish(), *parts]), pictures
 
 
-def decode_exact(data: bytes, frames: int, format: Format, *, invalid: tuple[int, ...] = ()) -> list[Picture]:
+def decode_exact(data: bytes, frames: int, format: Format, *, invalid: tuple[int, ...] = ()) -> Iterator[Picture]:
     """The packet's `frames` pictures. `invalid` must be what the encoder was given."""
     header, spans = _read_header(data, frames)
     coded_tables, *parts = (data[offset : offset + size] for offset, size in spans)
     tables = _decode_tables(coded_tables, header.table_lengths, format)
     layouts, values_by_index = _indexing(tables, format, invalid, quick=bool(header.predictors))
     coder = _picture_coder(layouts, header.predictors)
-    return [_picture_from(coder.decode(part), values_by_index, format) for part in parts]
+    return (_picture_from(coder.decode(part), values_by_index, format) for part in parts)
 
 
 def picture_spans(data: bytes, frames: int) -> list[tuple[int, int]]:

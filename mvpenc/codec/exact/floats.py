@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +18,7 @@ import numpy as np
 from mvpenc.clip import Format, Picture
 from mvpenc.codec.exact.coder import decode_exact, encode_exact
 from mvpenc.codec.gop.floats import is_reading, range_of
+from mvpenc.codec.gop.runs import mapped
 from mvpenc.container.wire import Cursor, sized, varint
 from mvpenc.errors import StreamError
 
@@ -25,15 +28,15 @@ if TYPE_CHECKING:
 _LONGEST_TABLE = 1 << 16
 
 
-def within(pictures: Sequence[Picture], max_error: float) -> list[Picture]:
+def within(pictures: Sequence[Picture], max_error: float) -> Sequence[Picture]:
     """The pictures with fewer distinct values. No reading moves by more than `max_error`, or becomes a missing one.
 
     A whole number counts 16-bit steps over the range of the readings, where those are finer than the depth's unit.
     """
     if max_error == int(max_error):
-        max_error *= min(range_of([picture[0] for picture in pictures])[0].step, 1)
+        max_error *= min(range_of(mapped(itemgetter(0), pictures))[0].step, 1)
     if not max_error:
-        return list(pictures)
+        return pictures
     grid = 2.0 ** math.frexp(max_error)[1]  # the largest power of two up to twice the error, which rounds exactly
 
     @np.errstate(all="ignore")
@@ -42,39 +45,34 @@ def within(pictures: Sequence[Picture], max_error: float) -> list[Picture]:
         result = (np.rint(values / grid) * grid).astype(plane.dtype)
         return np.where(is_reading(result) & (np.abs(result - values) <= max_error), result, plane)
 
-    return [(rounded(plane),) for (plane,) in pictures]
+    return mapped(lambda picture: (rounded(picture[0]),), pictures)
 
 
 def encode_floats(pictures: Sequence[Picture], format: Format, *, quick: bool = False) -> bytes:
-    keys = [_keys_of(plane) for (plane,) in pictures]
+    keys = mapped(lambda picture: _keys_of(picture[0]), pictures)
     table = keys[0].ravel()[:0]
     for plane in keys:
         table = np.union1d(table, plane)
         if len(table) > _LONGEST_TABLE:
-            shifts = range(format.bit_depth - 16, -1, -16)
-            words = ([((each >> shift).astype(np.uint16),) for each in keys] for shift in shifts)
+            words = (mapped(partial(_word_of, shift), keys) for shift in _word_shifts(format))
             return varint(0) + b"".join(
                 sized(encode_exact(each, _word_format(format), quick=quick)[0]) for each in words
             )
     # The gaps between values are alike, and so compress well when their bytes are sorted by significance.
     gaps = np.diff(table, prepend=table.dtype.type(0)).astype(table.dtype.newbyteorder(">"))
     packed = zlib.compress(gaps.view(np.uint8).reshape(len(table), -1).T.tobytes(), wbits=-15)
-    indices = [(np.searchsorted(table, plane).astype(np.uint16),) for plane in keys]
+    indices = mapped(lambda plane: (np.searchsorted(table, plane).astype(np.uint16),), keys)
     holes = _holes(table)
     return (
         varint(len(table)) + sized(packed) + encode_exact(indices, _word_format(format), invalid=holes, quick=quick)[0]
     )
 
 
-def decode_floats(data: bytes, frames: int, format: Format) -> list[Picture]:
+def decode_floats(data: bytes, frames: int, format: Format) -> Iterator[Picture]:
     cursor, width = Cursor(data), format.bit_depth // 8
     if not (length := cursor.varint()):
-        keys = [np.zeros(format.plane_shapes[0], f"u{width}") for _ in range(frames)]
-        for shift in range(format.bit_depth - 16, -1, -16):
-            words = decode_exact(cursor.take(cursor.varint()), frames, _word_format(format))
-            for plane, (word,) in zip(keys, words, strict=True):
-                plane |= word.astype(plane.dtype) << shift
-        return [(_floats_of(plane),) for plane in keys]
+        runs = [decode_exact(cursor.take(cursor.varint()), frames, _word_format(format)) for _ in _word_shifts(format)]
+        return (_from_words(words, format) for words in zip(*runs, strict=True))
     try:
         packed = cursor.take(cursor.varint())
         columns = np.frombuffer(zlib.decompressobj(-15).decompress(packed, _LONGEST_TABLE * width), np.uint8)
@@ -83,7 +81,22 @@ def decode_floats(data: bytes, frames: int, format: Format) -> list[Picture]:
         raise StreamError("a table of floating-point values does not unpack") from None
     indices = decode_exact(cursor.take(cursor.left), frames, _word_format(format), invalid=_holes(table))
     values = _floats_of(table)
-    return [(values.take(plane, mode="clip"),) for (plane,) in indices]
+    return ((values.take(plane, mode="clip"),) for (plane,) in indices)
+
+
+def _word_shifts(format: Format) -> range:
+    return range(format.bit_depth - 16, -1, -16)
+
+
+def _word_of(shift: int, keys: NDArray[Any]) -> Picture:
+    return ((keys >> shift).astype(np.uint16),)
+
+
+def _from_words(words: Sequence[Picture], format: Format) -> Picture:
+    keys = np.zeros(format.plane_shapes[0], f"u{format.bit_depth // 8}")
+    for shift, (word,) in zip(_word_shifts(format), words, strict=True):
+        keys |= word.astype(keys.dtype) << shift
+    return (_floats_of(keys),)
 
 
 def _word_format(format: Format) -> Format:

@@ -6,7 +6,7 @@ A track with a clock fills its gaps by repeating a picture, so its part begins w
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 
 import numpy as np
 
@@ -15,16 +15,17 @@ from mvpenc.codec.exact import masks
 from mvpenc.codec.exact.coder import decode_exact, encode_exact, picture_spans
 from mvpenc.codec.exact.floats import decode_floats, encode_floats, within
 from mvpenc.codec.gop.bits import BitReader, BitWriter
+from mvpenc.codec.gop.runs import Stow, picked, stowed
 
 
 def encode_pictures(
     pictures: Sequence[Picture], track: Track, max_error: float, *, quick: bool = False
-) -> tuple[bytes, list[Picture]]:
+) -> tuple[bytes, Sequence[Picture]]:
     """The bytes, and the pictures that they decode to."""
     bits, is_new = BitWriter(), [True] * len(pictures)
     if track.clock:
         is_new[1:] = [not bits.flag(_same(*pair)) for pair in pairwise(pictures)]
-    new = [picture for picture, is_coded in zip(pictures, is_new, strict=True) if is_coded]
+    new = picked(pictures, compress(range(len(pictures)), is_new))
     if track.format.floating:
         decoded = within(new, max_error)
         data = encode_floats(decoded, track.format, quick=quick)
@@ -34,11 +35,13 @@ def encode_pictures(
     return bits.finish() + data, _repeated(decoded, is_new)
 
 
-def decode_pictures(data: bytes, frames: int, track: Track) -> list[Picture]:
+def decode_pictures(data: bytes, frames: int, track: Track, stow: Stow | None = None) -> Sequence[Picture]:
     is_new, start = _read_repeats(data, frames, track)
     if track.format.floating:
-        return _repeated(decode_floats(data[start:], sum(is_new), track.format), is_new)
-    return _repeated(decode_exact(data[start:], sum(is_new), track.format, invalid=masks.invalid_values(track)), is_new)
+        new = decode_floats(data[start:], sum(is_new), track.format)
+    else:
+        new = decode_exact(data[start:], sum(is_new), track.format, invalid=masks.invalid_values(track))
+    return _repeated(stowed(new, stow), is_new)
 
 
 def spans_of_pictures(data: bytes, frames: int, track: Track) -> list[tuple[int, int]]:
@@ -62,8 +65,8 @@ def _read_repeats(data: bytes, frames: int, track: Track) -> tuple[list[bool], i
     return [True, *(not (track.clock and bits.flag()) for _ in range(frames - 1))], bits.size
 
 
-def _repeated(pictures: Sequence[Picture], is_new: Sequence[bool]) -> list[Picture]:
-    return [pictures[count - 1] for count in accumulate(is_new)]
+def _repeated(pictures: Sequence[Picture], is_new: Sequence[bool]) -> Sequence[Picture]:
+    return picked(pictures, (count - 1 for count in accumulate(is_new)))
 
 
 def _same(first: Picture, second: Picture) -> bool:

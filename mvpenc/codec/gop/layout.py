@@ -66,8 +66,3 @@ class GopLayout:
     def pictures_in(self, layer: int) -> Iterator[PictureSpec]:
         """A layer's block-coded pictures, each after all that it depends on."""
         return (spec for spec in self.specs.values() if spec.id.layer == layer)
-
-    def frame_order(self) -> list[int]:
-        """Asking for frames in coding order lets go of references soonest."""
-        coded = [] if self.plan.form == "star" else [spec.id.frame for spec in self.pictures_in(3)]
-        return list(dict.fromkeys([*coded, *range(self.plan.frames)]))

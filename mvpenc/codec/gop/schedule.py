@@ -52,6 +52,7 @@ class Limits(NamedTuple):
     memory: float = math.inf  # bytes of inputs and results. The GOPs that it does not hold wait, but for the oldest.
     ceiling: float = math.inf  # for the GOPs' worst cases together
     worst_per_thread: int = 0  # what each further thread adds to those
+    spool: float = math.inf  # bytes of temporary files
 
 
 class Demand(NamedTuple):
@@ -60,6 +61,7 @@ class Demand(NamedTuple):
     input: int = 0  # held from the start
     results: int = 0  # about the most that it holds on one thread
     worst: int = 0  # the most that a forged GOP could take
+    spool: int = 0  # in temporary files, and not in memory
 
 
 def bytes_in(value: object) -> int:
@@ -145,6 +147,13 @@ class Job(Generic[Value]):
         """In bytes, with what it has yet to take: GOPs that each had a part of their need would hold one another up."""
         return self.input + max(self.results, 0 if self.ended else self.demand.results)
 
+    @property
+    def worst(self) -> int:
+        """In bytes. Its demand is for one thread, so what further threads have finished early comes on top."""
+        if self.ended:
+            return min(self.results, self.demand.worst)
+        return self.demand.worst + max(self.results - self.demand.results, 0)
+
     def offers(self, lead: int) -> bool:
         if self.ended or self._step:
             return False
@@ -201,6 +210,7 @@ class Schedule:
             len(self.jobs) <= self.limits.threads
             and sum(not job.ended for job in self.jobs) < self.limits.threads
             and self.held() + demand.input <= self.limits.memory
+            and sum(job.demand.spool for job in self.jobs) + demand.spool <= self.limits.spool
             and self._worst(min(self.limits.threads, 2)) + demand.worst <= self.limits.ceiling
         )
 
@@ -232,5 +242,4 @@ class Schedule:
         job.finish(task, failure)
 
     def _worst(self, threads: int) -> int:
-        gops = sum(min(job.results, job.demand.worst) if job.ended else job.demand.worst for job in self.jobs)
-        return gops + (threads - 1) * self.limits.worst_per_thread
+        return sum(job.worst for job in self.jobs) + (threads - 1) * self.limits.worst_per_thread

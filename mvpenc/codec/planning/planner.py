@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from mvpenc.codec.exact import masks
 from mvpenc.codec.gop.floats import is_reading, range_of
 from mvpenc.codec.gop.limits import MAX_GOP
 from mvpenc.codec.gop.plan import MAX_MEAN_BLOCK, Coding, Form, GopPlan, TrackPlan
+from mvpenc.codec.gop.runs import mapped
 from mvpenc.codec.gop.working import Converter
 from mvpenc.codec.planning.lookahead.motion import estimate_motion, matched_in_brightness, pyramid_of
 from mvpenc.codec.planning.lookahead.sources import WorkingSource, working_source
@@ -54,7 +56,7 @@ def plan_gop(
     form: Form = "tree"
     if settings.seekable:
         form, key = "star", 0
-        settings = replace(settings, inter_view=False, subgroup=settings.subgroup or _STAR_SUBGROUP)
+        settings = replace(settings, inter_view=False)
     plan, notes = _plan(clip, first_frame, frames, settings, key, MAX_GOP)
     return replace(plan, form=form, scene_vops=casting.vops, scene_level=casting.level), notes
 
@@ -73,8 +75,7 @@ def _plan(
 ) -> tuple[GopPlan, list[str]]:
     """`served` is how many frames share layer 1."""
     count = len(next(iter(frames.values())))
-    all_quick = all(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
-    subgroup = settings.subgroup or (_PREVIEW_SUBGROUP if all_quick else _SUBGROUP)
+    subgroup = subgroup_of(clip, settings)
     tracks = {track: track_plan(described, track.kind, frames[track], settings) for track, described in clip.tracks()}
     sources = {
         track: working_source(frames[track], clip.track(track), Converter(clip.track(track).format, each))
@@ -96,6 +97,14 @@ def _plan(
     codings = {track.kind: _coding(clip, track, settings) for track in reversed(ordered)}
     aligned = settings.align and settings.vops != 0
     return GopPlan(count, key, subgroup, aligned, mean_block, order, settings.inter_view, codings, ordered), notes
+
+
+def subgroup_of(clip: Clip, settings: Settings) -> int:
+    """Frames from one anchor to the next."""
+    if settings.subgroup or settings.seekable:
+        return settings.subgroup or _STAR_SUBGROUP
+    all_quick = all(is_quickly_exact(described, track.kind, settings) for track, described in clip.tracks())
+    return _PREVIEW_SUBGROUP if all_quick else _SUBGROUP
 
 
 def _mean_block(clip: Clip, frames: int) -> int:
@@ -132,7 +141,7 @@ def track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: 
     format, invalid = track.format, masks.invalid_values(track)
     exact = max_error_of(track, kind, settings) is not None
     if format.floating:
-        values, has_far = range_of([picture[0] for picture in pictures])
+        values, has_far = range_of(mapped(itemgetter(0), pictures))
         exact |= has_far  # the block coder would bring the far readings in
         masked = not exact and not all(is_reading(picture[0]).all() for picture in pictures)
         return TrackPlan(exact=exact, masked=masked, readings=values)
@@ -145,9 +154,9 @@ def track_plan(track: Track, kind: Kind, pictures: Sequence[Picture], settings: 
     if format.layout == "gray" and format.bit_depth > 12:  # more than the engine has, and seldom all in use
         step = 8 if exact else 1  # a preview may clip a few values
         planes = (picture[0][::step, ::step] for picture in pictures)
-        readings = [plane[~masks.is_invalid(plane, invalid)] for plane in planes]
-        low = min((int(each.min()) for each in readings if each.size), default=0)
-        high = max((int(each.max()) for each in readings if each.size), default=0)
+        readings = (plane[~masks.is_invalid(plane, invalid)] for plane in planes)
+        ends = [int(end) for each in readings if each.size for end in (each.min(), each.max())]
+        low, high = min(ends, default=0), max(ends, default=0)
         span = (low, high) if high > low else (min(low, format.peak - 1), min(low + 1, format.peak))
     return TrackPlan(exact=exact, grey=grey, masked=masked, span=span)
 

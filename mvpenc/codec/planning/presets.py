@@ -11,9 +11,7 @@ from mvpenc.codec.gop.tools import USUAL_TOOLS, Tool, tools_named
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.engine.picture import Effort
 
-_GOP_LENGTHS = (65, 33, 17, 9, 5, 3, 2)
-_GOP_BYTES = 560_000_000  # of source pictures; references take about as much again
-_GOP_LUMA_SAMPLES = 80_000_000  # of one view, whose references and look-ahead are held at working precision
+_LONGEST_GOP = 65  # frames, by default
 
 
 @dataclass(frozen=True)
@@ -208,14 +206,9 @@ def preset_for(settings: Settings, kind: Kind, *, is_preview: bool = False) -> P
 
 
 def gop_length(clip: Clip, settings: Settings) -> int:
-    """The setting, or else the fewest equal GOPs that keep memory bounded."""
+    """The setting, or else that of the fewest equal GOPs."""
     if settings.gop is not None:
         return settings.gop
-    formats = [track.format for _, track in clip.tracks()]
-    frame_bytes = sum(format.picture_bytes for format in formats)
-    luma_samples = max(format.width * format.height for format in formats)
-    fitting = (n for n in _GOP_LENGTHS if n * frame_bytes <= _GOP_BYTES and n * luma_samples <= _GOP_LUMA_SAMPLES)
-    longest = next(fitting, 1)
     if not clip.frames:
-        return longest
-    return -(-clip.frames // -(-clip.frames // longest))  # a short last GOP would be mostly key picture
+        return _LONGEST_GOP
+    return -(-clip.frames // -(-clip.frames // _LONGEST_GOP))  # a short last GOP would be mostly key picture

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from mvpenc.clip import Frames, Picture, TrackId
 from mvpenc.codec.exact import masks
 from mvpenc.codec.exact.track import encode_pictures, mask_track
+from mvpenc.codec.gop.runs import mapped
 from mvpenc.codec.picture.packets import PacketWriter
 from mvpenc.codec.planes.layer import PlanesLayer
 from mvpenc.codec.planning.brief import Brief
@@ -27,8 +28,8 @@ def encode_exact_parts(frames: Frames, settings: Settings, packets: PacketWriter
             packets.rest[piece], decoded = encode_pictures(pictures, described, max_error, quick=quick)
             packets.report(len(pictures))
         else:
-            codes = map(layout.converters[track].to_codes, pictures)
-            gaps = [(masks.mask_of(plane, described),) for (plane,) in codes]
+            to_codes = layout.converters[track].to_codes
+            gaps = mapped(lambda picture: (masks.mask_of(to_codes(picture)[0], described),), pictures)
             packets.rest[piece], decoded = encode_pictures(gaps, mask_track(described), 0)
         return decoded
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import TypeAlias, TypeVar
 
-from mvpenc.clip import Picture, TrackId
+from mvpenc.clip import Frames, Picture, TrackId
 from mvpenc.codec.gop.schedule import bytes_in
 from mvpenc.codec.gop.tasks import Stages, after
 from mvpenc.codec.planning.brief import Brief
@@ -14,7 +14,7 @@ from mvpenc.codec.residuals.layer import ResidualsLayer
 
 Finding = TypeVar("Finding")
 
-OwnedFrames: TypeAlias = Mapping[TrackId, list[Picture]]  # the encoder empties each place when it is done with it
+OwnedFrames: TypeAlias = Frames  # where a run is a list, the encoder empties each place when it is done with it
 Examine: TypeAlias = Callable[[TrackId, Picture, Picture], Finding]  # given a source picture, and what it decodes to
 
 
@@ -29,15 +29,17 @@ def finish_frames(
     def visit(track: TrackId, frame: int) -> Visit:
         # Layer 2 reads every frame, and the temporal filter of a later frame reads this far back.
         pictures, spent = frames[track], frame - brief.presets[track].filter_reach
+        emptied = pictures if spent >= 0 and isinstance(pictures, list) else []
 
         def work(decoded: Picture) -> None:
             findings[track].append(examine(track, pictures[frame], decoded))
-            if spent >= 0:
-                pictures[spent] = ()
+            if emptied:
+                emptied[spent] = ()
 
-        return Visit(work, [planes[track]], bytes_in(pictures[spent]) if spent >= 0 else 0)
+        return Visit(work, [planes[track]], bytes_in(emptied[spent]) if emptied else 0)
 
     hashes = yield from hash_tracks(residuals, brief.layout.plan.tracks, visit, [*lower_layers, *planes.values()])
     for pictures in frames.values():
-        pictures.clear()
+        if isinstance(pictures, list):
+            pictures.clear()
     return hashes, findings

@@ -12,6 +12,7 @@ import numpy as np
 from mvpenc.clip import Picture, TrackId
 from mvpenc.codec.exact.track import decode_pictures, mask_track
 from mvpenc.codec.gop.layout import GopLayout
+from mvpenc.codec.gop.runs import Stow
 from mvpenc.codec.gop.structure import PictureId, final_picture
 from mvpenc.codec.gop.tasks import Task
 from mvpenc.codec.picture.derived import in_own_format, warp_task
@@ -44,6 +45,8 @@ class ResidualsLayer:
         if layers < 3:
             working = self.planes.preview(track, frame, vops) if layers == 2 else means.full_size[track]
             return in_own_format(means.pictures.layout, track, working)
+        if means.pictures.layout.plan.tracks[track].exact:
+            return self._final(track, frame)  # not shared, or a warp's would be held until the hash has read it
         return self._frames.setdefault((track, frame), self._final(track, frame))
 
     def readers(self) -> Iterator[tuple[PieceId, Task[Any]]]:
@@ -64,13 +67,13 @@ class ResidualsLayer:
         return in_own_format(layout, track, pictures.tasks[final_picture(layout.plan, track, frame)], exact)
 
 
-def decode_residuals(planes: PlanesLayer, packets: PacketReader) -> ResidualsLayer:
+def decode_residuals(planes: PlanesLayer, packets: PacketReader, stow: Stow | None = None) -> ResidualsLayer:
     layout = packets.layout
 
     def code_exact(track: TrackId, piece: PieceId, frames: range) -> Sequence[Picture]:
         described = layout.clip.track(track)
         coded = described if layout.plan.tracks[track].exact else mask_track(described)
-        return decode_pictures(packets.packet(piece).rest, len(frames), coded)
+        return decode_pictures(packets.packet(piece).rest, len(frames), coded, stow)
 
     return residuals_layer(planes, packets.job, exact_parts(layout, code_exact))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import fields
 from functools import partial
@@ -13,8 +13,9 @@ from itertools import islice
 from pathlib import Path
 
 from mvpenc.clip import Clip
+from mvpenc.codec.gop.limits import MAX_SCENE_VOPS
 from mvpenc.codec.gop.pool import Pool
-from mvpenc.codec.planning.planner import is_quickly_exact
+from mvpenc.codec.planning.planner import is_quickly_exact, subgroup_of
 from mvpenc.codec.planning.presets import gop_length
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.codec.rate.ledger import Ledger
@@ -30,8 +31,8 @@ from mvpenc.pipeline.encode.local import run_here
 from mvpenc.pipeline.encode.scenes import Scout, gop_spans, may_have_scenes
 from mvpenc.pipeline.encode.summary import EncodeSummary, TrackSummary
 from mvpenc.pipeline.encode.unfinished import KeptGop, Unfinished, unfinished_stream
-from mvpenc.pipeline.running import machine
-from mvpenc.pipeline.running.budget import encoding_limits
+from mvpenc.pipeline.running import footprint, machine, spool
+from mvpenc.pipeline.running.budget import encoding_demand, encoding_limits
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
 from mvpenc.quality.psnr import ALL_PLANES, PsnrAccumulator
 
@@ -69,7 +70,7 @@ def encode_source(
     started = time.perf_counter()
     header, length = plan_encoding(source.clip, settings)
     tally = _Tally(source.clip, watcher)
-    tally.note(_memory_notes(source.clip, length))
+    tally.note(_memory_notes(source.clip, settings, length))
     with ExitStack() as stack:
         side = stack.enter_context(keeping(source, settings, output)) if isinstance(source, Source) else Kept()
         header, inputs = header._replace(side_bytes=side.size), tuple(source.paths)
@@ -192,8 +193,17 @@ def _is_plain_file(output: str | Path) -> bool:
     return str(output) != "-" and (Path(output).is_file() or not Path(output).exists())
 
 
-def _memory_notes(clip: Clip, length: int) -> list[str]:
-    needed = machine.decoding_memory(clip, [track for track, _ in clip.tracks()], min(length, clip.frames or length))
-    if needed <= machine.DEFAULT_MAX_MEMORY:
-        return []
-    return [f"Decoding all views at once will need {machine.memory_flag(needed)}. A shorter --gop needs less."]
+def _memory_notes(clip: Clip, settings: Settings, length: int) -> Iterator[str]:
+    frames = min(length, clip.frames or length)
+    demand = encoding_demand(clip, frames)
+    if demand.input > spool.HELD_BYTES:
+        yield (
+            f"The temporary folder has no room for a GOP's {demand.input / 1e9:.1f} GB of pictures, so they stay in "
+            "memory. Set TMPDIR to a folder with twice that, or give a shorter --gop."
+        )
+    if (needed := demand.input + demand.results) > machine.installed_memory() > 0:
+        yield f"A GOP needs about {needed / 1e9:.0f} GB, more than this machine has. A shorter --gop needs less."
+    pictures = footprint.references_held(frames, subgroup_of(clip, settings)) + MAX_SCENE_VOPS + 2
+    needed = footprint.decoding_memory(clip, dict(clip.tracks()), footprint.Footprint(frames, pictures, demand.input))
+    if needed > machine.DEFAULT_MAX_MEMORY:
+        yield f"Decoding all views at once may need {footprint.memory_flag(needed)}. A shorter --gop needs less."

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId
 from mvpenc.codec.encoder import Gop, encoding_stages
+from mvpenc.codec.gop.runs import Fetch, LazyRun
 from mvpenc.codec.gop.tasks import Stages
 from mvpenc.codec.picture.packets import hash_of
 from mvpenc.codec.planning.settings import Settings
@@ -19,7 +21,14 @@ from mvpenc.codec.scene.encoder import SceneDraft, scene_stages
 from mvpenc.codec.scene.layer import Scene
 from mvpenc.container.packets import CodedGop
 from mvpenc.container.stamps import pack_stamps
+from mvpenc.media.formats.blank import blank_picture
+from mvpenc.pipeline.running.footprint import picture_bytes
+from mvpenc.pipeline.running.spool import Spool, is_spooled
 from mvpenc.quality.psnr import PsnrAccumulator, TrackErrors
+
+Shot = TypeVar("Shot")
+
+_BYTES_PER_READING = 100_000_000
 
 
 class FrameSource(Protocol):
@@ -78,9 +87,36 @@ def input_checksum(frames: Frames) -> int:
 
 def read_gop(source: FrameSource, job: GopJob) -> GopInput | None:
     """None past the end of the source."""
-    frames = {track: list(run) for track, run in source.read(job.first_frame, job.frames, alone=True).items()}
+    if is_spooled(job.frames * picture_bytes(source.clip)):
+        frames = _read_to_spool(source, job.span)
+    else:
+        frames = {track: list(run) for track, run in source.read(job.first_frame, job.frames, alone=True).items()}
     count = max(map(len, frames.values()), default=0)
     return GopInput(frames, source.stamps(job.first_frame, count)) if count else None
+
+
+def _read_to_spool(source: FrameSource, span: range) -> Frames:
+    """A few frames at a time, with the same pictures in the gaps as one reading would give."""
+    spool, step = Spool(), max(_BYTES_PER_READING // picture_bytes(source.clip), 1)
+    shots: dict[TrackId, list[Fetch | None]] = {track: [] for track, _ in source.clip.tracks()}
+    for start in span[::step]:
+        wanted = min(step, span.stop - start)
+        frames = source.read(start, wanted, alone=True)
+        count = max(map(len, frames.values()), default=0)
+        stamps = source.stamps(start, count)
+        for track, run in frames.items():
+            pairs = zip(run, stamps.get(track) or [0] * count, strict=True)
+            shots[track] += (None if stamp is None else spool.stow_or_hold(picture) for picture, stamp in pairs)
+        if count < wanted:
+            break
+    blanks = {track: partial(blank_picture, described, track.kind) for track, described in source.clip.tracks()}
+    return {track: LazyRun(without_gaps(own, blanks[track])) for track, own in shots.items()}
+
+
+def without_gaps(shots: Sequence[Shot | None], blank: Shot) -> list[Shot]:
+    """A repeated picture is the cheapest that can stand in for a gap: the latest before it, or else the first."""
+    latest = next(filter(None, shots), blank)
+    return [latest := shot or latest for shot in shots]
 
 
 def gop_of(

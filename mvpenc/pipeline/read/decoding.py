@@ -18,7 +18,7 @@ from mvpenc.media.output.sink import SideContents, Sink, open_sink
 from mvpenc.pipeline.read.overlapping import DecodedGop, decode_gops
 from mvpenc.pipeline.read.parts import Part, check_frames, choose_tracks, keep_tracks
 from mvpenc.pipeline.read.stream import Stream
-from mvpenc.pipeline.running.machine import check_memory
+from mvpenc.pipeline.running.footprint import Footprint, check_memory
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
 
 Run = TypeVar("Run")
@@ -150,6 +150,6 @@ def _renamed(runs: Mapping[TrackId, Run], origins: dict[TrackId, TrackId]) -> di
 def _blank_frames(clip: Clip, count: int, max_memory: int) -> Iterator[Frames]:
     if count:
         check_limit(count, MAX_BLANK_FRAMES, "lost frames in a row (--start skips them)")
-        check_memory(clip, [track for track, _ in clip.tracks()], 1, max_memory)
+        check_memory(clip, [track for track, _ in clip.tracks()], Footprint(1), max_memory)
         blanks = {track_id: [blank_picture(track, track_id.kind)] for track_id, track in clip.tracks()}
         yield from (blanks for _ in range(count))

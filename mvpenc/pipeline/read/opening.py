@@ -35,9 +35,3 @@ def open_origin(origin: Origin, cleanup: ExitStack) -> Opened:
         return Opened(origin, "the file object", None)
     is_whole_file = is_plain_file(origin) and origin.seekable() and not origin.tell()
     return Opened(origin, name, Path(name).absolute() if is_whole_file else None)
-
-
-def temporary_file() -> IO[bytes]:
-    import tempfile
-
-    return tempfile.TemporaryFile()

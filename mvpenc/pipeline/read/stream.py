@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 
 from mvpenc.clip import Frames, Kind, Picture, Stamps, TrackId
 from mvpenc.codec import decoder
-from mvpenc.codec.gop.layout import STAR_EXACT_RUN
 from mvpenc.codec.gop.plan import read_plan
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.gop.schedule import Demand, Limits
@@ -33,12 +32,14 @@ from mvpenc.errors import InputError, StreamError, UnsupportedError
 from mvpenc.locks import ForkSafeLock
 from mvpenc.pipeline.read.arrays import distances_of, rgb_of
 from mvpenc.pipeline.read.cache import Cache, Shelf
-from mvpenc.pipeline.read.opening import Origin, open_origin, temporary_file
+from mvpenc.pipeline.read.opening import Origin, open_origin
 from mvpenc.pipeline.read.parts import keep_tracks, view_index
-from mvpenc.pipeline.running.budget import decoded_bytes, decoding_demand, decoding_limits, held_frames
-from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY, check_memory
+from mvpenc.pipeline.read.recent import REFERENCE_BYTES, RecentPictures
+from mvpenc.pipeline.running.budget import decoding_demand, decoding_limits
+from mvpenc.pipeline.running.footprint import Footprint, check_memory, kept_bytes, picture_bytes, pictures_held
+from mvpenc.pipeline.running.machine import DEFAULT_MAX_MEMORY
+from mvpenc.pipeline.running.spool import Spool, is_spooled, temporary_file
 
-_REFERENCE_BYTES = 96 << 20  # of the cache, beside one GOP's pictures, unless it is given a bound
 _HEAD_BYTES_PER_TRACK = 2000
 
 
@@ -90,10 +91,12 @@ class Stream:
         self._lock = ForkSafeLock()
         self._records: Iterator[GopRecord] = iter(())
         self._record: GopRecord | None = None
-        self._is_cache_free, self._cache = cache is None, cache or Cache(_REFERENCE_BYTES)
+        self._is_cache_free, self._cache = cache is None, cache or Cache(REFERENCE_BYTES)
         self._identity = (self._opened.path, layers, vops) if cache and self._opened.path else object()
         self._shelf = Shelf(self._cache, self._identity)
-        self._last_decoded: int | None = None  # a GOP
+        self._recent = RecentPictures(
+            self._cache, self._shelf, picture_bytes(self.clip), len(shown), may_grow=not cache
+        )
         self._is_random = False  # whether pictures are asked for one by one, so that anchors are worth keeping
         self._every_stamp: dict[TrackId, list[int | None]] | None = None
 
@@ -126,7 +129,9 @@ class Stream:
             shown = {track: self._shown(track, record, frames) for track in result}
             own = [frame for sources in shown.values() for frame in sources if 0 <= frame < record.frames]
             inside = range(min(own), max(own) + 1) if own else range(0)
-            decoded = self._pictures(record, inside, result.keys())
+            decoded = self._recent.pictures(
+                record, inside, result, partial(self.decode, record), partial(self._is_exact, record)
+            )
             for track, sources in shown.items():
                 for frame in sources:
                     if frame in inside:
@@ -210,18 +215,15 @@ class Stream:
             return decoder.required_packets(front, selection)
 
     def load(self, record: GopRecord, selection: Selection) -> CodedGop:
-        """The packets that `selection` needs, if decoding them fits the memory limit."""
-        self.check_memory(record, selection.tracks or ())  # first, as even reading the plan grows with the GOP
-        own, shared = self.required_packets(record, selection)
-        self.check_memory(record, {TrackId(packet.view, packet.kind) for packet in own | shared})
-        scene = self._front(record).scene
-        return CodedGop(record.frames, record.plan, self.reader.own_packets(record, own), scene and scene.coded)
+        """The packets that `selection` needs."""
+        return self._load(record, selection)[0]
 
-    def check_memory(self, record: GopRecord, coded_tracks: Collection[TrackId]) -> None:
+    def check_memory(
+        self, record: GopRecord, coded_tracks: Collection[TrackId], footprint: Footprint | None = None
+    ) -> None:
+        """Without a `footprint`, it checks the least that any plan would take."""
         with self.blaming(record):
-            check_memory(
-                self.reader.header.clip, coded_tracks, held_frames(record.frames, bool(record.scene)), self.max_memory
-            )
+            check_memory(self.reader.header.clip, coded_tracks, footprint or Footprint(record.frames), self.max_memory)
 
     def decode(
         self,
@@ -229,9 +231,14 @@ class Stream:
         frames: range,
         tracks: Collection[TrackId],
         progress: Callable[[float], None] | None = None,
+        *,
+        spooled: bool = False,
     ) -> Frames:
-        """Part of one GOP. `progress` is given each finished fraction of the work."""
-        stages, demand = self.prepare(record, frames, tracks, progress)
+        """Part of one GOP. `progress` is given each finished fraction of the work.
+
+        The pictures lie in a temporary file if they are many, or with `spooled`.
+        """
+        stages, demand = self.prepare(record, frames, tracks, progress, spooled=spooled)
         return run_within(stages, self.limits(demand), demand)
 
     def prepare(
@@ -242,20 +249,26 @@ class Stream:
         progress: Callable[[float], None] | None,
         receive: decoder.Receiver | None = None,
         layers: int = LAYERS,
+        *,
+        spooled: bool = False,
     ) -> tuple[Stages[Frames], Demand]:
         """Reads what `decode` needs. The stages touch the file no more, so any thread may run them."""
         selection = self.selection(tracks, None if len(frames) == record.frames else frames)
         selection = replace(selection, layers=min(selection.layers, layers))
-        gop, front = self.load(record, selection), self._front(record)
+        (gop, coded_tracks), front = self._load(record, selection), self._front(record)
+        kept = kept_bytes(front, gop, selection)
+        spooled = spooled or is_spooled(kept, self.max_memory // 4)
+        with self.blaming(record):
+            footprint = Footprint(record.frames, pictures_held(front, gop), 0 if spooled else kept)
+        self.check_memory(record, coded_tracks, footprint)
 
         def stages() -> Stages[Frames]:
+            stow = Spool().stow if spooled else None
             with self.blaming(record):
-                pictures = yield from decoder.decoding_stages(front, gop, selection, progress, receive)
+                pictures = yield from decoder.decoding_stages(front, gop, selection, progress, receive, stow)
             return {track: pictures[self.coded_ids[track]] for track in tracks}
 
-        return stages(), decoding_demand(
-            front.clip, {TrackId(*each[:2]) for each in gop.packets}, held_frames(record.frames, bool(record.scene))
-        )
+        return stages(), decoding_demand(front.clip, coded_tracks, footprint, kept if spooled else 0)
 
     def limits(self, demand: Demand) -> Limits:
         """For decoding GOPs like one of this demand."""
@@ -274,6 +287,7 @@ class Stream:
     def close(self) -> None:
         if self._is_cache_free:
             self._cache.clear()
+        self._recent.close()
         self._files.close()
 
     def __reduce__(self) -> tuple[Callable[..., Stream], tuple[Any, ...]]:
@@ -342,42 +356,16 @@ class Stream:
         self._record = found or (record if is_pipe else None)
         return found
 
-    def _pictures(self, record: GopRecord, frames: range, tracks: Collection[TrackId]) -> Frames:
-        """From the cache where it can. The first request of a GOP decodes only what it needs.
+    def _load(self, record: GopRecord, selection: Selection) -> tuple[CodedGop, set[TrackId]]:
+        """With the tracks that are decoded, of the GOP or of its scene."""
+        self.check_memory(record, selection.tracks or ())  # first, as even reading the plan grows with the GOP
+        own, shared = self.required_packets(record, selection)
+        scene = self._front(record).scene
+        gop = CodedGop(record.frames, record.plan, self.reader.own_packets(record, own), scene and scene.coded)
+        return gop, {TrackId(packet.view, packet.kind) for packet in own | shared}
 
-        A second decodes as many frames as the cache holds, since more will follow. In a seekable GOP none does.
-        """
-        found = {track: [self._shelf.get((track, record.first_frame + at)) for at in frames] for track in tracks}
-        lacking = [track for track, pictures in found.items() if not all(pictures)]
-        if not lacking:
-            return found
-        frame_bytes = decoded_bytes([track.format for _, track in self.clip.tracks()])
-        if self._is_cache_free:
-            self._cache.limit = max(self._cache.limit, _REFERENCE_BYTES + record.frames * frame_bytes)
-        requests = {frames: lacking}
-        if record.is_seekable:
-            requests = self._by_exact_runs(record, frames, lacking)
-        elif self._last_decoded == record.number:
-            room = max(self._cache.limit - _REFERENCE_BYTES, self._cache.limit // 2) // frame_bytes
-            start = 0 if room >= record.frames else frames.start
-            requests = {range(start, min(max(start + room, frames.stop), record.frames)): lacking}
-        self._last_decoded = record.number
-        for wanted, some in requests.items():
-            self._cache.make_room(len(wanted) * frame_bytes * len(some) // len(self.coded_ids))
-            for track, pictures in self.decode(record, wanted, some).items():
-                found[track] = list(pictures[frames.start - wanted.start :][: len(frames)])
-                for at, picture in zip(wanted, pictures, strict=True):
-                    self._shelf[track, record.first_frame + at] = picture
-        return found
-
-    def _by_exact_runs(self, record: GopRecord, frames: range, tracks: Sequence[TrackId]) -> dict[range, list[TrackId]]:
-        """An exact picture comes with the others of its run."""
-        start, stop = frames.start - frames.start % STAR_EXACT_RUN, frames.stop + -frames.stop % STAR_EXACT_RUN
-        plans, requests = self._front(record).plan.tracks, dict[range, list[TrackId]]()
-        for track in tracks:
-            is_exact = plans[self.coded_ids[track]].exact and self._quality.layers == LAYERS
-            requests.setdefault(range(start, min(stop, record.frames)) if is_exact else frames, []).append(track)
-        return requests
+    def _is_exact(self, record: GopRecord, track: TrackId) -> bool:
+        return self._quality.layers == LAYERS and self._front(record).plan.tracks[self.coded_ids[track]].exact
 
     def _front(self, record: GopRecord) -> decoder.GopFront:
         clip, scene = self.reader.header.clip, None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import threading
-from collections import deque
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mvpenc.clip import Clip, Frames, Picture, Stamps, TrackId
+from mvpenc.clip import Clip, Frames, Stamps, TrackId
 from mvpenc.media.formats.blank import blank_picture
-from mvpenc.pipeline.record.rig import Instant, Shot
+from mvpenc.pipeline.encode.gop_job import without_gaps
+from mvpenc.pipeline.record.backlog import Backlog
+from mvpenc.pipeline.record.rig import Instant
 
 
 class InstantQueue:
@@ -17,10 +17,10 @@ class InstantQueue:
 
     paths: tuple[Path, ...] = ()
 
-    def __init__(self, clip: Clip, first: Iterable[Instant], capacity: int) -> None:
+    def __init__(self, clip: Clip, first: Backlog, capacity: int) -> None:
         self.clip = clip
         self._capacity = capacity
-        self._waiting = deque(first)
+        self._waiting = first
         self.has_ended = False
         self._changed = threading.Condition()
         self._stamps: dict[TrackId, list[int | None]] = {track: [] for track, _ in clip.tracks()}
@@ -52,12 +52,14 @@ class InstantQueue:
                 self._changed.wait_for(lambda: self._waiting or self.has_ended)
                 if not self._waiting:
                     break
-                instants.append(self._waiting.popleft())
+                instants.append(self._waiting.take())
                 self._changed.notify_all()
         frames = {}
-        for track, _ in self.clip.tracks():
+        for track, described in self.clip.tracks():
             shots = [instant.get((self.clip.views[track.view].name, track.kind)) for instant in instants]
-            frames[track] = self._without_gaps(track, shots)
+            frames[track] = without_gaps(
+                [shot and shot.picture for shot in shots], blank_picture(described, track.kind)
+            )
             with self._changed:
                 self._stamps[track] += (shot.stamp if shot else None for shot in shots)
         return frames
@@ -73,9 +75,3 @@ class InstantQueue:
             self._forgotten += frames
             for stamps in self._stamps.values():
                 del stamps[:frames]
-
-    def _without_gaps(self, track: TrackId, shots: Sequence[Shot | None]) -> list[Picture]:
-        """A repeated picture is the cheapest that can stand in for a gap."""
-        first = next(filter(None, shots), None)
-        latest = first.picture if first else blank_picture(self.clip.track(track), track.kind)
-        return [latest := shot.picture if shot else latest for shot in shots]

@@ -19,8 +19,9 @@ from mvpenc.errors import InputError
 from mvpenc.pipeline.encode.arrays import check_bit_depth, checked_cameras, checked_rate
 from mvpenc.pipeline.encode.encoding import encode_source, plan_encoding
 from mvpenc.pipeline.encode.summary import EncodeSummary
+from mvpenc.pipeline.record.backlog import Backlog
 from mvpenc.pipeline.record.queue import InstantQueue
-from mvpenc.pipeline.record.rig import Arrivals, Instant, Rig, Times
+from mvpenc.pipeline.record.rig import Arrivals, Rig, Times
 from mvpenc.pipeline.record.tape import SideShelf, Tape, check_destination
 from mvpenc.pipeline.running.machine import usable_cores
 from mvpenc.pipeline.running.watcher import UNWATCHED, Watcher
@@ -68,7 +69,7 @@ class Writer:
         self._capacity, self._jobs = queue, jobs or usable_cores()
         self._watcher = Watcher(progress) if progress else UNWATCHED
         self._plan: tuple[Header, int] | None = None  # and the GOP length
-        self._first_gop: list[Instant] = []  # the encoder starts when this is full, as it fixes the tracks
+        self._first_gop = Backlog()  # the encoder starts when this is full, as it fixes the tracks
         self._queue: InstantQueue | None = None
         self._shelf = SideShelf()
         self._adding, self._shelving = threading.Lock(), threading.Lock()
@@ -190,7 +191,7 @@ class Writer:
     def _start(self, header: Header, gop: int) -> None:
         queue = InstantQueue(header.clip, self._first_gop, self._capacity or gop)
         thread = threading.Thread(target=self._encode, args=(header, queue), name="mvpenc.Writer", daemon=True)
-        self._queue, self._first_gop = queue, []
+        self._queue, self._first_gop = queue, Backlog()
         thread.start()
 
     def _encode(self, header: Header, queue: InstantQueue) -> None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
-from mvpenc.clip import Clip, Format, TrackId
+from mvpenc.clip import Clip, TrackId
 from mvpenc.codec.gop.schedule import Demand, Limits
-from mvpenc.pipeline.running import machine
+from mvpenc.pipeline.running import machine, spool
+from mvpenc.pipeline.running.footprint import Footprint, decoding_memory, picture_bytes, thread_memory
 
 # With Python, its libraries and what the allocator wastes, this keeps a process within 2 GB.
 _BUDGET = 1_650_000_000
@@ -19,24 +21,17 @@ _THREADS_SHARE = 0.75  # the most that threads get of what one GOP leaves
 _ENCODING_THREAD, _DECODING_THREAD = 24, 12
 _REFERENCES = 30  # of each track: about a dozen pictures at working precision, with their motion
 _OUTLOOK_PER_FRAME = 0.3
-_SCENE_FRAMES = 2
 
 
 def encoding_demand(clip: Clip, frames: int) -> Demand:
-    formats = [track.format for _, track in clip.tracks()]
-    samples = sum(each.samples for each in formats)
-    return Demand(frames * decoded_bytes(formats), round(samples * (_references(frames) + frames * _OUTLOOK_PER_FRAME)))
+    size = frames * picture_bytes(clip)
+    results = round(_samples(clip, dict(clip.tracks())) * (_references(frames) + frames * _OUTLOOK_PER_FRAME))
+    return Demand(0, results, spool=size) if spool.is_spooled(size) else Demand(size, results)
 
 
-def decoding_demand(clip: Clip, tracks: Collection[TrackId], frames: int) -> Demand:
-    formats = [clip.track(track).format for track in tracks]
-    results = frames * decoded_bytes(formats) + sum(each.samples for each in formats) * _references(frames)
-    return Demand(0, results, machine.decoding_memory(clip, tracks, frames))
-
-
-def held_frames(frames: int, has_scene: bool) -> int:
-    """A scene's VOPs take as much memory as a few frames."""
-    return frames + _SCENE_FRAMES * has_scene
+def decoding_demand(clip: Clip, tracks: Collection[TrackId], footprint: Footprint, spooled: int) -> Demand:
+    results = footprint.kept + _samples(clip, tracks) * _references(footprint.frames)
+    return Demand(0, results, decoding_memory(clip, tracks, footprint), spooled)
 
 
 def encoding_limits(clip: Clip, frames: int, jobs: int) -> Limits:
@@ -45,7 +40,7 @@ def encoding_limits(clip: Clip, frames: int, jobs: int) -> Limits:
 
 def decoding_limits(clip: Clip, first: Demand, jobs: int, max_memory: int) -> Limits:
     limits = _limits(clip, first, _DECODING_THREAD, jobs)
-    return limits._replace(ceiling=max_memory, worst_per_thread=machine.thread_memory(clip))
+    return limits._replace(ceiling=max_memory, worst_per_thread=thread_memory(clip))
 
 
 def _limits(clip: Clip, gop: Demand, per_sample: int, jobs: int) -> Limits:
@@ -57,12 +52,12 @@ def _limits(clip: Clip, gop: Demand, per_sample: int, jobs: int) -> Limits:
     # A GOP that is past the budget by itself is no reason to leave cores idle.
     spare = max(budget - gop.input - gop.results, (gop.input + gop.results) // 4)
     threads = min(jobs, max(int(_THREADS_SHARE * spare / per_thread), 2))
-    return Limits(threads, budget - threads * per_thread)
-
-
-def decoded_bytes(formats: Collection[Format]) -> int:
-    return sum(each.picture_bytes for each in formats)
+    return Limits(threads, budget - threads * per_thread, spool=spool.spool_room() if gop.spool else math.inf)
 
 
 def _references(frames: int) -> int:
     return min(_REFERENCES, 3 * (frames + 1))
+
+
+def _samples(clip: Clip, tracks: Collection[TrackId]) -> int:
+    return sum(clip.track(track).format.samples for track in tracks)

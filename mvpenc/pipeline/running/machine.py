@@ -1,21 +1,11 @@
-"""What a job may ask of the machine: its cores, and memory, which the headers tell before any is allocated."""
+"""What a job may ask of the machine: its cores and its memory."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from mvpenc.clip import Clip, Format, TrackId
-from mvpenc.codec.gop.limits import MAX_VOPS
-from mvpenc.errors import UnsupportedError
-
 DEFAULT_MAX_MEMORY = 8 << 30  # bytes
-# Bytes for each sample of a track, at the most that a stream can ask for. fuzz/memory.py checks them.
-_PER_FRAME = 10  # an anchor, two updates of VOPs, the final picture and the output
-_PER_VOP = 2
-_PER_GOP = 6  # the means and the map of objects
-_WORKING = 32  # while one picture is made
-_BYTES_PER_FRAME = 48 << 10  # of a plane of any size: its pictures' headers, tasks and probabilities
 
 
 def usable_cores() -> int:
@@ -48,37 +38,3 @@ def installed_memory() -> int:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, OSError, ValueError):
         return 0
-
-
-def decoding_memory(clip: Clip, tracks: Iterable[TrackId], frames: int) -> int:
-    """The most that one thread takes to decode these tracks of a GOP."""
-    shapes = [_plane_shapes(clip.track(track).format) for track in tracks]
-    samples = list(map(_samples, shapes))
-    held = frames * _PER_FRAME + min(frames, MAX_VOPS) * _PER_VOP + _PER_GOP
-    return sum(samples) * held + max(samples, default=0) * _WORKING + sum(map(len, shapes)) * frames * _BYTES_PER_FRAME
-
-
-def thread_memory(clip: Clip) -> int:
-    """The most that each further thread takes."""
-    return max(_samples(_plane_shapes(track.format)) for _, track in clip.tracks()) * _WORKING
-
-
-def _plane_shapes(format: Format) -> Sequence[tuple[int, int]]:
-    """A floating-point plane takes as much as one of 16 bits for each of its words, and one for its preview."""
-    return format.plane_shapes * (1 + format.bit_depth // 16 if format.floating else 1)
-
-
-def _samples(planes: Iterable[tuple[int, int]]) -> int:
-    return sum((rows + 7) * (columns + 7) for rows, columns in planes)  # in whole cells
-
-
-def memory_flag(needed: int) -> str:
-    return f"--max-memory {-(-needed >> 30)}G"
-
-
-def check_memory(clip: Clip, tracks: Iterable[TrackId], frames: int, limit: int) -> None:
-    if (needed := decoding_memory(clip, tracks, frames)) > limit:
-        raise UnsupportedError(
-            f"Its {frames} frames may take {needed / 2**20:,.0f} MiB to decode, past the limit of "
-            f"{limit / 2**20:,.0f} MiB. If you trust the stream, give {memory_flag(needed)}."
-        )

@@ -13,6 +13,10 @@ from mvpenc.errors import InputError, StreamError, UnsupportedError
 either_coder = pytest.mark.parametrize("quick", [False, True], ids=["usual", "quick"])
 
 
+def decoded_list(*arguments, **options):
+    return list(decode_exact(*arguments, **options))
+
+
 def gray(frames, bit_depth=16):
     format = Format(frames[0].shape[1], frames[0].shape[0], "gray", bit_depth)
     return [(frame.astype(format.dtype),) for frame in frames], format
@@ -59,7 +63,7 @@ def test_any_format_round_trips_within_the_bound_and_keeps_invalid_samples(forma
         for style in styles
     ]
     data, reconstruction = encode_exact(pictures, format, max_error=max_error, invalid=invalid, quick=quick)
-    decoded = decode_exact(data, len(pictures), format, invalid=invalid)
+    decoded = decoded_list(data, len(pictures), format, invalid=invalid)
     for planes in zip(pictures, reconstruction, decoded, strict=True):
         for source, promised, result in zip(*planes, strict=True):
             assert result.dtype == format.dtype
@@ -72,7 +76,7 @@ def test_any_format_round_trips_within_the_bound_and_keeps_invalid_samples(forma
 @either_coder
 def test_a_table_of_every_16_bit_value_round_trips(quick):
     pictures, format = gray([np.random.default_rng(0).permutation(65536).reshape(256, 256)])
-    assert np.array_equal(decode_exact(encode_exact(pictures, format, quick=quick)[0], 1, format), pictures)
+    assert np.array_equal(decoded_list(encode_exact(pictures, format, quick=quick)[0], 1, format), pictures)
 
 
 @either_coder
@@ -80,7 +84,7 @@ def test_strided_and_read_only_planes_are_coded(quick):
     interleaved = np.dstack([texture(seed, 20) for seed in range(3)]).transpose(1, 0, 2)
     interleaved.flags.writeable = False
     picture, format = tuple(np.moveaxis(interleaved, 2, 0)), Format(20, 20, "rgb")
-    assert np.array_equal(decode_exact(encode_exact([picture], format, quick=quick)[0], 1, format), [picture])
+    assert np.array_equal(decoded_list(encode_exact([picture], format, quick=quick)[0], 1, format), [picture])
 
 
 @either_coder
@@ -90,7 +94,7 @@ def test_the_spans_hold_each_pictures_own_bytes(quick):
     spans = picture_spans(data, 4)
     assert [offset + size for offset, size in spans] == [offset for offset, _ in spans[1:]] + [len(data)]
     blanked = data[: spans[2][0]].ljust(len(data), b"\0")
-    assert np.array_equal(decode_exact(blanked, 4, format)[:2], pictures[:2])
+    assert np.array_equal(decoded_list(blanked, 4, format)[:2], pictures[:2])
 
 
 def test_nearly_constant_planes_cost_a_few_bytes():
@@ -154,7 +158,7 @@ def test_damaged_packets_give_an_error_or_pictures_in_range(quick):
         damaged = bytearray(data)
         damaged[position] ^= int(random.integers(1, 256))
         with contextlib.suppress(StreamError, UnsupportedError):
-            decoded = decode_exact(bytes(damaged), 3, format, invalid=(0, 5))
+            decoded = decoded_list(bytes(damaged), 3, format, invalid=(0, 5))
             assert all(plane.max() <= 1023 for picture in decoded for plane in picture)
             survivors += 1
     assert 40 <= survivors < 80
@@ -165,9 +169,9 @@ def test_a_cut_lengthened_or_mismatched_packet_is_a_stream_error():
     data, _ = encode_exact(pictures, format)
     for damaged in (b"", data[:2], data[:-1], data + b"\0"):
         with pytest.raises(StreamError):
-            decode_exact(damaged, 1, format)
+            decoded_list(damaged, 1, format)
     with pytest.raises(StreamError, match="planes"):
-        decode_exact(data, 1, Format(8, 8, "rgb"))
+        decoded_list(data, 1, Format(8, 8, "rgb"))
 
 
 def test_an_unknown_method_asks_for_a_newer_decoder():

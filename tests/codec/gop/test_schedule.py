@@ -60,6 +60,19 @@ def test_the_ceiling_bounds_both_gops_and_threads():
     assert not schedule.has_room(Demand(worst=55))
 
 
+def test_what_threads_finish_early_counts_against_the_ceiling():
+    slow, early = Task(int), [Task(lambda: np.zeros(10, np.uint8)) for _ in range(20)]
+    schedule = Schedule(Limits(2, ceiling=100))
+    add(schedule, [slow, *early], demand=Demand(results=30, worst=55))
+    assert sum(task in early for task in begin_all(schedule, [slow])) == 8
+
+
+def test_a_gop_waits_for_room_in_the_temporary_folder():
+    schedule = Schedule(Limits(4, spool=1000))
+    add(schedule, [Task(int)], demand=Demand(spool=600))
+    assert schedule.has_room(Demand(spool=400)) and not schedule.has_room(Demand(spool=401))
+
+
 def test_tasks_do_not_run_far_past_one_that_must_wait():
     slow, free = Task(int), [Task(int) for _ in range(1000)]
     schedule = Schedule(Limits(2))

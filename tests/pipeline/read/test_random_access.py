@@ -56,9 +56,9 @@ def test_a_seekable_frame_decodes_at_most_three_pictures_beyond_its_scene(seekab
         counts[-1] += reader.layout.plan.form != "scene"
         return decode(reader, spec, surroundings)
 
-    def noting_run(data, frames, track):
+    def noting_run(data, frames, *others):
         counts[-1] += frames
-        return decode_run(data, frames, track)
+        return decode_run(data, frames, *others)
 
     expected = decoded(seekable, 1) if kind == "texture" else DEPTH
     counts.append(0)
