@@ -79,12 +79,24 @@ def _seed_header(chance: random.Random, frames: int) -> Header:
         cameras = [(camera,) * chance.randint(0, 2) for _ in range(2)]
         views.append(View(name, texture, chance.choice([depth, None]), cameras[0], alpha, cameras[1]))
     clip = Clip(tuple(views), chance.choice([frames, None]), Fraction(30000, 1001))
-    if clip.frames and chance.random() < 0.3:
-        clip = replace(clip, takes=(Episode("a", 0, 1), Episode("é", 1, frames - 1)))
+    if clip.frames and chance.random() < 0.4:
+        clip = _in_episodes(chance, clip, frames)
     hidden = frozenset([TrackId(1, "texture")] * chance.randint(0, 1))
     return Header(
         clip, "slow", 27.5, (("gop", "2"),), chance.randint(1, 3), hidden, chance.choice([0, Feature.EARLY_SPARE.value])
     )
+
+
+def _in_episodes(chance: random.Random, clip: Clip, frames: int) -> Clip:
+    """The first view has a video for its first episode, and a video or a folder for its second.
+
+    From four frames on, the header holds those names with `repeats` and `later_names`.
+    """
+    half = frames // 2
+    later = chance.choice([("b/left.mp4",) * half, tuple(f"b/left/{frame}.png" for frame in range(half))])
+    storage = Storage("mp4", ("a/left.mp4",) * half + later)
+    first = clip.views[0].with_tracks(lambda kind, own: replace(own, storage=storage) if kind == "texture" else own)
+    return replace(clip, views=(first, *clip.views[1:]), takes=(Episode("a", 0, half), Episode("é", half, half)))
 
 
 def mutated(chance: random.Random, data: bytes) -> bytes:
