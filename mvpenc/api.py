@@ -57,6 +57,7 @@ def encode_arrays(
     *,
     depth: Mapping[str, Video] | None = None,
     cameras: Mapping[str, Camera | Sequence[Camera]] | None = None,
+    depth_cameras: Mapping[str, Camera | Sequence[Camera]] | None = None,
     fps: float | Fraction = 25,
     bit_depth: int | None = None,
     depth_meaning: DepthMeaning | None = None,
@@ -67,11 +68,14 @@ def encode_arrays(
 
     A frame is grey (rows, columns), RGB (rows, columns, 3), RGBA, or a tuple of Y, U and V planes. uint16 texture
     needs `bit_depth`. Without `depth_meaning`, uint8 depth is inverse, and any other is linear with 0 for no reading.
+    `depth_cameras` is for views whose depth is not seen from their `cameras`.
     """
     from mvpenc.pipeline.encode.arrays import array_source, checked_rate
     from mvpenc.pipeline.encode.encoding import encode_source
 
-    source = array_source(texture, depth or {}, cameras or {}, checked_rate(fps), bit_depth, depth_meaning)
+    source = array_source(
+        texture, depth or {}, cameras or {}, depth_cameras or {}, checked_rate(fps), bit_depth, depth_meaning
+    )
     return encode_source(
         source, output, settings or Settings(), jobs=jobs or usable_cores(), watcher=_watcher(progress)
     )

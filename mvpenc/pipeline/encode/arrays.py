@@ -70,6 +70,7 @@ def array_source(
     texture: Mapping[str, Video],
     depth: Mapping[str, Video],
     cameras: Mapping[str, Camera | Sequence[Camera]],
+    depth_cameras: Mapping[str, Camera | Sequence[Camera]],
     fps: Fraction,
     bit_depth: int | None,
     depth_meaning: DepthMeaning | None,
@@ -79,6 +80,8 @@ def array_source(
         raise InputError("There are no views to encode.")
     if strangers := cameras.keys() - names:
         raise InputError(f"There is a camera for {min(strangers)!r}, but the views are {', '.join(names)}.")
+    if strangers := depth_cameras.keys() - depth.keys():
+        raise InputError(f"There is a depth camera for {min(strangers)!r}, but no depth of that name.")
     check_bit_depth(bit_depth)
     views, frames = [], dict[TrackId, list[Picture]]()
     for index, name in enumerate(names):
@@ -88,7 +91,8 @@ def array_source(
         frames |= {TrackId(index, kind): pictures for kind, (_, pictures) in found.items()}
         tracks = {kind: track for kind, (track, _) in found.items()}
         own = checked_cameras(cameras.get(name, ()), name)
-        views.append(View(name, tracks.get("texture"), tracks.get("depth"), own, tracks.get("alpha")))
+        of_depth = checked_depth_cameras(depth_cameras.get(name, ()), own, name)
+        views.append(View(name, tracks.get("texture"), tracks.get("depth"), own, tracks.get("alpha"), of_depth))
     return ArraySource(Clip(tuple(views), None, fps), frames)
 
 
@@ -141,6 +145,17 @@ def checked_cameras(given: Camera | Sequence[Camera], name: str) -> tuple[Camera
     except CalibrationError as error:
         raise InputError(f"The cameras cannot be used: {error}.") from None
     return cameras
+
+
+def checked_depth_cameras(given: Camera | Sequence[Camera], cameras: Sequence[Camera], name: str) -> tuple[Camera, ...]:
+    """`cameras` are the view's."""
+    of_depth = checked_cameras(given, f"{name} (depth)")
+    if of_depth and not cameras:
+        raise InputError(
+            f"{name} has a depth camera, but no camera. Give its texture's in `cameras`, or move this one there if "
+            "the view is depth alone."
+        )
+    return of_depth
 
 
 def _pictures(video: Video, label: str, bit_depth: int | None) -> tuple[list[Picture], Format]:

@@ -51,6 +51,7 @@ class Rig:
     fps: Fraction
     views: tuple[str, ...] | None
     cameras: Mapping[str, tuple[Camera, ...]]
+    depth_cameras: Mapping[str, tuple[Camera, ...]]
     bit_depth: int | Mapping[str, int] | None
     depth_meaning: DepthMeaning | Mapping[str, DepthMeaning] | None
     frames: int = 0
@@ -105,7 +106,8 @@ class Rig:
         views = []
         for name in self.names:
             texture, depth, alpha = (finished(name, kind) for kind in KINDS)
-            views.append(View(name, texture, depth, self.cameras.get(name, ()), alpha))
+            depth_cameras = self.depth_cameras.get(name, ()) if depth else ()
+            views.append(View(name, texture, depth, self.cameras.get(name, ()), alpha, depth_cameras))
         return Clip(tuple(views), None, self.fps)
 
     def _arrivals(self, texture: Arrivals, depth: Arrivals) -> Iterator[tuple[TrackName, Track, Picture]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import concurrent.futures.thread  # noqa: F401 (see the end of this file)
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
@@ -16,7 +16,7 @@ from mvpenc.codec.planning.presets import preset_for
 from mvpenc.codec.planning.settings import Settings
 from mvpenc.container.header import Header
 from mvpenc.errors import InputError
-from mvpenc.pipeline.encode.arrays import check_bit_depth, checked_cameras, checked_rate
+from mvpenc.pipeline.encode.arrays import check_bit_depth, checked_cameras, checked_depth_cameras, checked_rate
 from mvpenc.pipeline.encode.encoding import encode_source, plan_encoding
 from mvpenc.pipeline.encode.summary import EncodeSummary
 from mvpenc.pipeline.record.queue import InstantQueue
@@ -44,6 +44,7 @@ class Writer:
         fps: float | Fraction = 25,
         views: Sequence[str] | None = None,
         cameras: Mapping[str, Camera | Sequence[Camera]] | None = None,
+        depth_cameras: Mapping[str, Camera | Sequence[Camera]] | None = None,
         bit_depth: int | Mapping[str, int] | None = None,
         depth_meaning: DepthMeaning | Mapping[str, DepthMeaning] | None = None,
         queue: int | None = None,
@@ -60,7 +61,11 @@ class Writer:
         if views is not None and (isinstance(views, str) or not views or len(set(views)) < len(views)):
             raise InputError(f'views is {views!r}, but must be a list of distinct names, such as ["left", "right"].')
         own = {name: checked_cameras(given, name) for name, given in (cameras or {}).items()}
-        self._rig = Rig(checked_rate(fps), None if views is None else tuple(views), own, bit_depth, depth_meaning)
+        of_depth = {
+            name: checked_depth_cameras(given, own.get(name, ()), name) for name, given in (depth_cameras or {}).items()
+        }
+        names = None if views is None else tuple(views)
+        self._rig = Rig(checked_rate(fps), names, own, of_depth, bit_depth, depth_meaning)
         if views:
             self._check_names(views)
         check_destination(Path(path))
@@ -204,14 +209,20 @@ class Writer:
                 summary = encode_source(
                     queue, self._path, settings, jobs=self._jobs, watcher=self._watcher, writer=tape
                 )
-            why = "it had no picture in the first GOP"
-            absent = tuple(NotKept(f"the view {view}", why) for view in self._rig.views or () if view not in shown)
-            outcome = replace(summary, side_files=tuple(self._shelf.sizes), not_kept=absent)
+            outcome = replace(summary, side_files=tuple(self._shelf.sizes), not_kept=tuple(self._not_kept()))
         except BaseException as error:
             if isinstance(error, OSError) and error.errno and error.filename is None:
                 error.filename = str(self._path)
             outcome = error
         self._finish(outcome)
+
+    def _not_kept(self) -> Iterator[NotKept]:
+        rig = self._rig
+        for view in rig.views or rig.names:
+            if view not in rig.names:
+                yield NotKept(f"the view {view}", "it had no picture in the first GOP")
+            elif rig.depth_cameras.get(view) and (view, "depth") not in rig.seen:
+                yield NotKept(f"the depth camera of {view}", "that view had no depth in the first GOP")
 
     def _finish(self, outcome: EncodeSummary | BaseException) -> None:
         self._outcome = self._outcome or outcome

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,8 @@ from tests.media.made_files import noise
 
 GREY = noise(2, 6, 8)
 PLANES = tuple(noise(3, 6, 8))
+CAMERA = mvpenc.Camera((20.0, 20.0), (4.0, 3.0))
+RGBD = {"depth": {"a": GREY}, "cameras": {"a": CAMERA}}
 
 
 @pytest.mark.parametrize(
@@ -27,6 +31,11 @@ PLANES = tuple(noise(3, 6, 8))
         (GREY, {"depth": {"a": [GREY[0].astype("f4"), GREY[1].astype("f8")]}}, "Frame 1.*float64"),
         (GREY, {"depth": {"a": GREY}, "depth_meaning": mvpenc.DepthMeaning(invalid=(-1,))}, "invalid values"),
         (GREY, {"cameras": {"a": mvpenc.Camera((np.nan, 1), (0, 0))}}, "not finite"),
+        (GREY, RGBD | {"depth_cameras": {"b": CAMERA}}, "depth camera for 'b', but no depth"),
+        (GREY, RGBD | {"depth": {}, "depth_cameras": {"a": CAMERA}}, "depth camera for 'a', but no depth"),
+        (GREY, RGBD | {"cameras": {}, "depth_cameras": {"a": CAMERA}}, "a depth camera, but no camera"),
+        (GREY, RGBD | {"depth_cameras": {"a": replace(CAMERA, focal=(0, 1))}}, r"a \(depth\) has a focal length of 0"),
+        (GREY, RGBD | {"depth_cameras": {"a": [replace(CAMERA, first_frame=1), CAMERA]}}, "out of order"),
     ],
 )
 def test_arrays_that_would_change_on_their_way_in_are_refused(tmp_path, texture, options, cause):
@@ -41,3 +50,15 @@ def test_alpha_and_float_depth_are_taken_from_arrays(tmp_path):
         assert np.array_equal(np.dstack(stream.picture("a", 1) + stream.picture("a", 1, "alpha")), colour[1])
         np.testing.assert_array_equal(stream.picture("a", 1, "depth")[0], depth[1], strict=True)
         assert stream.times("a").tolist() == [0, 0.04]
+
+
+def test_depth_keeps_cameras_of_its_own(tmp_path):
+    beside = (replace(CAMERA, position=(0.03, 0.0, 0.0)), replace(CAMERA, position=(0.04, 0.0, 0.0), first_frame=1))
+    both = {"a": GREY, "b": GREY}
+    options = {"depth": both, "cameras": {"a": CAMERA, "b": CAMERA}, "depth_cameras": {"b": beside}}
+    mvpenc.encode_arrays(both, tmp_path / "a.mvp", FAST, **options)
+    with mvpenc.open(tmp_path / "a.mvp") as stream:
+        assert [(view.cameras, view.depth_cameras) for view in stream.clip.views] == [
+            ((CAMERA,), ()),
+            ((CAMERA,), beside),
+        ]

@@ -109,6 +109,17 @@ def test_without_times_a_frame_that_all_cameras_dropped_keeps_its_place(path):
         assert stream.reader.header.preset == "live"
 
 
+def test_a_depth_camera_is_kept_if_its_depth_comes_in_the_first_gop(path):
+    beside = replace(CAMERA, position=(0.03, 0.0, 0.0))
+    options = {"cameras": {"a": CAMERA, "b": CAMERA}, "depth_cameras": {"a": beside, "b": beside}}
+    with mvpenc.Writer(path, EXACT, **options) as writer:
+        for depth in (None, shade(1, bits=16)):
+            writer.add({"a": shade(1), "b": shade(2)}, {"a": depth})
+    assert [each.what for each in writer.summary.not_kept] == ["the depth camera of b"]
+    with mvpenc.open(path) as stream:
+        assert [view.depth_cameras for view in stream.clip.views] == [(beside,), ()]
+
+
 RGB = shade(9, 16, 16, 3)
 
 
@@ -156,6 +167,8 @@ def test_the_first_gop_fixes_the_tracks_and_a_view_that_never_came_is_named(path
     ("options", "cause"),
     [
         ({"cameras": {"b": CAMERA}}, "a camera for 'b'"),
+        ({"depth_cameras": {"a": CAMERA}}, "a depth camera, but no camera"),
+        ({"cameras": {"a": CAMERA}, "depth_cameras": {"a": replace(CAMERA, skew=np.inf)}}, "depth.*not finite"),
         ({"bit_depth": {"a": 17}}, "from 1 to 16"),
         ({"settings": mvpenc.Settings(master="b")}, "master for 'b'"),
         ({"settings": mvpenc.Settings(enable=("magic",))}, "magic"),
