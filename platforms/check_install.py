@@ -48,12 +48,15 @@ def check_files() -> None:
 
 def check_streams() -> None:
     sys.path.append(str(CHECKOUT))  # only now, so that `mvpenc` is the installed one
+    from tests.streams.facts import changed_facts
     from tests.streams.make import FOLDER, digests, recipes
 
     streams = [FOLDER / f"{name}.mvp" for name in recipes()]
     if wrong := [path.name for path in streams if digests(path) != path.with_suffix(".sha256").read_text()]:
         sys.exit(f"The {engine.BUILD} engine decodes these to other hashes than were recorded: {', '.join(wrong)}")
-    print(f"{len(streams)} streams decode to their hashes with the {engine.BUILD} engine.")
+    if changes := [line for path in streams for line in changed_facts(path)]:
+        sys.exit("\n".join(["The streams carry other things than were recorded:", *changes]))
+    print(f"{len(streams)} streams decode to their hashes and records with the {engine.BUILD} engine.")
 
 
 def check_other_builds() -> None:
@@ -77,7 +80,7 @@ def check_main_job() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument(
-        "--streams-only", action="store_true", help="check only the hashes, and only with the chosen build"
+        "--streams-only", action="store_true", help="check only the streams, and only with the chosen build"
     )
     streams_only = parser.parse_args().streams_only
     print(f"mvpenc {mvpenc.__version__}, Python {platform.python_version()}, {platform.system()} {platform.machine()}")

@@ -1,4 +1,4 @@
-"""Makes the streams that pin the format, each with the SHA-256 of what its layers decode to.
+"""Makes the streams that pin the format, each with the SHA-256 of its layers and a record of what else it carries.
 
     python -m tests.streams.make [NAME ...]
 
@@ -8,6 +8,7 @@ Every later decoder must read these streams as they are, so none is ever made ag
 import argparse
 import hashlib
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -24,19 +25,32 @@ from mvpenc.codec.scene.encoder import SceneDraft, scene_stages
 from mvpenc.container.header import Feature, Header
 from mvpenc.container.writer import StreamWriter
 from tests.generated_clips import MILLIMETRES, depth_track, film, make_clip
+from tests.streams.capture_recipes import capture_recipes
+from tests.streams.facts import facts, spelled
 
 FOLDER = Path(__file__).parent
 
 
 class Recipe(NamedTuple):
+    """A clip for the codec alone, with the scene that is given here."""
+
     clip: Clip
     settings: Settings
     flicker: float = 0.0
     grey: bool = False
     vops: tuple[int | None, ...] = ()  # of one scene for all its GOPs: frames, or None for the median
+    noise: float = 0.004
+
+    def write(self, path):
+        with path.open("wb") as file:
+            _encode(self, file)
 
 
 def recipes():
+    return _codec_recipes() | capture_recipes()
+
+
+def _codec_recipes():
     slow = Settings(preset="slow")
     paper = Settings(align=False, vops=2, objects=2, subgroup=3, mean_block=8, enable=("preview", "paper_residual"))
     bare = Settings(qp=36, vops=0, disable=tuple(name.lower() for name in Tool.__members__))
@@ -104,6 +118,9 @@ def recipes():
             Settings("faster", subgroup=4, depth_qp=24, seekable=True),
             vops=(3,),
         ),
+        "spare_header_and_long_packet": Recipe(
+            make_clip(Format(48, 32, "gray"), 1, 15, cameras=False), Settings(lossless=True, gop=14), noise=0.3
+        ),
         "sensor_depth_alone_lossy": Recipe(
             make_clip(None, 2, 4, depth_track(48, 32, 16, two_gaps)), replace(slow, depth_qp=24)
         ),
@@ -126,18 +143,19 @@ def digests(path):
 
 def make(recipe, path):
     """Raises FileExistsError rather than replace a stream."""
-    with path.open("xb") as file:
-        try:
-            _encode(recipe, file)
-        except BaseException:
-            path.unlink()
-            raise
-    path.with_suffix(".sha256").write_text(digests(path))
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, path.name)
+        recipe.write(draft)
+        hashes, carried = digests(draft), spelled(facts(draft))
+        with path.open("xb") as file:
+            file.write(draft.read_bytes())
+    path.with_suffix(".sha256").write_text(hashes)
+    path.with_suffix(".json").write_text(carried)
 
 
 def _encode(recipe, file):
     clip, settings = recipe.clip, recipe.settings
-    frames = film(clip, flicker=recipe.flicker)
+    frames = film(clip, noise=recipe.noise, flicker=recipe.flicker)
     for view in range(len(clip.views) if recipe.grey else 0):
         for _, *chroma in frames[TrackId(view, "texture")]:
             for plane in chroma:

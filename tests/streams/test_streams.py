@@ -1,5 +1,7 @@
 """Streams that an earlier encoder wrote. If one decodes differently, the format has changed."""
 
+import hashlib
+import json
 import operator
 import os
 import subprocess
@@ -20,6 +22,8 @@ from mvpenc.codec.planes.mvp.syntax import Mode
 from mvpenc.codec.scene.layer import scene_pictures
 from mvpenc.engine.picture import ENGINE_MODES, list_blocks
 from tests.generated_clips import same_frames
+from tests.media.made_files import tree
+from tests.streams.facts import changed_facts, differences
 from tests.streams.make import FOLDER, make, recipes
 
 STREAMS = sorted(FOLDER.glob("*.mvp"))
@@ -93,6 +97,8 @@ def seen():
     for path in STREAMS:
         with mvpenc.open(path) as stream:
             clip = stream.clip
+            if stream.reader.header.hidden or stream.reader.header.layers < 3:
+                continue  # an extract has only copies of another stream's packets
             for record in stream.reader.records():
                 gop = stream.reader.load(record)
                 front = front_of(clip, record.first_frame, gop)
@@ -127,6 +133,56 @@ def test_every_layer_decodes_to_its_recorded_hash(build):
     assert found == {path.stem: path.with_suffix(".sha256").read_text().strip() for path in STREAMS}
 
 
+@pytest.mark.parametrize("path", STREAMS, ids=lambda path: path.stem)
+def test_all_that_a_stream_carries_besides_samples_is_as_recorded(path):
+    assert changed_facts(path) == []
+
+
+def test_a_new_field_is_no_difference_but_any_change_to_a_recorded_one_is():
+    recorded = {"views": [{"name": "a", "skew": 0.0}]}
+    assert not list(differences(recorded, {"views": [{"name": "a", "skew": 0.0, "new": 1}], "more": []}))
+    for views in ([], [None], [{"name": "a"}], [{"name": "a", "skew": -0.0}], recorded["views"] * 2):
+        assert len(list(differences(recorded, {"views": views}))) == 1
+
+
+@pytest.mark.parametrize(
+    "name", ["clocks_with_gaps", "file_names", "episodes_in_two_scenes", "side_files", "recording"]
+)
+def test_decoding_writes_each_file_that_a_stream_names(name, tmp_path):
+    recorded = json.loads((FOLDER / f"{name}.json").read_text())
+    mvpenc.decode(FOLDER / f"{name}.mvp", tmp_path, jobs=1)
+    tracks = [view[kind] for view in recorded["views"] for kind in ("texture", "depth") if view[kind]]
+    names = {name for track in tracks if track["storage"] for name in track["storage"]["names"]}
+    names |= {name for timeline in recorded["timelines"] for name in timeline.get("files", ()) if name}
+    kept = {file["name"]: file["sha256"] for file in recorded["side_files"]}
+    assert names or kept
+    assert {name for name in names if not (tmp_path / name).is_file()} == set()
+    assert {name: hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() for name in kept} == kept
+
+
+@pytest.mark.parametrize(
+    ("name", "victim"),
+    [
+        ("spare_header_and_long_packet", "header"),
+        ("early_spare_and_repeated_scene", "header"),
+        ("early_spare_and_repeated_scene", "whole scene"),
+        ("scene_with_three_vops", "part of a scene"),
+    ],
+)
+def test_the_spare_header_the_parity_and_a_scenes_copy_still_make_up_for_damage(name, victim, tmp_path):
+    path = FOLDER / f"{name}.mvp"
+    with mvpenc.open(path) as stream:
+        scene = next(stream.reader.records()).scene
+    start, count = (8, 4) if victim == "header" else (scene.offset + 9, scene.size - 9 if "whole" in victim else 8)
+    data = bytearray(path.read_bytes())
+    data[start : start + count] = bytes(byte ^ 0x5A for byte in data[start : start + count])
+    (tmp_path / "damaged.mvp").write_bytes(data)
+    summary = mvpenc.decode(tmp_path / "damaged.mvp", tmp_path / "salvaged", salvage=True, jobs=1)
+    mvpenc.decode(path, tmp_path / "sound", jobs=1)
+    assert summary.damage
+    assert tree(tmp_path / "salvaged") == tree(tmp_path / "sound")
+
+
 def test_the_streams_use_every_tool(seen):
     assert seen["tools"] == set(Tool)
 
@@ -139,7 +195,7 @@ def test_the_streams_use_every_block_mode_and_kind_of_reference(seen):
 
 def test_the_streams_use_every_part_of_the_headers(seen):
     assert seen["stills"] == set(Mode)
-    assert seen["tracks"] == {"parents", "warps", "exact", "grey", "masked", "span"}
+    assert seen["tracks"] == {"parents", "warps", "exact", "grey", "masked", "span", "readings"}
     filters = {"new filter", "inherited filter", "chroma filter", "learned luma", "learned chroma"}
     assert seen["features"] == {
         "block QPs",
@@ -156,7 +212,7 @@ def test_the_streams_use_every_part_of_the_headers(seen):
 
 def test_the_streams_have_every_layout_and_the_usual_bit_depths(seen):
     assert seen["layouts"] == {"gray", "420", "422", "444", "rgb"}
-    assert seen["bits"] >= {8, 10, 12, 14, 16}
+    assert seen["bits"] >= {8, 10, 12, 14, 16, 32, 64}
 
 
 def test_a_stream_is_never_replaced(tmp_path):
