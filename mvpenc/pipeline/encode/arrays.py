@@ -98,7 +98,9 @@ def array_source(
 
 def texture_tracks(video: Video, name: str, bit_depth: int | None) -> dict[Kind, tuple[Track, list[Picture]]]:
     """The texture, and its alpha if it has any. The first frame gives their formats."""
-    pictures, shape = _pictures(video, f"{name}'s texture", bit_depth)
+    frames = list(video)
+    pictures, shape = _pictures(frames, f"{name}'s texture", bit_depth)
+    _check_masks(frames, f"{name}'s texture", None)
     if shape.floating or (shape.bit_depth == 16 and bit_depth is None):
         advice = "Give its bit_depth" if pictures[0][0].dtype == np.uint16 else "Convert it to uint8 or uint16"
         raise InputError(f"{name}'s texture is {pictures[0][0].dtype}. {advice}.")
@@ -109,8 +111,11 @@ def texture_tracks(video: Video, name: str, bit_depth: int | None) -> dict[Kind,
 
 
 def depth_track(video: Video, name: str, meaning: DepthMeaning | None) -> tuple[Track, list[Picture]]:
-    pictures, shape = _pictures(video, f"{name}'s depth", None)
-    return Track(shape, meaning=_checked_meaning(meaning, shape, name)), pictures
+    frames = list(video)
+    pictures, shape = _pictures(frames, f"{name}'s depth", None)
+    meaning = _checked_meaning(meaning, shape, name)
+    _check_masks(frames, f"{name}'s depth", meaning)
+    return Track(shape, meaning=meaning), pictures
 
 
 def checked_rate(fps: float | Fraction) -> Fraction:
@@ -138,10 +143,11 @@ def _checked_meaning(meaning: DepthMeaning | None, shape: Format, name: str) -> 
 
 
 def checked_cameras(given: Camera | Sequence[Camera], name: str) -> tuple[Camera, ...]:
+    """Any depth range is kept, such as a sensor's 0 to 10. Inverse depth then gives no distances, and is not warped."""
     cameras = (given,) if isinstance(given, Camera) else tuple(given)
     try:
         for camera in cameras:
-            check_camera(name, camera)
+            check_camera(name, replace(camera, depth_range=None))
     except CalibrationError as error:
         raise InputError(f"The cameras cannot be used: {error}.") from None
     return cameras
@@ -158,11 +164,23 @@ def checked_depth_cameras(given: Camera | Sequence[Camera], cameras: Sequence[Ca
     return of_depth
 
 
-def _pictures(video: Video, label: str, bit_depth: int | None) -> tuple[list[Picture], Format]:
-    frames = list(video)
+def _check_masks(frames: Sequence[NDArray[Any] | Picture], label: str, meaning: DepthMeaning | None) -> None:
+    """A masked array's mask is not kept, so it may cover only depth that says "no reading" by itself."""
+    for plane in (plane for frame in frames for plane in (frame if isinstance(frame, tuple) else (frame,))):
+        if np.any(mask := getattr(plane, "mask", False)):
+            covered = np.asarray(plane)[mask]
+            if meaning is None or not np.isin(covered[np.isfinite(covered)], meaning.invalid).all():
+                raise InputError(
+                    f"{label} is a masked array, and its mask would be lost. Fill it with a value for no reading."
+                )
+
+
+def _pictures(
+    frames: Sequence[NDArray[Any] | Picture], label: str, bit_depth: int | None
+) -> tuple[list[Picture], Format]:
     if len({isinstance(frame, tuple) and len(frame) > 1 for frame in frames}) > 1:
         raise InputError(f"Some frames of {label} are Y, U and V planes, and some are not.")
-    pictures = [_planes(frame, label) for frame in frames]
+    pictures = [_planes(frame) for frame in frames]
     counts = (1, 3) if frames and isinstance(frames[0], tuple) else (1, 3, 4)
     if not pictures or any(len(picture) not in counts for picture in pictures) or pictures[0][0].ndim != 2:
         raise InputError(
@@ -180,9 +198,7 @@ def _pictures(video: Video, label: str, bit_depth: int | None) -> tuple[list[Pic
     return pictures, next((shape for shape in shapes if shape.plane_shapes[-1] == first[-1].shape), shapes[0])
 
 
-def _planes(frame: NDArray[Any] | Picture, label: str) -> Picture:
-    if any(np.any(getattr(plane, "mask", False)) for plane in (frame if isinstance(frame, tuple) else (frame,))):
-        raise InputError(f"{label} is a masked array, and its mask would be lost. Fill it with a value for no reading.")
+def _planes(frame: NDArray[Any] | Picture) -> Picture:
     if isinstance(frame, tuple):
         return tuple(map(np.asarray, frame))
     array = np.asarray(frame)

@@ -28,6 +28,8 @@ RGBD = {"depth": {"a": GREY}, "cameras": {"a": CAMERA}}
         (GREY, {"depth": {"a": GREY.astype("i4") * 1000}}, "int32"),
         (GREY, {"depth": {"a": noise(2, 6, 8, 3)}}, "three planes"),
         (GREY, {"depth": {"a": np.ma.masked_greater(GREY, 9)}}, "mask would be lost"),
+        (GREY, {"depth": {"a": np.ma.masked_greater(GREY.astype("u2"), 9)}}, "mask would be lost"),
+        (np.ma.masked_equal(GREY * 0, 0), {}, "mask would be lost"),
         (GREY, {"depth": {"a": [GREY[0].astype("f4"), GREY[1].astype("f8")]}}, "Frame 1.*float64"),
         (GREY, {"depth": {"a": GREY}, "depth_meaning": mvpenc.DepthMeaning(invalid=(-1,))}, "invalid values"),
         (GREY, {"cameras": {"a": mvpenc.Camera((np.nan, 1), (0, 0))}}, "not finite"),
@@ -62,3 +64,19 @@ def test_depth_keeps_cameras_of_its_own(tmp_path):
             ((CAMERA,), ()),
             ((CAMERA,), beside),
         ]
+
+
+@pytest.mark.parametrize(("dtype", "gap"), [("u2", 0), ("f4", np.nan)])
+def test_depth_may_be_masked_where_it_has_no_reading(tmp_path, dtype, gap):
+    depth = np.where(GREY > 99, GREY, gap).astype(dtype)
+    mvpenc.encode_arrays({}, tmp_path / "a.mvp", EXACT, depth={"a": np.ma.masked_where(GREY <= 99, depth)})
+    with mvpenc.open(tmp_path / "a.mvp") as stream:
+        assert np.array_equal(np.isnan(stream.distances("a", 1)), GREY[1] <= 99)
+
+
+def test_a_depth_range_may_start_at_0(tmp_path):
+    camera, both = replace(CAMERA, depth_range=(0.0, 10.0)), {"a": GREY, "b": GREY}
+    mvpenc.encode_arrays(both, tmp_path / "a.mvp", FAST, depth=both, cameras={"a": camera, "b": camera})
+    mvpenc.decode(tmp_path / "a.mvp", tmp_path / "decoded")
+    with mvpenc.open(tmp_path / "a.mvp") as stream:
+        assert stream.clip.views[1].cameras == (camera,)
