@@ -70,6 +70,7 @@ def array_source(
     texture: Mapping[str, Video],
     depth: Mapping[str, Video],
     cameras: Mapping[str, Camera | Sequence[Camera]],
+    depth_cameras: Mapping[str, Camera | Sequence[Camera]],
     fps: Fraction,
     bit_depth: int | None,
     depth_meaning: DepthMeaning | None,
@@ -79,6 +80,8 @@ def array_source(
         raise InputError("There are no views to encode.")
     if strangers := cameras.keys() - names:
         raise InputError(f"There is a camera for {min(strangers)!r}, but the views are {', '.join(names)}.")
+    if strangers := depth_cameras.keys() - depth.keys():
+        raise InputError(f"There is a depth camera for {min(strangers)!r}, but no depth of that name.")
     check_bit_depth(bit_depth)
     views, frames = [], dict[TrackId, list[Picture]]()
     for index, name in enumerate(names):
@@ -88,13 +91,16 @@ def array_source(
         frames |= {TrackId(index, kind): pictures for kind, (_, pictures) in found.items()}
         tracks = {kind: track for kind, (track, _) in found.items()}
         own = checked_cameras(cameras.get(name, ()), name)
-        views.append(View(name, tracks.get("texture"), tracks.get("depth"), own, tracks.get("alpha")))
+        of_depth = checked_depth_cameras(depth_cameras.get(name, ()), own, name)
+        views.append(View(name, tracks.get("texture"), tracks.get("depth"), own, tracks.get("alpha"), of_depth))
     return ArraySource(Clip(tuple(views), None, fps), frames)
 
 
 def texture_tracks(video: Video, name: str, bit_depth: int | None) -> dict[Kind, tuple[Track, list[Picture]]]:
     """The texture, and its alpha if it has any. The first frame gives their formats."""
-    pictures, shape = _pictures(video, f"{name}'s texture", bit_depth)
+    frames = list(video)
+    pictures, shape = _pictures(frames, f"{name}'s texture", bit_depth)
+    _check_masks(frames, f"{name}'s texture", None)
     if shape.floating or (shape.bit_depth == 16 and bit_depth is None):
         advice = "Give its bit_depth" if pictures[0][0].dtype == np.uint16 else "Convert it to uint8 or uint16"
         raise InputError(f"{name}'s texture is {pictures[0][0].dtype}. {advice}.")
@@ -105,8 +111,11 @@ def texture_tracks(video: Video, name: str, bit_depth: int | None) -> dict[Kind,
 
 
 def depth_track(video: Video, name: str, meaning: DepthMeaning | None) -> tuple[Track, list[Picture]]:
-    pictures, shape = _pictures(video, f"{name}'s depth", None)
-    return Track(shape, meaning=_checked_meaning(meaning, shape, name)), pictures
+    frames = list(video)
+    pictures, shape = _pictures(frames, f"{name}'s depth", None)
+    meaning = _checked_meaning(meaning, shape, name)
+    _check_masks(frames, f"{name}'s depth", meaning)
+    return Track(shape, meaning=meaning), pictures
 
 
 def checked_rate(fps: float | Fraction) -> Fraction:
@@ -134,20 +143,44 @@ def _checked_meaning(meaning: DepthMeaning | None, shape: Format, name: str) -> 
 
 
 def checked_cameras(given: Camera | Sequence[Camera], name: str) -> tuple[Camera, ...]:
+    """Any depth range is kept, such as a sensor's 0 to 10. Inverse depth then gives no distances, and is not warped."""
     cameras = (given,) if isinstance(given, Camera) else tuple(given)
     try:
         for camera in cameras:
-            check_camera(name, camera)
+            check_camera(name, replace(camera, depth_range=None))
     except CalibrationError as error:
         raise InputError(f"The cameras cannot be used: {error}.") from None
     return cameras
 
 
-def _pictures(video: Video, label: str, bit_depth: int | None) -> tuple[list[Picture], Format]:
-    frames = list(video)
+def checked_depth_cameras(given: Camera | Sequence[Camera], cameras: Sequence[Camera], name: str) -> tuple[Camera, ...]:
+    """`cameras` are the view's."""
+    of_depth = checked_cameras(given, f"{name} (depth)")
+    if of_depth and not cameras:
+        raise InputError(
+            f"{name} has a depth camera, but no camera. Give its texture's in `cameras`, or move this one there if "
+            "the view is depth alone."
+        )
+    return of_depth
+
+
+def _check_masks(frames: Sequence[NDArray[Any] | Picture], label: str, meaning: DepthMeaning | None) -> None:
+    """A masked array's mask is not kept, so it may cover only depth that says "no reading" by itself."""
+    for plane in (plane for frame in frames for plane in (frame if isinstance(frame, tuple) else (frame,))):
+        if np.any(mask := getattr(plane, "mask", False)):
+            covered = np.asarray(plane)[mask]
+            if meaning is None or not np.isin(covered[np.isfinite(covered)], meaning.invalid).all():
+                raise InputError(
+                    f"{label} is a masked array, and its mask would be lost. Fill it with a value for no reading."
+                )
+
+
+def _pictures(
+    frames: Sequence[NDArray[Any] | Picture], label: str, bit_depth: int | None
+) -> tuple[list[Picture], Format]:
     if len({isinstance(frame, tuple) and len(frame) > 1 for frame in frames}) > 1:
         raise InputError(f"Some frames of {label} are Y, U and V planes, and some are not.")
-    pictures = [_planes(frame, label) for frame in frames]
+    pictures = [_planes(frame) for frame in frames]
     counts = (1, 3) if frames and isinstance(frames[0], tuple) else (1, 3, 4)
     if not pictures or any(len(picture) not in counts for picture in pictures) or pictures[0][0].ndim != 2:
         raise InputError(
@@ -165,9 +198,7 @@ def _pictures(video: Video, label: str, bit_depth: int | None) -> tuple[list[Pic
     return pictures, next((shape for shape in shapes if shape.plane_shapes[-1] == first[-1].shape), shapes[0])
 
 
-def _planes(frame: NDArray[Any] | Picture, label: str) -> Picture:
-    if any(np.any(getattr(plane, "mask", False)) for plane in (frame if isinstance(frame, tuple) else (frame,))):
-        raise InputError(f"{label} is a masked array, and its mask would be lost. Fill it with a value for no reading.")
+def _planes(frame: NDArray[Any] | Picture) -> Picture:
     if isinstance(frame, tuple):
         return tuple(map(np.asarray, frame))
     array = np.asarray(frame)
