@@ -118,7 +118,8 @@ def _read(chance: random.Random, clip: Clip, first_frame: int, gop: CodedGop) ->
         format = clip.track(track).format
         for planes in pictures:
             assert tuple(plane.shape for plane in planes) == format.plane_shapes, "a picture has the wrong size"
-            assert all(plane.dtype == format.dtype and plane.max() <= format.peak for plane in planes), "out of range"
+            assert all(plane.dtype == format.dtype for plane in planes), "another type"
+            assert format.floating or all(plane.max() <= format.peak for plane in planes), "out of range"
             yield from planes
 
 

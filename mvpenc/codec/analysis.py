@@ -56,7 +56,12 @@ def analyse_gop(clip: Clip, first_frame: int, gop: CodedGop, jobs: int = 1) -> G
     layer = decode_layers(packets, shared).planes
     tasks = [*(scene.present(shared) if scene and shared else ()), *packets.present(layer.means)]
     held = set(map(packet_of, gop.packets))
-    goals = {track: task for track, task in layer.tracks.items() if PacketId(*track, 2) in held}
+    thumbnails = (gop.scene or gop).packets  # an extract leaves out that of a hidden track whose planes nothing needs
+    goals = {
+        track: task
+        for track, task in layer.tracks.items()
+        if PacketId(*track, 2) in held and PacketId(*track, 1) in thumbnails
+    }
     planes = run_goals(goals, jobs, first=tasks)
     maps = [*(scene.maps() if scene else ()), *packets.maps()]
     for track, track_plan in layout.plan.tracks.items():

@@ -157,4 +157,6 @@ def test_every_reference_stream_can_be_shown(path):
         wish = Wish(0, tuple(showing.tracks), 3)
         for finish in (Finish(), Finish(2, is_quick=True)):
             assert len(showing.views(Request(wish, finish), None).images) == len(showing.tracks)
-        assert all(showing.blocks(0, track, None, None, "bits")["sketch"]["fills"] for track in showing.tracks)
+        maps = [showing.blocks(0, track, None, None, "bits") for track in showing.tracks]
+        has_frames = showing.contents.header.layers > 1  # a thumbnail's blocks are not shown
+        assert all(each["sketch"]["fills"] if has_frames else each is None for each in maps)
