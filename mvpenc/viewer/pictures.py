@@ -5,10 +5,9 @@ Track ids here are those of the stream's shown clip.
 
 from __future__ import annotations
 
-import itertools
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple, TypeAlias
@@ -20,14 +19,14 @@ from mvpenc.errors import MvpError
 from mvpenc.inspection.contents import Contents
 from mvpenc.pipeline.read.cache import Cache
 from mvpenc.pipeline.running.budget import decoded_bytes
+from mvpenc.viewer.pacing import frames_to_play, work
 
 Instant: TypeAlias = "dict[TrackId, Picture]"
 
 CACHE_BYTES = 768 << 20
 _HELD_STRETCHES = 4  # the cache holds the one being shown, the next, and room to step back
-_STRIDES = (1, 2, 4, 8, 16, 32)  # each leaves out one more level of B pictures
-_FIXED_SHARE = 0.2  # of a GOP's work, which no stride saves
-_SPARE_TIME = 0.8  # the share of the time left that decoding may plan to take
+_ENTRY_BYTES = 1000  # more than the cache counts for a picture besides its samples
+_MOST_LATE = 4096  # frames that playing looks back for one to show
 _WORTH_WAITING = 16  # frames; one that is further ahead of the decoder comes sooner by itself
 _IDLE_SECONDS = 1.0  # after its last request, a page that was playing counts as closed
 
@@ -47,17 +46,11 @@ class _Stretch(NamedTuple):
 
     record: GopRecord
     frames: range
+    span: range  # with those that playing drops among them
 
 
 class _AbandonedError(Exception):
     """Ends a decoding that nobody waits for any more."""
-
-
-def stride_for(seconds_needed: float, seconds_left: float) -> int:
-    """Decoding every so many frames fits the time, if every frame would take `seconds_needed`."""
-    shares = {stride: _FIXED_SHARE + (1 - _FIXED_SHARE) / stride for stride in _STRIDES}
-    fitting = (stride for stride, share in shares.items() if share * seconds_needed <= _SPARE_TIME * seconds_left)
-    return next(fitting, _STRIDES[-1])
 
 
 class Pictures:
@@ -72,10 +65,10 @@ class Pictures:
         self._wished_at = 0.0
         self._refused: Wish | None = None  # one whose decoding failed
         self._coming: tuple[Wish, range] | None = None  # what is being decoded ahead, and the frames still to come
-        self._played = deque[object](maxlen=2)  # playing decodes a stretch once, and leaves the frames that it dropped
+        self._played = deque[range](maxlen=2)  # spans; playing decodes each once, and leaves the frames that it dropped
         self._urgent = 0
         self._is_closed = False
-        self._seconds_per_frame: dict[tuple[tuple[TrackId, ...], int], float] = {}
+        self._paces: dict[tuple[tuple[TrackId, ...], int], float] = {}  # seconds for each unit of work
         self._thread = threading.Thread(target=self._decode_ahead, name="decoding ahead", daemon=True)
         self._thread.start()
 
@@ -104,8 +97,12 @@ class Pictures:
         return not contents.records_in(range(frame, frame + 1)) or any(frame in gap for gap in contents.missing)
 
     def held(self, frame: int, tracks: Sequence[TrackId], layer: int) -> Instant | None:
-        found = {track: self.cache.get((track, frame, layer)) for track in tracks}
-        return found if all(found.values()) else None
+        found = {}
+        for track in tracks:
+            if not (picture := self.cache.get((track, frame, layer))):
+                return None
+            found[track] = picture
+        return found
 
     def instant(self, frame: int, tracks: Sequence[TrackId], layer: int) -> Instant:
         """Decodes it if need be."""
@@ -122,13 +119,18 @@ class Pictures:
             }
 
     def latest(self, wish: Wish, after: int, patience: float) -> tuple[int, Instant] | None:
-        """The last decoded frame that follows `after` and is not past the wish's. It waits so many seconds for one."""
-        frames = range(wish.frame, max(after, wish.frame - 4 * _STRIDES[-1], -1), -1)
+        """The last decoded frame that follows `after` and is not past the wish's. It waits so many seconds for one.
+
+        Where the cache is too small to decode ahead into, it decodes the wish's own.
+        """
+        frames = range(wish.frame, max(after, wish.frame - _MOST_LATE, -1), -1)
 
         def find() -> tuple[int, Instant] | None:
             return next(((at, found) for at in frames if (found := self.held(at, wish.tracks, wish.layer))), None)
 
         self.wish(wish)
+        if frames and not self._stretch_length(wish):
+            return wish.frame, self.instant(wish.frame, wish.tracks, wish.layer)
         with self._changed:
             return self._changed.wait_for(find, patience)
 
@@ -179,41 +181,60 @@ class Pictures:
         wish, frames = self._coming
         return layer == wish.layer and set(tracks) <= set(wish.tracks) and frame in frames[:_WORTH_WAITING]
 
-    def _stretches(self, wish: Wish) -> list[_Stretch]:
-        """The one of the wish's frame, and the next. None if the cache cannot hold them."""
+    def _stretch_length(self, wish: Wish) -> int:
         frame_bytes = decoded_bytes([self._stream.clip.track(track).format for track in wish.tracks])
-        most = self.cache.limit // (_HELD_STRETCHES * (frame_bytes + 1000 * len(wish.tracks)))
-        found, frame = list[_Stretch](), wish.frame
+        return self.cache.limit // (_HELD_STRETCHES * (frame_bytes + _ENTRY_BYTES * len(wish.tracks)))
+
+    def _onward(self, frame: int, wish: Wish) -> tuple[GopRecord, int] | None:
+        """The first frame from this one on that has a GOP, with that GOP."""
+        if later := self._contents.records_in(range(frame, self._contents.frames)):
+            return later[0], max(frame, later[0].first_frame)
+        first = self._contents.records[0]
+        return (first, first.first_frame) if wish.loops else None
+
+    def _stretches(self, wish: Wish) -> Iterator[_Stretch]:
+        """For a paused page: the one of its frame, and the next."""
+        most, frame = self._stretch_length(wish), wish.frame
         for _ in range(2 if most else 0):
-            later = self._contents.records_in(range(frame, self._contents.frames))
-            if not (record := next(iter(later or (self._contents.records if wish.loops else ())), None)):
-                break
-            start = record.first_frame + (max(frame - record.first_frame, 0) // most * most if later else 0)
+            if not (onward := self._onward(frame, wish)):
+                return
+            record, frame = onward
+            start = frame - (frame - record.first_frame) % most
             frame = min(start + most, record.end_frame)
-            found.append(_Stretch(record, range(start, frame)))
-        return found
+            yield _Stretch(record, range(start, frame), range(start, frame))
+
+    def _lacks(self, frames: range, wish: Wish) -> bool:
+        return not self.is_lost(frames.start) and not all(self.held(at, wish.tracks, wish.layer) for at in frames)
+
+    def _next_played(self, wish: Wish) -> _Stretch | None:
+        """Playing is at most two stretches ahead, so that the cache never drops a frame that is still to be shown."""
+        most, frame = self._stretch_length(wish), wish.frame
+        for _ in range(2 if most else 0):
+            if not (onward := self._onward(frame, wish)):
+                break
+            record, frame = onward
+            if not (span := next((each for each in self._played if frame in each), None)):
+                gop = range(record.first_frame, record.end_frame)
+                span, chosen = range(frame, gop.stop)[:most], range(0)
+                if self._lacks(span, wish):
+                    seconds_left = ((gop[-1] - wish.frame) % self._contents.frames + 1) / wish.rate
+                    chosen = frames_to_play(
+                        gop, frame, most, self._paces.get((wish.tracks, wish.layer), 0), seconds_left
+                    )
+                    span = range(frame, min(chosen[-1] + chosen.step, gop.stop) if chosen else gop.stop)
+                self._played.append(span)
+                if chosen:
+                    return _Stretch(record, chosen, span)
+            frame = span.stop
+        return None
 
     def _next_job(self) -> tuple[Wish, _Stretch] | None:
         wish = self._wish
         if not wish or wish == self._refused or (self._urgent and not wish.rate):
             return None
-        for record, frames in self._stretches(wish):
-            if self.is_lost(frames.start):
-                continue
-            first = wish.frame if wish.rate and wish.frame in frames else frames.start
-            due = range(first, frames.stop)
-            if all(self.held(frame, wish.tracks, wish.layer) for frame in due):
-                continue
-            if not wish.rate:
-                return wish, _Stretch(record, frames)
-            if (key := (frames.start, wish.tracks, wish.layer)) not in self._played:
-                self._played.append(key)
-                seconds_left = ((frames[-1] - wish.frame) % self._contents.frames + 1) / wish.rate
-                pace = self._seconds_per_frame.get((wish.tracks, wish.layer), 0)
-                stride = stride_for(pace * len(frames), seconds_left)
-                if chosen := frames[-(-(first - frames.start) // stride) * stride :: stride]:
-                    return wish, _Stretch(record, chosen)
-        return None
+        lacking = (stretch for stretch in self._stretches(wish) if self._lacks(stretch.frames, wish))
+        stretch = self._next_played(wish) if wish.rate else next(lacking, None)
+        return stretch and (wish, stretch)
 
     def _decode_ahead(self) -> None:
         while True:
@@ -232,19 +253,28 @@ class Pictures:
                 self._refused = job[0]  # the page is told when it asks for the frame itself
 
     def _run(self, wish: Wish, stretch: _Stretch) -> None:
-        record, frames = stretch
-        began, received = time.monotonic(), itertools.count(1)
+        record, frames, _ = stretch
+        gop = range(record.first_frame, record.end_frame)
+        began, received = time.monotonic(), Counter[int]()
 
         def receive(track: TrackId, frame: int, layer: int, picture: Picture) -> None:
             self._keep(track, frame, layer, picture)
-            work = _FIXED_SHARE * record.frames + (1 - _FIXED_SHARE) * next(received) / len(wish.tracks)
-            self._seconds_per_frame[wish.tracks, wish.layer] = (time.monotonic() - began) / work
-            now = self._wish or wish
-            is_wanted = (now.tracks, now.layer) == (wish.tracks, wish.layer) and any(
-                frames.start in other.frames for other in self._stretches(now)
-            )
-            if self._is_closed or not is_wanted or (self._urgent and not now.rate):
-                raise _AbandonedError
+            with self._changed:
+                received[frame] += 1
+                done = work(gop, received.total() / len(wish.tracks))
+                self._paces[wish.tracks, wish.layer] = (time.monotonic() - began) / done
+                if not self._is_wanted(wish, stretch, has_given=len(wish.tracks) in received.values()):
+                    raise _AbandonedError
 
-        own = range(frames.start - record.first_frame, frames.stop - record.first_frame, frames.step)
+        own = range(frames.start - gop.start, frames[-1] + 1 - gop.start, frames.step)
         self.decode(record, own, wish.tracks, wish.layer, receive)
+
+    def _is_wanted(self, wish: Wish, stretch: _Stretch, *, has_given: bool) -> bool:
+        """Playing has one whole frame of a stretch however late, or a slow decoder would never give any."""
+        now, span, length = self._wish or wish, stretch.span, self._contents.frames
+        if self._is_closed or (now.tracks, now.layer) != (wish.tracks, wish.layer):
+            return False
+        if not now.rate:
+            return not self._urgent and any(stretch.frames.start in other.frames for other in self._stretches(now))
+        is_ahead = (now.frame - wish.frame) % length < (span.start - wish.frame) % length and wish.frame not in span
+        return is_ahead or now.frame in span or not has_given

@@ -25,7 +25,7 @@ from mvpenc.quality.psnr import plane_names
 from mvpenc.viewer import blocks, images
 from mvpenc.viewer.images import Finish
 from mvpenc.viewer.outline import PAGE_TRACKS, shape_of
-from mvpenc.viewer.pictures import Instant, Pictures, Wish
+from mvpenc.viewer.pictures import CACHE_BYTES, Instant, Pictures, Wish
 
 if TYPE_CHECKING:
     from mvpenc.viewer.against import Against
@@ -52,12 +52,12 @@ class Request(NamedTuple):
 class Showing:
     """Any thread may ask."""
 
-    def __init__(self, stream: Stream, stack: ExitStack) -> None:
+    def __init__(self, stream: Stream, stack: ExitStack, cache_bytes: int = CACHE_BYTES) -> None:
         self.contents = Contents(stream)
         if not self.contents.records:
             raise self.contents.damage[0]
         self.clip, self.tracks = stream.clip, list(stream.coded_ids)
-        self.pictures = Pictures(self.contents)
+        self.pictures = Pictures(self.contents, cache_bytes)
         stack.callback(self.pictures.close)
         self.against: Against | None = None
         self._stack = stack
@@ -191,23 +191,23 @@ class Showing:
         if pictures.is_lost(frame):
             pictures.wish(wish)
             return lost, {}
-        if wish.rate:
-            if not (latest := pictures.latest(wish, request.after, _PATIENCE)):
-                return {}, {}
-            frame, found = latest
-            for track in found:
-                found |= pictures.held(self._source_frame(track, frame), [track], layer) or {}
-        else:
-            # A seekable GOP gives one frame sooner than its preview, and frame 0 is no more than its anchor.
-            is_slow = frame and not self.contents.record_of(frame).is_seekable
-            if request.may_preview and is_slow and not pictures.held(frame, wish.tracks, layer):
-                layer = min(layer, _PREVIEW_LAYER)
-            try:
+        try:
+            if wish.rate:
+                if not (latest := pictures.latest(wish, request.after, _PATIENCE)):
+                    return {}, {}
+                frame, found = latest
+                for track in found:
+                    found |= pictures.held(self._source_frame(track, frame), [track], layer) or {}
+            else:
+                # A seekable GOP gives one frame sooner than its preview, and frame 0 is no more than its anchor.
+                is_slow = frame and not self.contents.record_of(frame).is_seekable
+                if request.may_preview and is_slow and not pictures.held(frame, wish.tracks, layer):
+                    layer = min(layer, _PREVIEW_LAYER)
                 found = self._stills(frame, wish.tracks, layer)
-            except DamageError:
-                return lost, {}
-            if layer == wish.layer:
-                pictures.wish(wish)
+                if layer == wish.layer:
+                    pictures.wish(wish)
+        except DamageError:
+            return lost, {}
         return {"frame": frame, "layer": layer, "gop": self.contents.record_of(frame).number}, found
 
     def _stills(self, frame: int, tracks: Sequence[TrackId], layer: int) -> Instant:

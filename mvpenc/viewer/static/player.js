@@ -95,9 +95,9 @@ async function followClock() {
 /** Asks for the frame that is due, and takes the latest that is ready. Those between are dropped. */
 async function followWithPictures() {
   let own = clock;
-  let last = arrived.shown.frame === state.frame ? state.frame : -1;
+  let last = arrived.shown.frame === state.frame ? state.frame : state.frame - 1;
   while (state.playing) {
-    if (own !== clock) [own, last] = [clock, -1];
+    if (own !== clock) [own, last] = [clock, clock.frame - 1];
     if (state.frame <= last) {
       await nextTick();
       continue;
@@ -106,7 +106,7 @@ async function followWithPictures() {
     const shown = await getTiles(name, { ...parameters, rate: rate(), after: last, loop: Number(state.loop) });
     if (!state.playing || own !== clock || !("frame" in shown)) continue;
     const { playback } = arrived;
-    const dropped = playback.dropped + Math.max(shown.frame - (last < 0 ? own.frame : last) - 1, 0);
+    const dropped = playback.dropped + shown.frame - last - 1;
     last = shown.frame;
     show({ ...shown, shrink: parameters.shrink }, { playback: { shown: playback.shown + 1, dropped } });
   }
