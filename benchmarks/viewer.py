@@ -86,6 +86,7 @@ def screenshot(browser: Browser, output: Path) -> None:
         with viewer(stream, "--against", capture) as address:
             page.goto(f"{address}#frame=12&view=v1&pickX=280&pickY=130")
             page.wait_for_selector("#block dl")
+            page.wait_for_selector("figcaption:has-text(' dB')")
             page.wait_for_selector("#timeline-legend:has-text(' dB'):not(:has-text('measuring'))")
             image = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
     palette = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=4)

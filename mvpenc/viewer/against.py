@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,16 +20,16 @@ from mvpenc.media.discovery.options import InputOptions
 from mvpenc.pipeline.compare.comparison import TrackQuality
 from mvpenc.pipeline.compare.matching import match_tracks
 from mvpenc.pipeline.compare.sides import Side, in_episodes, open_capture
-from mvpenc.pipeline.read.cache import Shelf
+from mvpenc.pipeline.read.cache import Cache, Shelf
 from mvpenc.pipeline.read.stream import Stream
-from mvpenc.plain_text import counted
+from mvpenc.viewer.pairing import Pairing
 from mvpenc.viewer.pictures import Instant, Pictures
 
 _POLL_SECONDS = 0.2
 
 
 class Against:
-    """Frames are paired by number. Track ids are those of the stream's shown clip."""
+    """Track ids are those of the stream's shown clip."""
 
     def __init__(
         self, path: Path, options: InputOptions, contents: Contents, pictures: Pictures, stack: ExitStack
@@ -37,10 +37,11 @@ class Against:
         self._contents, self._pictures = contents, pictures
         self.name, self.notes = path.name or str(path), list[str]()
         clip = contents.stream.clip
+        cache = Cache(pictures.cache.limit // 2)  # apart, or the capture's pictures would push out those decoded ahead
 
         def opened() -> Side:
             if path.suffix.lower() == ".mvp" and path.is_file():
-                other = stack.enter_context(Stream(path, max_memory=contents.stream.max_memory))
+                other = stack.enter_context(Stream(path, max_memory=contents.stream.max_memory, cache=cache))
                 side = Side(str(path), other, options.start)
             else:
                 side = open_capture(path, options, clip, stack)
@@ -50,13 +51,11 @@ class Against:
 
         # A video file is slow to seek in, so the page and the measurement each read their own.
         self._for_page, self._for_measuring = opened(), opened()
-        self._held = Shelf(pictures.cache, "capture")
+        self._held = Shelf(cache, "capture")
         theirs, ours = self._for_page.clip, [view.name for view in clip.views]
         wanted = ours if set(ours) < {view.name for view in theirs.views} else None
         self.pairs = {pair.test: pair for pair in match_tracks(theirs, clip, wanted, self.notes)}
-        self.frames = min(self._for_page.length or 0, contents.frames)
-        if (length := self._for_page.length or 0) != contents.frames:
-            self.notes.append(f"The capture has {counted(length, 'frame')}, and the stream has {contents.frames:,}.")
+        self._pairing = Pairing(self._for_page, contents, list(self.pairs.values()), self.notes)
         self._psnr: dict[int, dict[TrackId, NDArray[np.float32]]] = {}  # by GOP; NaN where there is no picture
         self.is_measuring = True
         self._stop = threading.Event()
@@ -64,11 +63,12 @@ class Against:
         self._thread.start()
         stack.callback(self._close)
 
-    def originals(self, frame: int, tracks: Sequence[TrackId]) -> Instant:
-        """Of those tracks that the capture has at this frame."""
-        found = {track: picture for track in tracks if (picture := self._held.get((track, frame)))}
-        for track, picture in self._read(self._for_page, frame, [each for each in tracks if each not in found]).items():
-            self._held[track, frame] = found[track] = picture
+    def originals(self, frames: Mapping[TrackId, int]) -> Instant:
+        """The partners of the stream's pictures at these frames, where the capture has any."""
+        found = {track: picture for track, frame in frames.items() if (picture := self._held.get((track, frame)))}
+        lacking = {track: frame for track, frame in frames.items() if track not in found}
+        for track, picture in self._read(self._for_page, lacking).items():
+            self._held[track, frames[track]] = found[track] = picture
         return found
 
     def psnr(self, track: TrackId, original: Picture, decoded: Picture) -> float:
@@ -82,16 +82,25 @@ class Against:
         """The PSNR of each of a GOP's frames, once it is known."""
         return self._psnr.get(record.number, {}).get(track)
 
-    def _read(self, side: Side, frame: int, tracks: Sequence[TrackId]) -> Instant:
-        wanted = {track: self.pairs[track].reference for track in tracks if track in self.pairs and frame < self.frames}
-        runs = side.pictures.read(side.start + frame, 1, list(wanted.values())) if wanted else {}
-        return {track: runs[theirs][0] for track, theirs in wanted.items() if runs[theirs]}
+    def _partners(self, frames: Mapping[TrackId, int]) -> dict[TrackId, int]:
+        found = {track: self._pairing.frame_of(track, frame) for track, frame in frames.items() if track in self.pairs}
+        return {track: frame for track, frame in found.items() if frame is not None}
+
+    def _read(self, side: Side, frames: Mapping[TrackId, int]) -> Instant:
+        partners, found = self._partners(frames), dict[TrackId, Picture]()
+        for frame in sorted(set(partners.values())):
+            wanted = {track: self.pairs[track].reference for track, at in partners.items() if at == frame}
+            runs = side.pictures.read(side.start + frame, 1, list(wanted.values()))
+            found |= {track: runs[theirs][0] for track, theirs in wanted.items() if runs[theirs]}
+        return found
 
     def _measure(self) -> None:
         try:
-            for record in self._contents.records_in(range(self.frames)):
-                with suppress(DamageError):
-                    self._psnr[record.number] = self._measure_gop(record)
+            for record in self._contents.records:
+                frames = range(record.first_frame, record.end_frame)
+                if any(self._partners(dict.fromkeys(self.pairs, frame)) for frame in frames):
+                    with suppress(DamageError):
+                        self._psnr[record.number] = self._measure_gop(record)
         except InterruptedError:
             pass
         except (MvpError, OSError) as error:
@@ -100,15 +109,15 @@ class Against:
             self.is_measuring = False
 
     def _measure_gop(self, record: GopRecord) -> dict[TrackId, NDArray[np.float32]]:
-        tracks, stream = list(self.pairs), self._contents.stream
+        tracks = list(self.pairs)
         self._give_way()
         decoded = self._pictures.decode(record, range(record.frames), tracks, LAYERS, self._give_way)
-        stamps = stream.stamps(record, range(record.frames))
         found = {track: np.full(record.frames, np.nan, np.float32) for track in tracks}
         for at in range(record.frames):
             self._give_way()
-            present = [track for track in tracks if not stamps or stamps[track][at] is not None]
-            for track, original in self._read(self._for_measuring, record.first_frame + at, present).items():
+            for track, original in self._read(
+                self._for_measuring, dict.fromkeys(tracks, record.first_frame + at)
+            ).items():
                 found[track][at] = self.psnr(track, original, decoded[track][at])
         return found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mvpenc.clip import Camera, Clip, Picture, Track, TrackId
+from mvpenc.clip import Camera, Clip, Picture, Tags, Track, TrackId
 from mvpenc.geometry.rendering import Renderer, Shot
 from mvpenc.geometry.viewpoints import choose_references
 from mvpenc.pipeline.read.arrays import distances_of
@@ -21,6 +22,13 @@ class Pose(NamedTuple):
     yaw: float  # degrees to the right, around the pivot
     pitch: float  # degrees up
     approach: float  # the share of the way to the pivot
+
+
+def as_stored(pose: Pose, tags: Tags) -> Pose:
+    """The user's right and up are those of the picture as it is shown, which may be turned and mirrored."""
+    cosine, sine = math.cos(math.radians(tags.rotation)), math.sin(math.radians(tags.rotation))
+    yaw, pitch = cosine * pose.yaw - sine * pose.pitch, sine * pose.yaw + cosine * pose.pitch
+    return pose._replace(yaw=-yaw if tags.mirrored else yaw, pitch=pitch)
 
 
 def moved(camera: Camera, pose: Pose, distance: float) -> Camera:
@@ -50,7 +58,8 @@ class FreeCamera:
         self._distance = float(np.median(known)) if known.size else 1.0
 
     def shot(self, frame: int, pose: Pose) -> Shot:
-        camera = moved(self._renderer.shot(frame, pose.place).camera, pose, self._distance)
+        on_rig = self._renderer.shot(frame, pose.place).camera
+        camera = moved(on_rig, as_stored(pose, self.track.tags), self._distance)
         views = [self._clip.views[index] for index in self._sources]
         weights = choose_references(camera, [view.camera_at(frame) or view.cameras[0] for view in views])
         return Shot(frame, camera, {self._sources[index]: weight for index, weight in weights.items()})

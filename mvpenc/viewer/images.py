@@ -69,13 +69,19 @@ def no_reading(values: NDArray[Any], track: Track) -> NDArray[np.bool_]:
 def difference_image(expected: Picture, actual: Picture, peak: float, finish: Finish) -> Image.Image:
     """The largest difference among the planes of full size. Shrinking keeps the largest too, so that none is hidden."""
     pairs = [(one, other) for one, other in zip(expected, actual, strict=True) if one.shape == expected[0].shape]
-    errors = [np.where(one == other, 0, np.abs(one.astype(np.float32) - other)) for one, other in pairs]
+    errors = [_distance(one, other) for one, other in pairs]
     largest, shrink = np.nan_to_num(np.maximum.reduce(errors)), finish.shrink
     for _ in range(2 if shrink > 1 else 0):
         padded = np.pad(largest, ((0, -len(largest) % shrink), (0, 0)))
         largest = np.maximum.reduce([padded[start::shrink] for start in range(shrink)]).T
-    shares = (largest * (255 / FULL_DIFFERENCE / (peak or 1))).clip(0, 1)
+    shares = (largest * np.float32(255 / FULL_DIFFERENCE / (peak or 1))).clip(0, 1)
     return _through(HEAT, np.ceil(shares * (_STEPS - 1)).astype(np.uint8, order="C"))
+
+
+def _distance(one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:
+    if one.dtype.kind == "u":  # several times faster, which playing needs
+        return np.asarray(np.maximum(one, other) - np.minimum(one, other))
+    return np.where(one == other, 0, np.abs(one.astype(np.float32) - other))
 
 
 def _through(stops: tuple[str, ...], steps: NDArray[np.uint8]) -> Image.Image:

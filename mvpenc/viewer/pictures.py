@@ -39,6 +39,7 @@ class Wish(NamedTuple):
     layer: int
     rate: float = 0  # frames a second; 0 is paused
     loops: bool = False
+    is_alone: bool = False  # nothing is decoded ahead of it
 
 
 class _Stretch(NamedTuple):
@@ -90,7 +91,7 @@ class Pictures:
     def is_busy(self) -> bool:
         """Whether other work would hold up the page."""
         is_playing = bool(self._wish and self._wish.rate) and time.monotonic() < self._wished_at + _IDLE_SECONDS
-        return is_playing or bool(self._urgent)
+        return is_playing or bool(self._urgent) or bool(self._wish and self._wish.is_alone and self._coming)
 
     def is_lost(self, frame: int) -> bool:
         contents = self._contents
@@ -195,7 +196,8 @@ class Pictures:
     def _stretches(self, wish: Wish) -> Iterator[_Stretch]:
         """For a paused page: the one of its frame, and the next."""
         most, frame = self._stretch_length(wish), wish.frame
-        for _ in range(2 if most else 0):
+        most, count = (min(most, 1), 1) if wish.is_alone else (most, 2)
+        for _ in range(count if most else 0):
             if not (onward := self._onward(frame, wish)):
                 return
             record, frame = onward
@@ -275,6 +277,7 @@ class Pictures:
         if self._is_closed or (now.tracks, now.layer) != (wish.tracks, wish.layer):
             return False
         if not now.rate:
-            return not self._urgent and any(stretch.frames.start in other.frames for other in self._stretches(now))
+            is_free = wish.is_alone or not self._urgent
+            return is_free and any(stretch.frames.start in other.frames for other in self._stretches(now))
         is_ahead = (now.frame - wish.frame) % length < (span.start - wish.frame) % length and wish.frame not in span
         return is_ahead or now.frame in span or not has_given

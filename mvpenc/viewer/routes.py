@@ -90,7 +90,12 @@ def application(showing: Showing) -> Starlette:
         return outline.timeline(contents, showing.against, frames, query.tracks()[0])
 
     def views(query: _Query) -> object:
-        return showing.views(query.request(), query.word("compare", ("wipe", "difference")))
+        shown = showing.views(query.request(), query.word("compare", ("wipe", "difference")))
+        style = query.word("overlay", STYLES)
+        return showing.with_blocks(shown, query.optional("coded", 1, LAYERS), style) if style else shown
+
+    def psnr(query: _Query) -> object:
+        return showing.psnr(query.frame(), query.tracks(), query.layer())
 
     def camera(query: _Query) -> object:
         from mvpenc.viewer.camera import Pose
@@ -123,7 +128,7 @@ def application(showing: Showing) -> Starlette:
 
         return Route(f"/api/{answer.__name__}", respond)
 
-    app = Starlette(routes=[*map(route, (stream, timeline, views, camera, vops, blocks, samples)), *_own_files()])
+    app = Starlette(routes=[*map(route, (stream, timeline, views, psnr, camera, vops, blocks, samples)), *_own_files()])
     app.router.redirect_slashes = False
     return app
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import secrets
@@ -83,6 +84,8 @@ class Server:
 
     def run(self) -> None:
         """Until `stop`, or a signal, which is then raised again."""
+        # A request that is cut off at the end is no error, though uvicorn prints a traceback for it.
+        logging.getLogger("uvicorn.error").filters = [lambda _: not self._server.should_exit]
         with self.socket:
             self._server.run([self.socket])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -62,12 +62,13 @@ class Showing:
         self.against: Against | None = None
         self._stack = stack
         self._analysis = threading.Lock()
+        self._analysed: GopRecord | None = None  # the GOP whose blocks `contents` holds
         self._spans: dict[TrackId, tuple[float, float]] = {}
 
     def decode_first(self) -> None:
-        """Begins on what the page opens with, while a browser starts."""
-        first = self.contents.records[0].first_frame
-        self.pictures.wish(Wish(first, tuple(self.tracks[:PAGE_TRACKS]), self.contents.header.layers))
+        """Begins on the frame that the page opens with. Those after it would only slow the browser's start."""
+        first, tracks = self.contents.records[0].first_frame, tuple(self.tracks[:PAGE_TRACKS])
+        self.pictures.wish(Wish(first, tracks, self.contents.header.layers, is_alone=True))
 
     def compare_with(self, capture: Path, reading: dict[str, Any]) -> None:
         from mvpenc.media.discovery.options import InputOptions
@@ -79,15 +80,12 @@ class Showing:
         """`comparison` is "wipe", which adds the capture's picture, or "difference"."""
         facts, found = self._find(request)
         frame, finish, tiles, made = facts.get("frame", 0), request.finish, [], list[Image]()
-        is_compared = found and (comparison or not finish.is_quick)
-        originals = self.against.originals(frame, list(found)) if self.against and is_compared else {}
+        originals = self._originals(frame, found) if comparison else {}
         for track, picture in found.items():
             tile = {"track": self.tracks.index(track)} | self._timing(track, frame) | shape_of(self.clip.track(track))
             original, own = originals.get(track), []
             if self.against and original:
                 pair = self.against.pairs[track]
-                if not finish.is_quick:
-                    tile["psnr"] = _number(self.against.psnr(track, original, picture))
                 if comparison == "difference":
                     expected, actual = pair.aligned(original, picture)
                     peak = pair.tracks[0].format.peak
@@ -103,6 +101,15 @@ class Showing:
             tiles.append(tile | {"images": len(own)})
             made += own
         return Shown(facts | {"tiles": tiles}, [images.packed(image, finish) for image in made])
+
+    def psnr(self, frame: int, tracks: Sequence[TrackId], layer: int) -> list[float | str | None]:
+        """Apart from `views`, so that a picture never waits for a capture that is slow to seek in."""
+        against, originals = self.against, self._originals(frame, tracks)
+        pictures = self._stills(frame, list(originals), layer)
+        return [
+            _number(against.psnr(track, originals[track], pictures[track])) if against and track in originals else None
+            for track in tracks
+        ]
 
     def from_camera(self, request: Request, pose: Pose) -> Shown:
         from mvpenc.viewer.camera import tracks_of
@@ -138,6 +145,19 @@ class Showing:
                 return blocks.scene_blocks(self.contents, record, coded, vop, style)
             return blocks.frame_blocks(self.contents, record, coded, frame, layer, style)
 
+    def with_blocks(self, shown: Shown, layer: int | None, style: str | None) -> Shown:
+        """Gives each tile its blocks as `coded`, if they have been read. Playing has no time to read any."""
+        if not self._analysis.acquire(blocking=False):
+            return shown
+        try:
+            for tile in shown.facts["tiles"]:
+                if (record := self.contents.record_of(tile["frame"])) is self._analysed:
+                    coded = self.contents.shown[tile["track"]]
+                    tile["coded"] = blocks.frame_blocks(self.contents, record, coded, tile["frame"], layer, style)
+        finally:
+            self._analysis.release()
+        return shown
+
     def samples(self, frame: int, track: TrackId, layer: int, columns: range, rows: range) -> dict[str, Any]:
         """Each plane's values in a window of luma positions, row by row, with any distances and the capture's."""
         described, view = self.clip.track(track), self.clip.views[track.view]
@@ -161,7 +181,7 @@ class Showing:
         found["planes"] = window(picture, names)
         if track.kind == "depth" and has_distances(view, frame):
             found |= window((distances_of(picture[0], view, frame),), ["distances"])
-        if self.against and (original := self.against.originals(frame, [track]).get(track)):
+        if self.against and (original := self._originals(frame, [track]).get(track)):
             theirs = plane_names(self.against.pairs[track].tracks[0].format)
             found["capture"] = window(original, names if len(names) == len(theirs) == 1 else [*map(str.upper, theirs)])
         return found
@@ -177,8 +197,10 @@ class Showing:
     def _analysing(self, frame: int) -> Iterator[GopRecord]:
         record = self.contents.record_of(frame)
         with self.pictures.urgently(), self._analysis:
+            self._analysed = None
             try:
                 yield record
+                self._analysed = record
             except DamageError as error:
                 self.contents.note_damage(record, error)
                 raise
@@ -209,6 +231,10 @@ class Showing:
         except DamageError:
             return lost, {}
         return {"frame": frame, "layer": layer, "gop": self.contents.record_of(frame).number}, found
+
+    def _originals(self, frame: int, tracks: Iterable[TrackId]) -> Instant:
+        against = self.against
+        return against.originals({track: self._source_frame(track, frame) for track in tracks}) if against else {}
 
     def _stills(self, frame: int, tracks: Sequence[TrackId], layer: int) -> Instant:
         sources, found = {track: self._source_frame(track, frame) for track in tracks}, dict[TrackId, Picture]()

@@ -5,7 +5,9 @@ import io
 import json
 import struct
 import threading
+import time
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from urllib.parse import urlencode, urlsplit
 
 from PIL import Image
@@ -13,6 +15,7 @@ from PIL import Image
 from mvpenc.pipeline.read.stream import Stream
 from mvpenc.viewer.server import Server
 from mvpenc.viewer.showing import Showing
+from tests.coded_streams import written
 
 HOSTILE = "<img src=x onerror=alert(1)>&amp;'\"#"
 
@@ -42,11 +45,29 @@ class Client:
         facts = json.loads(body.read(*struct.unpack("<I", body.read(4))))
         return facts, [Image.open(io.BytesIO(body.read(size))) for size in facts["sizes"]]
 
+    def measured(self, frames, track=0):
+        """The timeline, once it has all of its PSNR."""
+        while (timeline := self.json("timeline", start=0, stop=frames, tracks=track))["isMeasuring"]:
+            time.sleep(0.05)
+        return timeline
+
+
+def tagged(stream, path, **tags):
+    """A copy whose every track has these tags."""
+    with Stream(stream) as opened:
+        header, gops = opened.reader.header, [opened.reader.load(record) for record in opened.reader.records()]
+    views = tuple(
+        view.with_tracks(lambda _, track: replace(track, tags=replace(track.tags, **tags)))
+        for view in header.clip.views
+    )
+    path.write_bytes(written(replace(header.clip, views=views), gops, features=header.features))
+    return path
+
 
 @contextmanager
-def served(path, against=None):
+def served(path, against=None, **options):
     with ExitStack() as stack:
-        showing = Showing(stack.enter_context(Stream(path, damaged=True)), stack)
+        showing = Showing(stack.enter_context(Stream(path, damaged=True)), stack, **options)
         if against:
             showing.compare_with(against, {})
         server = Server(showing, 0)

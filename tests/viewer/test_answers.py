@@ -15,7 +15,7 @@ from mvpenc.viewer.showing import Request, Showing
 from tests.captures import shade
 from tests.fixed_rigs import encoded, shot
 from tests.small_captures import run
-from tests.viewer.serving import served
+from tests.viewer.serving import served, tagged
 
 STREAMS = sorted((Path(__file__).parents[1] / "streams").glob("*.mvp"))
 
@@ -78,11 +78,10 @@ def test_references_lead_to_frames_of_the_clip_and_to_the_scene(fixed_viewer):
 
 
 def test_psnr_over_time_is_that_of_the_psnr_command(room, room_viewer):
-    while (timeline := room_viewer.json("timeline", start=0, stop=5, tracks=2))["isMeasuring"]:
-        time.sleep(0.05)
+    timeline = room_viewer.measured(5, track=2)
     expected = mvpenc.psnr(*room).track("v1").frame_psnr("y")
     assert timeline["psnr"] == pytest.approx(expected, abs=0.006)
-    assert room_viewer.tiles(frame=4, tracks=2)[0]["tiles"][0]["psnr"] == expected[4]
+    assert room_viewer.json("psnr", frame=4, tracks=2) == [expected[4]]
 
 
 def test_the_wipe_has_the_capture_and_the_difference_shows_where_it_differs(room, room_viewer):
@@ -107,6 +106,50 @@ def test_the_camera_sees_a_view_from_its_place_and_something_else_when_moved(roo
 
     own = samples_of(room_viewer.tiles(frame=0)[1][0])
     assert error() < 1 < min(error(yaw=8), error(pitch=8), error(approach=0.2))
+
+
+@pytest.mark.parametrize(
+    ("tags", "pose"),
+    [({"rotation": 90.0}, {"pitch": 8}), ({"mirrored": True}, {"yaw": -8}), ({"rotation": 270.0}, {"pitch": -8})],
+)
+def test_the_camera_goes_to_the_right_of_the_picture_as_it_is_shown(room, room_viewer, tmp_path, tags, pose):
+    with served(tagged(room[1], tmp_path / "tagged.mvp", **tags)) as client:
+        found = samples_of(client.tiles("camera", frame=0, place=0.25, yaw=8)[1][0])
+    assert np.abs(found - samples_of(room_viewer.tiles("camera", frame=0, place=0.25, **pose)[1][0])).mean() < 0.1
+
+
+def test_a_lone_camera_with_depth_can_be_moved(tmp_path):
+    run("sample", tmp_path / "in", "--frames", 2, "--size", "96x56")
+    run("encode", tmp_path / "in", "--views", "v1", "--preset", "faster", "-o", tmp_path / "one.mvp")
+    with served(tmp_path / "one.mvp") as client:
+        assert [client.json("stream")[key] for key in ("canMoveCamera", "places")] == [True, 1]
+        own = samples_of(client.tiles(frame=1)[1][0])
+        still, turned = (samples_of(client.tiles("camera", frame=1, yaw=yaw)[1][0]) for yaw in (0, 8))
+    assert np.abs(still - own).mean() < 1 < np.abs(turned - own).mean()
+
+
+def test_playing_has_the_blocks_of_the_gop_that_has_been_read_and_reads_no_other(fixed):
+    def played(frame):
+        client.tiles(frame=frame)
+        return client.tiles(frame=frame, after=frame - 1, rate=1, overlay="modes")[0]["tiles"][0].get("coded")
+
+    with served(fixed) as client:
+        assert played(10) is None
+        paused = client.json("blocks", frame=10, overlay="modes")
+        assert [played(10)] == paused != [played(11)]
+        assert played(16) is None
+
+
+def test_opening_decodes_only_the_first_frame_and_only_once(fixed):
+    with served(fixed) as client:
+        pictures, asked = client.showing.pictures, []
+        decode = pictures.decode
+        pictures.decode = lambda record, frames, *rest: (asked.append(frames), decode(record, frames, *rest))[1]
+        client.showing.decode_first()
+        while not asked:
+            time.sleep(0.01)
+        assert pictures.instant(0, client.showing.tracks, 3)
+    assert asked == [range(1)]
 
 
 def test_the_timeline_counts_every_packet_however_coarse_it_is(fixed_viewer, monkeypatch):
@@ -142,10 +185,10 @@ def test_floating_point_depth_has_no_colour_where_it_has_no_reading(tmp_path):
     depth[0, 0, :2] = np.nan, np.inf
     path = encoded(tmp_path / "floats.mvp", shot(1), {"a": depth})
     with served(path, against=path) as client:
-        facts, (image,) = client.tiles(frame=0, tracks=1)
+        _, (image,) = client.tiles(frame=0, tracks=1)
         assert not samples_of(image)[0, :2].any()
         assert samples_of(image)[0, 2].sum() > samples_of(image)[-1, -1].sum() > 0
-        assert facts["tiles"][0]["psnr"] == "inf"
+        assert client.json("psnr", frame=0, tracks=1) == ["inf"]
         assert not np.any(client.tiles(frame=0, tracks=1, compare="difference")[1][0])
         assert client.json("samples", frame=0, tracks=1, x=0, y=0)["distances"] == ["nan"]
 

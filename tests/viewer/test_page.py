@@ -3,12 +3,15 @@
 import os
 import re
 import shutil
+from fractions import Fraction
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import mvpenc
-from tests.viewer.serving import HOSTILE, served
+from tests.fixed_rigs import HEIGHT, WIDTH, encoded
+from tests.viewer.serving import HOSTILE, served, tagged
 
 PROGRAM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(
@@ -16,6 +19,32 @@ pytestmark = pytest.mark.skipif(
 )
 expect.set_options(timeout=60_000)
 CENTRE = "canvas => [...canvas.getContext('2d').getImageData(canvas.width >> 1, canvas.height >> 1, 1, 1).data]"
+RED_AT = "(canvas, { x, y }) => canvas.getContext('2d').getImageData(x, y, 1, 1).data[0]"
+# The left, top, width and height of what is painted, along lines that miss the wipe.
+PAINTED = """canvas => {
+  const span = (...line) => {
+    const alphas = canvas.getContext("2d").getImageData(...line).data.filter((_, at) => at % 4 === 3);
+    const first = alphas.findIndex(Boolean);
+    return [first, alphas.findLastIndex(Boolean) + 1 - first];
+  };
+  const [left, width] = span(0, (canvas.height >> 1) - 20, canvas.width, 1);
+  const [top, height] = span(left + 9, 0, 1, canvas.height);
+  return [left, top, width, height];
+}"""
+COLOURS = """() => {
+  const canvas = document.querySelector("figure canvas");
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return [...data.filter((_, at) => !(at % 41))];
+}"""
+# Plays, around the loop if need be, until frame 2 is on the stage.
+PLAY_TO_THIRD = f"""() => new Promise((done) => {{
+  const [stage, speed, loop, play] = ["stage", "speed", "loop", "play"].map((id) => document.getElementById(id));
+  new MutationObserver(() => stage.dataset.frame === "2" && done(({COLOURS})())).observe(stage, {{ attributes: true }});
+  speed.value = "0.1";
+  speed.dispatchEvent(new Event("change"));
+  loop.click();
+  play.click();
+}})"""
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +61,7 @@ def page(tab):
     listeners = {
         "pageerror": lambda error: faults.append(error),
         "dialog": lambda dialog: (faults.append(dialog.message), dialog.dismiss()),
-        "console": lambda message: faults.append(message.text),
+        "console": lambda message: "getImageData" in message.text or faults.append(message.text),  # the tests' own
         "request": lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url),
     }
     for event, listener in listeners.items():
@@ -143,6 +172,64 @@ def test_playing_goes_past_damage_to_the_end_and_scrubbing_finds_it(page, damage
         page.click("#timeline", position={"x": page.locator("#timeline").bounding_box()["width"] * 20.5 / 48, "y": 40})
         expect(page.locator("#notice")).to_have_text("Frame 20 is lost to damage.")
         assert page.locator("figure").count() == 0
+
+
+@pytest.mark.parametrize("address", ["mode=camera&yaw=5", "compare=wipe", "compare=difference", "overlay=modes"])
+def test_playing_keeps_the_camera_the_comparison_and_the_overlay(page, room_viewer, address):
+    def colours(address, *, is_playing):
+        page.goto("about:blank")
+        page.goto(f"{room_viewer.address}#solo=1&{address}")
+        settle(page, 0)
+        if "overlay" in address:
+            expect(page.locator("#legend")).to_contain_text("mode, by area")
+        if not is_playing:
+            press(page, *["ArrowRight"] * 2)
+            settle(page, 2)
+            if "overlay" in address:
+                expect(page.locator("#picture")).to_contain_text("Coded")
+        return np.array(page.evaluate(PLAY_TO_THIRD if is_playing else COLOURS), float)
+
+    played, still = colours(address, is_playing=True), colours(address, is_playing=False)
+    plain = colours("mode=camera" if "camera" in address else "", is_playing=True)
+    assert np.square(played - still).mean() < np.square(plain - still).mean() / 1.5
+
+
+@pytest.mark.parametrize(("turns", "mirrored", "aspect"), [(1, False, 1), (3, True, 2), (0, False, Fraction(1, 2))])
+def test_tags_turn_and_widen_the_picture_with_all_that_lies_on_it(page, tmp_path, turns, mirrored, aspect):
+    rows, columns = np.indices((HEIGHT, WIDTH))
+    stored = (10 + 10 * (columns // 16) + 60 * (rows // 16)).astype(np.uint8)
+    # As a player shows it: for each place, the stored sample's column and row.
+    upright = np.rot90(np.dstack([columns, rows])[:, :: -1 if mirrored else 1], -turns)
+    tags = {"rotation": 90.0 * turns, "mirrored": mirrored, "aspect": Fraction(aspect)}
+    stream = tagged(encoded(tmp_path / "plain.mvp", stored[None], qp=4), tmp_path / "tagged.mvp", **tags)
+    with served(stream, against=encoded(tmp_path / "negative.mvp", 255 - stored[None], lossless=True)) as client:
+        page.goto(f"{client.address}#compare=wipe")
+        settle(page, 0)
+        expect(page.locator("#picture")).to_contain_text("turned by" if turns else "as wide")
+        canvas = page.locator("figure canvas")
+        left, top, width, height = canvas.evaluate(PAINTED)
+        assert width / height == pytest.approx(float(aspect * WIDTH / HEIGHT) ** (-1 if turns % 2 else 1), rel=0.02)
+        for down, across in ((22, 7), (40, 56)):
+            x, y = upright[down, across].tolist()
+            place = {
+                "x": left + (across + 0.5) * width / upright.shape[1],
+                "y": top + (down + 0.5) * height / upright.shape[0],
+            }
+            is_capture = place["x"] < left + width / 2
+            shown = client.tiles(frame=0, compare="wipe")[1][is_capture].getpixel((x, y))
+            assert canvas.evaluate(RED_AT, place) == pytest.approx(shown, abs=2)
+            canvas.click(position=place)
+            expect(page.locator("#sample")).to_contain_text(f"{x}, {y} in a")
+            expect(page).to_have_url(re.compile(f"pickX={x}&pickY={y}$"))
+        press(page, "c", "c", "o", "o", "o", "o")
+        expect(page.locator("#legend")).to_contain_text("bits per sample")
+        assert canvas.evaluate(PAINTED) == pytest.approx([left, top, width, height], abs=2)
+
+        page.goto(f"{client.address}#zoom=4")
+        press(page, "d")
+        expect(page).to_have_url(re.compile("[&][xy]="))
+        moved = [float((re.search(f"&{axis}=([0-9.]+)", page.url) or [0, 0.5])[1]) - 0.5 for axis in "xy"]
+        assert np.sign(np.round(moved, 3)).tolist() == (upright[0, 1] - upright[0, 0]).tolist()
 
 
 def test_names_are_always_text(page, hostile):

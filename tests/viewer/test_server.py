@@ -2,11 +2,13 @@ import importlib.util
 import signal
 import socket
 import subprocess
+import threading
+import time
 
 import pytest
 
 from tests.small_captures import COMMAND, refusal, run
-from tests.viewer.serving import Client
+from tests.viewer.serving import Client, served
 
 
 def test_the_command_prints_its_address_first_and_ends_on_an_interrupt(fixed):
@@ -76,3 +78,14 @@ def test_nothing_is_served_but_the_page(fixed_viewer):
 )
 def test_a_wrong_parameter_is_named(fixed_viewer, wrong):
     assert fixed_viewer.ask("views", 400, **{"frame": 0} | wrong).decode().startswith(*wrong)
+
+
+def test_ending_during_a_long_request_prints_nothing(fixed, capfd, monkeypatch):
+    monkeypatch.setattr("mvpenc.viewer.server._LAST_REQUEST_SECONDS", 0.01)
+    has_begun = threading.Event()
+    with socket.socket() as connection, served(fixed) as client:
+        monkeypatch.setattr(client.showing, "psnr", lambda *_: (has_begun.set(), time.sleep(1.5)))
+        connection.connect(("127.0.0.1", client.port))
+        connection.sendall(f"GET {client.root}api/psnr?frame=0 HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        assert has_begun.wait(60)
+    assert capfd.readouterr().err == ""

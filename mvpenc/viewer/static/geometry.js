@@ -28,7 +28,13 @@ export function bestGrid(shapes, tracksPerView, width, height) {
   return grids.reduce((best, grid) => (grid.worth > best.worth ? grid : best));
 }
 
-/** CSS pixels for each sample. */
+/** The shorter and the longer side of a sample, in CSS pixels. */
+export function sampleSides(shape, box, zoom) {
+  const height = scaleOf(shape, box, zoom);
+  return [Math.min(shape.aspect, 1) * height, Math.max(shape.aspect, 1) * height];
+}
+
+/** CSS pixels for each sample, down the stored picture. */
 export function scaleOf(shape, box, zoom) {
   const [across, down] = uprightSize(shape);
   return zoom * Math.min(box.width / across, box.height / down);

@@ -3,7 +3,7 @@
 import { step } from "./controls.js";
 import { byId, element, facts } from "./dom.js";
 import { togglePlaying } from "./player.js";
-import { zoomBy } from "./stage.js";
+import { panBy, zoomBy } from "./stage.js";
 import { COMPARISONS, change, FITTED, MODES, OVERLAYS, POSE, state, stream } from "./state.js";
 import { zoomTimeline } from "./timeline.js";
 
@@ -25,7 +25,7 @@ function nextTrack(by) {
 
 function move(across, down) {
   if (state.mode === "camera") change({ yaw: state.yaw + 2 * across, pitch: state.pitch - 2 * down });
-  else if (state.zoom > 1) change({ x: state.x + (0.1 * across) / state.zoom, y: state.y + (0.1 * down) / state.zoom });
+  else panBy(0.1 * across, 0.1 * down);
 }
 
 function zoom(direction) {

@@ -1,7 +1,7 @@
 // Draws one tile: its picture, the wipe, the blocks and the samples' values.
 
 import { freshContext } from "./dom.js";
-import { placement, scaleOf } from "./geometry.js";
+import { placement, sampleSides, scaleOf } from "./geometry.js";
 import { state } from "./state.js";
 
 export const VALUE_SCALE = 44; // CSS pixels a sample, from which its values fit into it
@@ -36,11 +36,8 @@ export function paint(canvas, box, tile, { isChosen, samples }) {
   const [picture, capture] = tile.bitmaps;
   context.imageSmoothingEnabled = (scale * devicePixelRatio * tile.width) / picture.width < 2.5;
   within(null, () => context.drawImage(picture, 0, 0, tile.width, tile.height));
-  if (capture) {
-    const edge = state.wipe * box.width;
-    within([0, 0, edge, box.height], () => context.drawImage(capture, 0, 0, tile.width, tile.height));
-    drawWipe(context, edge, box.height);
-  }
+  const edge = state.wipe * box.width;
+  if (capture) within([0, 0, edge, box.height], () => context.drawImage(capture, 0, 0, tile.width, tile.height));
   within(null, () => {
     context.beginPath();
     context.rect(0, 0, tile.width, tile.height);
@@ -49,17 +46,21 @@ export function paint(canvas, box, tile, { isChosen, samples }) {
     if (tile.coded?.sketch) drawSketch(context, tile, scale);
     if (tile.coded && isChosen) drawChosenBlock(context, tile.coded, scale);
   });
-  if (samples && scale >= VALUE_SCALE) drawValues(context, samples, matrix);
+  if (capture) drawWipe(context, edge, box.height, isChosen);
+  if (samples && sampleSides(tile, box, state.zoom)[0] >= VALUE_SCALE) drawValues(context, samples, matrix);
 }
 
-function drawWipe(context, edge, height) {
-  context.fillStyle = "#000000b8";
-  context.fillRect(edge - 62, height - 24, 124, 19);
+function drawWipe(context, edge, height, isLabelled) {
   context.fillStyle = "#fff";
   context.fillRect(edge - 1, 0, 2, height);
   context.beginPath();
   context.arc(edge, height / 2, 7, 0, 2 * Math.PI);
   context.fill();
+  if (!isLabelled) return;
+  context.fillStyle = "#000000b8";
+  context.fillRect(edge - 62, height - 24, 124, 19);
+  context.fillStyle = "#fff";
+  context.fillRect(edge - 1, height - 24, 2, 19);
   context.font = "12px system-ui, sans-serif";
   context.fillText("stream", edge + 8, height - 10);
   context.textAlign = "right";

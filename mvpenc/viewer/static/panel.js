@@ -27,6 +27,12 @@ function referenceLink({ text, target }) {
   return target ? link(text, () => jump(target)) : element("span", {}, `${text} (hidden)`);
 }
 
+/** What the track's tags have done to the stored picture. */
+function shownAs({ aspect, mirrored, rotation }) {
+  const widened = aspect !== 1 && `${Number(aspect.toFixed(3))}× as wide`;
+  return [widened, mirrored && "mirrored", rotation && `turned by ${rotation}°`].filter(Boolean).join(", ");
+}
+
 function showPicture() {
   const tile = chosenTile();
   if (!tile) return fill("picture", "Picture");
@@ -36,6 +42,7 @@ function showPicture() {
   const rows = facts([
     ["View", trackName(tile.track)],
     ["Format", stream.tracks[tile.track].format],
+    shownAs(tile) && ["Shown", shownAs(tile)],
     tile.title ? ["Plane", tile.title] : ["Frame", `${tile.frame}, in GOP ${arrived.shown.gop}`],
     typeof tile.seconds === "number" && ["Time", `${tile.seconds.toFixed(4)} s`],
     episode && ["Episode", episode],
@@ -117,7 +124,8 @@ function statusText() {
   const what = `Frame ${shown.frame} · layer ${shown.layer}`;
   if (!state.playing) return what;
   const size = shown.shrink > 1 ? ` at 1/${shown.shrink} size` : "";
-  return `${what} · JPEG${size} · ${playback.dropped} dropped${state.overlay ? " · pause for the overlay" : ""}`;
+  const lacksOverlay = state.overlay && state.mode === "views" && !shown.tiles.some((tile) => "coded" in tile);
+  return `${what} · JPEG${size} · ${playback.dropped} dropped${lacksOverlay ? " · pause for the overlay" : ""}`;
 }
 
 function showStatus() {

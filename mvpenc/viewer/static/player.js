@@ -16,6 +16,8 @@ function request() {
   return [state.mode, { ...common, ...{ views: { compare: state.compare }, camera: pose }[state.mode] }];
 }
 
+/** The layer whose blocks are wanted; without one, the server takes the larger picture. */
+const codedLayer = () => (state.layer < 3 ? state.layer : state.coded || undefined);
 const isCurrent = (asked) => !state.playing && JSON.stringify(request()) === asked;
 
 function show(shown, more) {
@@ -44,19 +46,30 @@ const loadStill = latestOnly(async () => {
   loaded = asked;
   show(shown, { doing: "" });
   loadBlocks();
+  loadPsnr();
+}, fail);
+
+const loadPsnr = latestOnly(async () => {
+  const { shown } = arrived;
+  if (!stream.against || state.mode !== "views" || !shown.tiles.length || !isCurrent(loaded)) return;
+  const tracks = shown.tiles.map((tile) => tile.track).join();
+  const found = await getJson("psnr", { frame: shown.frame, layer: shown.layer, tracks });
+  shown.tiles.forEach((tile, index) => {
+    if (found[index] !== null) tile.psnr = found[index];
+  });
+  if (arrived.shown === shown) arrive({ shown });
 }, fail);
 
 const loadBlocks = latestOnly(async () => {
   const { shown } = arrived;
   if (state.playing || !isCurrent(loaded)) return;
   const isWanted = (tile) => "track" in tile && (state.overlay || (state.pickX >= 0 && isChosen(tile)));
-  const coded = state.layer < 3 ? state.layer : state.coded || undefined;
   for (const tile of shown.tiles) {
     const parameters = {
       frame: tile.frame ?? shown.frame,
       tracks: tile.track,
       vop: tile.vop,
-      coded,
+      coded: codedLayer(),
       overlay: state.overlay,
     };
     const asked = isWanted(tile) ? JSON.stringify(parameters) : undefined;
@@ -103,7 +116,8 @@ async function followWithPictures() {
       continue;
     }
     const [name, parameters] = request();
-    const shown = await getTiles(name, { ...parameters, rate: rate(), after: last, loop: Number(state.loop) });
+    const playing = { rate: rate(), after: last, loop: Number(state.loop) };
+    const shown = await getTiles(name, { ...parameters, ...playing, overlay: state.overlay, coded: codedLayer() });
     if (!state.playing || own !== clock || !("frame" in shown)) continue;
     const { playback } = arrived;
     const dropped = playback.dropped + shown.frame - last - 1;

@@ -3,7 +3,7 @@
 import { getJson, latestOnly } from "./api.js";
 import { arrive, arrived, fail, onArrival } from "./arrivals.js";
 import { byId, clamp, element } from "./dom.js";
-import { bestGrid, placement, scaleOf, visibleWindow } from "./geometry.js";
+import { bestGrid, placement, sampleSides, visibleWindow } from "./geometry.js";
 import { paint, VALUE_SCALE } from "./painting.js";
 import { change, FITTED, shownTracks, state, stream, trackName, watch } from "./state.js";
 
@@ -38,7 +38,7 @@ function gridFor(shapes) {
 export function shrinkFactor() {
   const shapes = shownTracks().map((track) => stream.tracks[track]);
   const grid = gridFor(shapes);
-  const scale = Math.max(...shapes.map((shape) => scaleOf(shape, grid, state.zoom)));
+  const scale = Math.max(...shapes.map((shape) => sampleSides(shape, grid, state.zoom)[1]));
   const most = state.playing ? 1.25 / scale : 1 / (scale * devicePixelRatio);
   return clamp(Math.floor(most) || 1, 1, 256);
 }
@@ -88,8 +88,15 @@ function pin(tile, sample, x, y, zoom) {
 
 export function zoomBy(factor, tile = chosenTile() ?? visibleTiles()[0], x = box.width / 2, y = box.height / 2) {
   if (!tile) return;
-  const zoom = clamp(state.zoom * factor, 1, Math.max(LARGEST_SCALE / scaleOf(tile, box, 1), 1));
+  const zoom = clamp(state.zoom * factor, 1, Math.max(LARGEST_SCALE / sampleSides(tile, box, 1)[0], 1));
   pin(tile, sampleAt(tile, x, y), x, y, zoom);
+}
+
+/** By shares of the tile, as it is seen. */
+export function panBy(across, down, tile = chosenTile() ?? visibleTiles()[0]) {
+  if (!tile) return;
+  const sample = sampleAt(tile, (0.5 + across) * box.width, (0.5 + down) * box.height);
+  pin(tile, sample, box.width / 2, box.height / 2, state.zoom);
 }
 
 function wholeSampleAt(tile, event) {
@@ -181,7 +188,7 @@ const readWindows = latestOnly(async () => {
   const { shown } = arrived;
   const samples = new Map();
   for (const tile of isStill(shown) ? visibleTiles() : []) {
-    if (scaleOf(tile, box, state.zoom) < VALUE_SCALE) continue;
+    if (sampleSides(tile, box, state.zoom)[0] < VALUE_SCALE) continue;
     const { x, y, width, height } = visibleWindow(tile, box, state);
     const window = { x, y, width: clamp(width, 1, MOST_SAMPLES), height: clamp(height, 1, MOST_SAMPLES) };
     samples.set(tile, await readSamples(tile.track, shown, window));

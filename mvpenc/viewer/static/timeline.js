@@ -21,6 +21,7 @@ let range = { start: 0, stop: stream.frames };
 let width = 1;
 let height = 1;
 let pollTimer = 0;
+let hasBegun = false;
 
 const xOf = (frame) => ((frame - range.start) / (range.stop - range.start)) * width;
 const frameAt = (x) =>
@@ -207,4 +208,8 @@ onArrival(
   () => arrived.shown.isLost && arrived.timeline && !holding(arrived.timeline.lost, arrived.shown.frame) && load(),
 );
 new ResizeObserver(drawBackdrop).observe(canvas);
-load();
+// Counting the bytes would hold up the first picture.
+onArrival(["shown", "error"], () => {
+  if (!hasBegun) load();
+  hasBegun = true;
+});
