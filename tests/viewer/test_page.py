@@ -232,6 +232,24 @@ def test_tags_turn_and_widen_the_picture_with_all_that_lies_on_it(page, tmp_path
         assert np.sign(np.round(moved, 3)).tolist() == (upright[0, 1] - upright[0, 0]).tolist()
 
 
+def test_each_side_of_the_wipe_carries_its_own_values(page, tmp_path):
+    stream, capture = (
+        encoded(tmp_path / f"{value}.mvp", np.full((1, 16, 16), value, np.uint8), lossless=True) for value in (50, 200)
+    )
+    with served(stream, against=capture) as client:
+        page.goto(f"{client.address}#compare=wipe")
+        settle(page, 0)
+        page.locator("figure canvas").evaluate(
+            """canvas => {
+              window.sides = {};
+              canvas.getContext("2d").fillText = (text, x) => { sides[text] = Math.sign(x - canvas.width / 2); };
+            }"""
+        )
+        press(page, "+", "+")
+        page.wait_for_function("() => '50' in sides")
+        assert page.evaluate("[sides[200], sides[50]]") == [-1, 1]
+
+
 def test_names_are_always_text(page, hostile):
     with served(hostile, against=hostile) as client:
         page.goto(f"{client.address}#overlay=<b>&zoom=x&layer=99")

@@ -47,7 +47,9 @@ export function paint(canvas, box, tile, { isChosen, samples }) {
     if (tile.coded && isChosen) drawChosenBlock(context, tile.coded, scale);
   });
   if (capture) drawWipe(context, edge, box.height, isChosen);
-  if (samples && sampleSides(tile, box, state.zoom)[0] >= VALUE_SCALE) drawValues(context, samples, matrix);
+  if (samples && sampleSides(tile, box, state.zoom)[0] >= VALUE_SCALE) {
+    drawValues(context, samples, matrix, capture ? edge : -Infinity);
+  }
 }
 
 function drawWipe(context, edge, height, isLabelled) {
@@ -124,13 +126,15 @@ function drawChosenBlock(context, coded, scale) {
   }
 }
 
-function drawValues(context, samples, matrix) {
+/** Left of `edge` lies the capture. */
+function drawValues(context, samples, matrix, edge) {
   const series = [...Object.values(samples.planes), ...(samples.distances ? [samples.distances] : [])];
+  const captured = Object.values(samples.capture ?? {});
   Object.assign(context, { font: "11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
   for (let at = 0; at < samples.width * samples.height; at++) {
     const place = { x: samples.x + (at % samples.width) + 0.5, y: samples.y + Math.floor(at / samples.width) + 0.5 };
     const { x, y } = matrix.transformPoint(place);
-    const texts = series.map((values) => valueText(values[at]));
+    const texts = (x < edge ? captured : series).map((values) => valueText(values[at]));
     const [width, height] = [7 * Math.max(...texts.map((text) => text.length)) + 6, 12 * texts.length + 4];
     context.fillStyle = "#00000090";
     context.fillRect(x - width / 2, y - height / 2, width, height);
