@@ -115,7 +115,7 @@ def psnr(
         pairs = [pair for pair in pairs if options.depth or pair.reference.kind != "depth"]
         if not pairs:
             raise InputError("The input is depth alone, so --no-depth leaves nothing.")
-        pairs = [_in_step(first, second, pair, notes) for pair in pairs]
+        pairs = [paired_in_step(first, second, pair, notes) for pair in pairs]
         advance = stack.enter_context(progress(first.length or second.length) if progress else nullcontext(None))
         streams = measure(first, second, pairs, advance or (lambda _: None))
     if not any(track.errors.frames for track in streams):
@@ -140,7 +140,7 @@ def measure(
     )
 
 
-def _in_step(first: Side, second: Side, pair: TrackPair, notes: list[str]) -> TrackPair:
+def paired_in_step(first: Side, second: Side, pair: TrackPair, notes: list[str]) -> TrackPair:
     """Pictures are paired by time. A side that has filled the other's gaps is compared where both have a picture."""
     expected, actual = first.times(pair.reference), second.times(pair.test)
     if expected is None or actual is None:

@@ -16,6 +16,8 @@ function request() {
   return [state.mode, { ...common, ...{ views: { compare: state.compare }, camera: pose }[state.mode] }];
 }
 
+/** The layer whose blocks are wanted; without one, the server takes the larger picture. */
+const codedLayer = () => (state.layer < 3 ? state.layer : state.coded || undefined);
 const isCurrent = (asked) => !state.playing && JSON.stringify(request()) === asked;
 
 function show(shown, more) {
@@ -44,19 +46,30 @@ const loadStill = latestOnly(async () => {
   loaded = asked;
   show(shown, { doing: "" });
   loadBlocks();
+  loadPsnr();
+}, fail);
+
+const loadPsnr = latestOnly(async () => {
+  const { shown } = arrived;
+  if (!stream.against || state.mode !== "views" || !shown.tiles.length || !isCurrent(loaded)) return;
+  const tracks = shown.tiles.map((tile) => tile.track).join();
+  const found = await getJson("psnr", { frame: shown.frame, layer: shown.layer, tracks });
+  shown.tiles.forEach((tile, index) => {
+    if (found[index] !== null) tile.psnr = found[index];
+  });
+  if (arrived.shown === shown) arrive({ shown });
 }, fail);
 
 const loadBlocks = latestOnly(async () => {
   const { shown } = arrived;
   if (state.playing || !isCurrent(loaded)) return;
   const isWanted = (tile) => "track" in tile && (state.overlay || (state.pickX >= 0 && isChosen(tile)));
-  const coded = state.layer < 3 ? state.layer : state.coded || undefined;
   for (const tile of shown.tiles) {
     const parameters = {
       frame: tile.frame ?? shown.frame,
       tracks: tile.track,
       vop: tile.vop,
-      coded,
+      coded: codedLayer(),
       overlay: state.overlay,
     };
     const asked = isWanted(tile) ? JSON.stringify(parameters) : undefined;
@@ -95,18 +108,19 @@ async function followClock() {
 /** Asks for the frame that is due, and takes the latest that is ready. Those between are dropped. */
 async function followWithPictures() {
   let own = clock;
-  let last = arrived.shown.frame === state.frame ? state.frame : -1;
+  let last = arrived.shown.frame === state.frame ? state.frame : state.frame - 1;
   while (state.playing) {
-    if (own !== clock) [own, last] = [clock, -1];
+    if (own !== clock) [own, last] = [clock, clock.frame - 1];
     if (state.frame <= last) {
       await nextTick();
       continue;
     }
     const [name, parameters] = request();
-    const shown = await getTiles(name, { ...parameters, rate: rate(), after: last, loop: Number(state.loop) });
+    const playing = { rate: rate(), after: last, loop: Number(state.loop) };
+    const shown = await getTiles(name, { ...parameters, ...playing, overlay: state.overlay, coded: codedLayer() });
     if (!state.playing || own !== clock || !("frame" in shown)) continue;
     const { playback } = arrived;
-    const dropped = playback.dropped + Math.max(shown.frame - (last < 0 ? own.frame : last) - 1, 0);
+    const dropped = playback.dropped + shown.frame - last - 1;
     last = shown.frame;
     show({ ...shown, shrink: parameters.shrink }, { playback: { shown: playback.shown + 1, dropped } });
   }
