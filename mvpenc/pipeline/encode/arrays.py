@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from numbers import Integral
@@ -36,6 +36,7 @@ from mvpenc.geometry.cameras import CalibrationError, check_camera
 Video: TypeAlias = "NDArray[Any] | Sequence[NDArray[Any] | Picture]"
 
 _YUV_LAYOUTS: tuple[Sampling, ...] = ("444", "420", "422")
+_CAMERA_NUMBERS = {"focal": 2, "principal_point": 2, "position": 3, "rotation": 9, "depth_range": 2, "depth_plane": 4}
 
 
 class ArraySource:
@@ -144,13 +145,29 @@ def _checked_meaning(meaning: DepthMeaning | None, shape: Format, name: str) -> 
 
 def checked_cameras(given: Camera | Sequence[Camera], name: str) -> tuple[Camera, ...]:
     """Any depth range is kept, such as a sensor's 0 to 10. Inverse depth then gives no distances, and is not warped."""
-    cameras = (given,) if isinstance(given, Camera) else tuple(given)
     try:
+        cameras = tuple(_in_floats(camera, name) for camera in (given if isinstance(given, Iterable) else [given]))
         for camera in cameras:
             check_camera(name, replace(camera, depth_range=None))
     except CalibrationError as error:
         raise InputError(f"The cameras cannot be used: {error}.") from None
     return cameras
+
+
+def _in_floats(camera: object, name: str) -> Camera:
+    """Calibration libraries give arrays, such as a rotation of 3x3 or a position of 3x1."""
+    if not isinstance(camera, Camera):
+        raise CalibrationError(f"camera {name} is a {type(camera).__name__}; expected an mvpenc.Camera")
+    fields: dict[str, Any] = {}
+    for field, count in _CAMERA_NUMBERS.items():
+        if (value := getattr(camera, field)) is None and field.startswith("depth_"):
+            continue
+        try:
+            numbers = np.asarray(value, float).reshape(count).tolist()
+        except (TypeError, ValueError):
+            raise CalibrationError(f"the {field} of camera {name} must be {count} numbers") from None
+        fields[field] = tuple(numbers)
+    return replace(camera, **fields)
 
 
 def checked_depth_cameras(given: Camera | Sequence[Camera], cameras: Sequence[Camera], name: str) -> tuple[Camera, ...]:

@@ -33,6 +33,10 @@ RGBD = {"depth": {"a": GREY}, "cameras": {"a": CAMERA}}
         (GREY, {"depth": {"a": [GREY[0].astype("f4"), GREY[1].astype("f8")]}}, "Frame 1.*float64"),
         (GREY, {"depth": {"a": GREY}, "depth_meaning": mvpenc.DepthMeaning(invalid=(-1,))}, "invalid values"),
         (GREY, {"cameras": {"a": mvpenc.Camera((np.nan, 1), (0, 0))}}, "not finite"),
+        (GREY, {"cameras": {"a": replace(CAMERA, position=(1, 2))}}, "position of camera a must be 3 numbers"),
+        (GREY, {"cameras": {"a": replace(CAMERA, focal=20)}}, "focal of camera a must be 2 numbers"),
+        (GREY, {"cameras": {"a": replace(CAMERA, depth_range=("near", "far"))}}, "depth_range of camera a must be 2"),
+        (GREY, {"cameras": {"a": np.eye(3)}}, "expected an mvpenc.Camera"),
         (GREY, RGBD | {"depth_cameras": {"b": CAMERA}}, "depth camera for 'b', but no depth"),
         (GREY, RGBD | {"depth": {}, "depth_cameras": {"a": CAMERA}}, "depth camera for 'a', but no depth"),
         (GREY, RGBD | {"cameras": {}, "depth_cameras": {"a": CAMERA}}, "a depth camera, but no camera"),
@@ -52,6 +56,17 @@ def test_alpha_and_float_depth_are_taken_from_arrays(tmp_path):
         assert np.array_equal(np.dstack(stream.picture("a", 1) + stream.picture("a", 1, "alpha")), colour[1])
         np.testing.assert_array_equal(stream.picture("a", 1, "depth")[0], depth[1], strict=True)
         assert stream.times("a").tolist() == [0, 0.04]
+
+
+def test_a_camera_may_be_given_in_arrays(tmp_path):
+    turned = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+    camera = mvpenc.Camera(
+        np.float32([20, 20]), [4, 3], np.array([[0.5], [0], [2]]), turned, depth_range=np.arange(1, 3)
+    )
+    mvpenc.encode_arrays({"a": GREY}, tmp_path / "a.mvp", FAST, cameras={"a": camera})
+    expected = replace(CAMERA, position=(0.5, 0, 2), rotation=(0, 1, 0, -1, 0, 0, 0, 0, 1), depth_range=(1, 2))
+    with mvpenc.open(tmp_path / "a.mvp") as stream:
+        assert stream.clip.views[0].cameras == (expected,)
 
 
 def test_depth_keeps_cameras_of_its_own(tmp_path):
