@@ -226,7 +226,11 @@ class View:
         return replace(self, texture=texture, depth=depth, alpha=alpha)
 
     def camera_at(self, frame: int) -> Camera | None:
-        return next((camera for camera in reversed(self.cameras) if camera.first_frame <= frame), None)
+        return camera_at(self.cameras, frame)
+
+
+def camera_at(cameras: Sequence[Camera], frame: int) -> Camera | None:
+    return next((camera for camera in reversed(cameras) if camera.first_frame <= frame), None)
 
 
 def cameras_from(cameras: Sequence[Camera], start: int, frames: int | None) -> tuple[Camera, ...]:

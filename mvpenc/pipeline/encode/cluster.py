@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import pickle
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from functools import partial
@@ -20,6 +20,7 @@ from mvpenc.codec.scene.director import Script
 from mvpenc.codec.scene.layer import Scene
 from mvpenc.container.packets import CodedGop
 from mvpenc.errors import InputError, MvpError
+from mvpenc.pipeline.encode.assignment import Assignment
 from mvpenc.pipeline.encode.gop_job import (
     FrameSource,
     GopJob,
@@ -46,20 +47,12 @@ class _Order(NamedTuple):
     script: Script | None
 
 
-def run_on_cluster(
-    address: str,
-    source: FrameSource,
-    jobs: Iterable[GopJob],
-    settings: Settings,
-    ledger: Ledger | None,
-    watcher: Watcher,
-    scout: Scout,
-    last: tuple[Script | None, CodedGop | None],
-) -> Generator[GopResult, None, None]:
+def run_on_cluster(address: str, assignment: Assignment, watcher: Watcher) -> Generator[GopResult, None, None]:
     """The GOPs, in order. Dask gives a lost worker's jobs to the others.
 
-    A scene is a task too, whose result its GOPs are handed. `last` is that of the GOP before the first of these.
+    A scene is a task too, whose result its GOPs are handed.
     """
+    source, jobs, settings, ledger, scout, script, last_scene = assignment
     try:
         import distributed
     except ImportError:
@@ -78,8 +71,7 @@ def run_on_cluster(
         # Each job unpickles a source of its own, so jobs on one worker share no open file.
         pickled = pickle.dumps(source)
 
-        script: Script | None = last[0]
-        scene: Any = last[1]
+        scene: Any = last_scene
 
         def begin(job: GopJob, pace: Pace | None) -> _Submit:
             nonlocal script, scene

@@ -25,6 +25,7 @@ from mvpenc.container.writer import StreamWriter, opening_bytes
 from mvpenc.errors import InputError
 from mvpenc.media.output.stream_output import stream_output
 from mvpenc.media.source import Source
+from mvpenc.pipeline.encode.assignment import Assignment
 from mvpenc.pipeline.encode.gop_job import FrameSource, GopJob, GopReport, GopResult
 from mvpenc.pipeline.encode.keeping import Kept, keeping
 from mvpenc.pipeline.encode.local import run_here
@@ -100,16 +101,16 @@ def encode_source(
 
         spans = islice(enumerate(gop_spans(source.clip, length, evenly=settings.gop is None)), len(kept), None)
         gop_jobs = (GopJob(number, span.start, len(span), writer.overhead(span.start)) for number, span in spans)
+        assignment = Assignment(source, gop_jobs, settings, ledger, scout, *last)
         write = partial(_write, writer, unfinished, ledger, tally, watcher)
         if scheduler:
             from mvpenc.pipeline.encode.cluster import run_on_cluster
 
-            results = run_on_cluster(scheduler, source, gop_jobs, settings, ledger, watcher, scout, last)
-            for result in stack.enter_context(closing(results)):
+            for result in stack.enter_context(closing(run_on_cluster(scheduler, assignment, watcher))):
                 write(result)
         else:
             with Pool(encoding_limits(source.clip, min(length, source.clip.frames or length), jobs)) as pool:
-                run_here(pool, source, gop_jobs, settings, ledger, watcher, scout, last, write)
+                run_here(pool, assignment, watcher, write)
         if isinstance(source, Source):
             source.check_unchanged()
         writer.finish()

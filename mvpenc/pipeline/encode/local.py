@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mvpenc.codec.gop.pool import Pool
 from mvpenc.codec.gop.tasks import IN_TURN, Stages
-from mvpenc.codec.planning.settings import Settings
-from mvpenc.codec.rate.ledger import Ledger, Pace, unsettled
+from mvpenc.codec.rate.ledger import Pace, unsettled
 from mvpenc.codec.scene.director import Script
 from mvpenc.codec.scene.encoder import SceneDraft
 from mvpenc.codec.scene.layer import Scene
-from mvpenc.container.packets import CodedGop
+from mvpenc.pipeline.encode.assignment import Assignment
 from mvpenc.pipeline.encode.gop_job import (
-    FrameSource,
     GopInput,
     GopJob,
     GopResult,
@@ -23,7 +21,6 @@ from mvpenc.pipeline.encode.gop_job import (
     new_scene_stages,
     read_gop,
 )
-from mvpenc.pipeline.encode.scenes import Scout
 from mvpenc.pipeline.running.budget import encoding_demand
 from mvpenc.pipeline.running.watcher import Watcher
 
@@ -37,20 +34,10 @@ class _Run:
     draft: SceneDraft | None = None
 
 
-def run_here(
-    pool: Pool,
-    source: FrameSource,
-    jobs: Iterable[GopJob],
-    settings: Settings,
-    ledger: Ledger | None,
-    watcher: Watcher,
-    scout: Scout,
-    last: tuple[Script | None, CodedGop | None],
-    write: Callable[[GopResult], None],
-) -> None:
-    """`last` is the scene of the GOP before the first of these."""
+def run_here(pool: Pool, assignment: Assignment, watcher: Watcher, write: Callable[[GopResult], None]) -> None:
+    source, jobs, settings, ledger, scout, last_script, last_scene = assignment
     clip = source.clip
-    run = _Run(last[0], last[1] and Scene(clip, last[1], {}))
+    run = _Run(last_script, last_scene and Scene(clip, last_scene, {}))
 
     def stages(job: GopJob, given: GopInput, pace: Pace | None, run: _Run, is_first: bool) -> Stages[GopResult]:
         if is_first and run.draft:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mvpenc.clip import Camera, DepthMeaning, Picture, Track, View
+from mvpenc.clip import Camera, DepthMeaning, Picture, Track, View, camera_at
 from mvpenc.errors import InputError
 
 
@@ -19,7 +19,7 @@ def rgb_of(picture: Picture, track: Track) -> NDArray[Any]:
 
 
 def depth_camera(view: View, frame: int) -> Camera | None:
-    return next((each for each in reversed(view.depth_cameras or view.cameras) if each.first_frame <= frame), None)
+    return camera_at(view.depth_cameras or view.cameras, frame)
 
 
 def has_distances(view: View, frame: int = 0) -> bool:
