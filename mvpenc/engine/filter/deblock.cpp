@@ -4,79 +4,11 @@
 #include <cassert>
 #include <cstdlib>
 
-#include "filter/segment.hpp"
+#include "filter/deblock_segment.hpp"
 #include "transform/transform.hpp"
-
-#if defined(__aarch64__)
-#include "simd/deblock_neon.hpp"
-#endif
 
 namespace mvpenc {
 namespace {
-
-#if !defined(__aarch64__)
-bool is_smooth(const Segment& segment, int reach) {
-  for (const int line : {0, 3}) {
-    const SampleLine p = segment.before(line);
-    const SampleLine q = segment.after(line);
-    int bend = p.bend(0) + q.bend(0);
-    int drift = std::abs(p[3] - p[0]) + std::abs(q[3] - q[0]);
-    if (reach == 7) {
-      bend += p.bend(3) + q.bend(3);
-      drift += std::abs(p[7] - p[3]) + std::abs(q[7] - q[3]);
-    }
-    if (8 * bend >= segment.flatness || 8 * drift >= segment.flatness || 2 * std::abs(p[0] - q[0]) >= 5 * segment.limit)
-      return false;
-  }
-  return true;
-}
-
-// Draws both sides towards straight lines that meet at the edge.
-template <int kReach>
-void ramp(const Segment& segment, SampleLine p, SampleLine q) {
-  int middle = p[0] + q[0] + kReach + 1;
-  for (int i = 0; i < kReach; ++i) middle += p[i] + q[i];
-  middle /= 2 * kReach + 2;
-  for (const SampleLine side : {p, q}) {
-    const int end = (side[kReach - 1] + side[kReach] + 1) >> 1;
-    for (int i = 0; i < kReach; ++i) {
-      const int share = (64 * (2 * (kReach - i) - 1) + kReach) / (2 * kReach);
-      const int limit = segment.limit * (kReach - i) * 3 / kReach;
-      const int wanted = (middle * share + end * (64 - share) + 32) >> 6;
-      side[i] = static_cast<Sample>(std::clamp(wanted, side[i] - limit, side[i] + limit));
-    }
-  }
-}
-
-void filter_segment(const Segment& segment, int peak) {
-  const int bend_before = segment.before(0).bend(0) + segment.before(3).bend(0);
-  const int bend_after = segment.after(0).bend(0) + segment.after(3).bend(0);
-  if (bend_before + bend_after >= segment.flatness) return;
-  for (const int reach : {7, 3}) {
-    if (segment.reach < reach || !is_smooth(segment, reach)) continue;
-    for (int line = 0; line < 4; ++line)
-      (reach == 7 ? ramp<7> : ramp<3>)(segment, segment.before(line), segment.after(line));
-    return;
-  }
-  for (int line = 0; line < 4; ++line) {
-    const SampleLine p = segment.before(line);
-    const SampleLine q = segment.after(line);
-    const int step = (9 * (q[0] - p[0]) - 3 * (q[1] - p[1]) + 8) >> 4;
-    if (std::abs(step) >= 10 * segment.limit) continue;
-    const auto move = [&](SampleLine side, int change, int bend) {
-      if (segment.reach > 1 && 16 * bend < 3 * segment.flatness) {
-        const int second = (((side[2] + side[0] + 1) >> 1) - side[1] + change) >> 1;
-        side[1] = static_cast<Sample>(
-            std::clamp(side[1] + std::clamp(second, -segment.limit / 2, segment.limit / 2), 0, peak));
-      }
-      side[0] = static_cast<Sample>(std::clamp(side[0] + change, 0, peak));
-    };
-    const int change = std::clamp(step, -segment.limit, segment.limit);
-    move(p, change, bend_before);
-    move(q, -change, bend_after);
-  }
-}
-#endif
 
 bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
   if (a.references != b.references) return true;
@@ -123,7 +55,7 @@ bool moves_apart(const Motion& a, const Motion& b, int x, int y) {
                            .reach = size >= 32 ? 7 : (size >= 8 ? 3 : 1),
                            .flatness = 4 * std::max(2 * qp - 38, qp - 10) * (1 << excess),
                            .limit = static_cast<int>(sixth_power(qp + (intra ? 2 : 0)) << excess >> 12)};
-  filter_segment(segment, state.peak());
+  deblocking::filter(segment, state.peak());
 }
 
 // From one place where there may be an edge to the next, to the right or below.

@@ -4,15 +4,14 @@
 #include <immintrin.h>
 
 #include <cstdint>
-#include <utility>
 
 #include "simd/bits.hpp"
+#include "simd/halves.hpp"
 
 namespace mvpenc {
 
 using Lanes = int16_t __attribute__((vector_size(32)));
 using UnsignedLanes = uint16_t __attribute__((vector_size(32)));
-using HalfLanes = int16_t __attribute__((vector_size(16)));
 using Sums = int32_t __attribute__((vector_size(32)));
 using UnsignedSums = uint32_t __attribute__((vector_size(32)));
 using Floats = float __attribute__((vector_size(32)));
@@ -25,16 +24,7 @@ template <class Vector>
 }
 
 // Lane i of the result is lane Pick(i) of a followed by b. Each half of it may draw on two of their four halves.
-template <int (*Pick)(int), class Vector>
-Vector shuffle(Vector a, Vector b) {
-  return [&]<int... Lane>(std::integer_sequence<int, Lane...>) {
-#if __has_builtin(__builtin_shufflevector)
-    return __builtin_shufflevector(a, b, Pick(Lane)...);
-#else
-    return __builtin_shuffle(a, b, Vector{Pick(Lane)...});
-#endif
-  }(std::make_integer_sequence<int, sizeof(Vector) / sizeof(a[0])>{});
-}
+using half::shuffle;
 
 constexpr int pick_alternate(int i) { return i + i % 2 * 16; }
 

@@ -4,9 +4,12 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <utility>
 
 #if defined(__aarch64__)
 #include <arm_neon.h>
+#elif defined(__SSSE3__)
+#include <immintrin.h>
 #endif
 
 #include "simd/bits.hpp"
@@ -22,6 +25,17 @@ using HalfQuads = int64_t __attribute__((vector_size(16)));
 
 // Each is half of its namesake in avx2.hpp.
 namespace half {
+
+template <int (*Pick)(int), class Vector>
+Vector shuffle(Vector a, Vector b) {
+  return [&]<int... Lane>(std::integer_sequence<int, Lane...>) {
+#if __has_builtin(__builtin_shufflevector)
+    return __builtin_shufflevector(a, b, Pick(Lane)...);
+#else
+    return __builtin_shuffle(a, b, Vector{Pick(Lane)...});
+#endif
+  }(std::make_integer_sequence<int, sizeof(Vector) / sizeof(a[0])>{});
+}
 
 #if defined(__aarch64__)
 
@@ -76,8 +90,12 @@ inline HalfLanes pack(HalfSums low, HalfSums high) {
 }
 
 inline HalfLanes scale(HalfLanes a, HalfLanes b) {
+#if defined(__SSSE3__)
+  return bits_as<HalfLanes>(_mm_mulhrs_epi16(bits_as<__m128i>(a), bits_as<__m128i>(b)));
+#else
   for (int i = 0; i < 8; ++i) a[i] = static_cast<int16_t>((a[i] * b[i] + (1 << 14)) >> 15);
   return a;
+#endif
 }
 
 inline HalfSums permute(HalfSums low, HalfSums high, HalfSums from) {
