@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from mvpenc.errors import StreamError
 
 _LONGEST_PREFIX = 40
+_ENDS_EARLY = "the side information ends early"
 
 
 class Bits(ABC):
@@ -84,9 +85,16 @@ class BitReader(Bits):
     def has_more(self, value: bool = False) -> bool:
         return self.position < 8 * len(self._data) and self.flag()
 
+    def flag(self, value: bool = False) -> bool:
+        position = self.position
+        if position >> 3 >= len(self._data):
+            raise StreamError(_ENDS_EARLY)
+        self.position = position + 1
+        return self._data[position >> 3] << (position & 7) & 0x80 != 0
+
     def fixed(self, width: int, value: int = 0) -> int:
-        start = self.position // 8
-        self.position += width
-        if self.size > len(self._data):
-            raise StreamError("the side information ends early")
-        return int.from_bytes(self._data[start : self.size]) >> (-self.position % 8) & ((1 << width) - 1)
+        start, end = self.position >> 3, self.position + width
+        if end > 8 * len(self._data):
+            raise StreamError(_ENDS_EARLY)
+        self.position = end
+        return int.from_bytes(self._data[start : (end + 7) >> 3]) >> (-end & 7) & ((1 << width) - 1)

@@ -65,10 +65,12 @@ class Demand(NamedTuple):
 
 
 def bytes_in(value: object) -> int:
-    """Of the arrays in a result."""
-    if isinstance(value, tuple | list):
-        return sum(map(bytes_in, value))
-    return bytes_in(list(value.values())) if isinstance(value, dict) else getattr(value, "nbytes", 0)
+    """Of the arrays in a result. A record with many small parts saves their search by having an `nbytes` too."""
+    size: int | None = getattr(value, "nbytes", None)
+    if size is not None:
+        return size
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, (tuple, list)) else ()
+    return sum(map(bytes_in, parts))
 
 
 def needed_tasks(goals: Sequence[Task[Any]]) -> list[Task[Any]]:

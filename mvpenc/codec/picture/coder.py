@@ -29,6 +29,10 @@ class Heritage(NamedTuple):
     contexts: Contexts
     filters: FilterSets = ((), (), ())
 
+    @property
+    def nbytes(self) -> int:
+        return self.contexts.nbytes
+
 
 class Surroundings(NamedTuple):
     """All that a picture is predicted from."""

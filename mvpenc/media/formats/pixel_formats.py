@@ -45,11 +45,11 @@ class PixelFormat(NamedTuple):
             np.ascontiguousarray(plane, picture_format.dtype) for plane in self._planes_in(samples, picture_format)
         )
 
-    def pack(self, picture: Picture, picture_format: Format) -> bytes:
+    def pack(self, picture: Picture, picture_format: Format) -> memoryview:
         samples = np.empty(picture_format.samples, self.dtype)
         for place, plane in zip(self._planes_in(samples, picture_format), picture, strict=True):
             place[...] = plane << self.shift if self.shift else plane
-        return samples.tobytes()
+        return samples.view(np.uint8).data
 
     def _planes_in(self, samples: NDArray[Any], picture_format: Format) -> list[NDArray[Any]]:
         """Each plane as a view of one frame's samples."""

@@ -78,7 +78,7 @@ class FramePacker:
             np.full(shape, self._chroma, self.format.dtype) for shape in self.format.plane_shapes[1:]
         )
 
-    def pack(self, picture: Picture) -> bytes:
+    def pack(self, picture: Picture) -> memoryview:
         return self.pixels.pack(self.planes(picture), self.format)
 
 

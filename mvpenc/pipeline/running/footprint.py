@@ -100,10 +100,12 @@ def _most_further_vops(front: GopFront, gop: CodedGop) -> int:
     pieces = [piece for piece in gop.packets if isinstance(piece, PacketId) and piece.layer == 2]
     if not pieces:
         return 0
+    packets = PacketReader(front.layout(), gop)
+    if not (planes := [rest for piece in pieces if (rest := packets.packet(piece).rest)]):
+        return 0
     from mvpenc.codec.planes.mvp.syntax import list_stills
 
-    packets = PacketReader(front.layout(), gop)
-    return max(len(list_stills(packets.packet(piece).rest, front.plan.frames)) for piece in pieces)
+    return max(len(list_stills(data, front.plan.frames)) for data in planes)
 
 
 def _plane_shapes(format: Format) -> Sequence[tuple[int, int]]:
