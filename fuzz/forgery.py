@@ -22,7 +22,8 @@ from mvpenc.codec.picture.packets import HASH_BYTES
 from mvpenc.codec.planes.mvp.core import COEFFICIENT_LIMIT, Table
 from mvpenc.codec.planes.mvp.model import ONE_OBJECT, Base, ObjectMap
 from mvpenc.codec.planes.mvp.planes import ObjectPlanes, guide_of
-from mvpenc.codec.planes.mvp.syntax import Mode, PlanesHeader, Still, still_limit, write_header
+from mvpenc.codec.planes.mvp.still_list import Mode, Still, still_limit
+from mvpenc.codec.planes.mvp.syntax import PlanesHeader, write_header
 from mvpenc.codec.planes.mvp.weights import knots
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import MAX_QP, MAX_SPLIT_DEPTH, Shape

@@ -19,7 +19,7 @@ from mvpenc.codec.means.layer import MeansLayer
 from mvpenc.codec.picture.coder import Reconstruction, Surroundings
 from mvpenc.codec.picture.header import CodedPicture
 from mvpenc.codec.picture.packets import PacketReader
-from mvpenc.codec.planes.mvp.decoder import list_stills
+from mvpenc.codec.planes.mvp.still_list import list_stills
 from mvpenc.codec.scene.layer import Scene, scene_pictures
 from mvpenc.container.packets import CodedGop, PacketId, PieceId, packet_of
 from mvpenc.engine.picture import BLOCK_FIELDS, ENGINE_MODES, Planes, list_blocks

@@ -18,7 +18,7 @@ from mvpenc.codec.gop.tasks import run_goals
 from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.picture.coder import decode_picture
 from mvpenc.codec.picture.packets import PacketReader
-from mvpenc.codec.planes.mvp.syntax import Mode
+from mvpenc.codec.planes.mvp.still_list import Mode
 from mvpenc.codec.scene.layer import scene_pictures
 from mvpenc.engine.picture import ENGINE_MODES, list_blocks
 from tests.generated_clips import same_frames

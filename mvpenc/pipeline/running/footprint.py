@@ -12,6 +12,7 @@ from mvpenc.codec.gop.layout import STAR_EXACT_RUN
 from mvpenc.codec.gop.reports import Selection
 from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.picture.packets import PacketReader
+from mvpenc.codec.planes.mvp.still_list import list_stills
 from mvpenc.container.packets import CodedGop, PacketId
 from mvpenc.engine.picture import BLOCK_FIELDS
 from mvpenc.errors import UnsupportedError
@@ -101,11 +102,7 @@ def _most_further_vops(front: GopFront, gop: CodedGop) -> int:
     if not pieces:
         return 0
     packets = PacketReader(front.layout(), gop)
-    if not (planes := [rest for piece in pieces if (rest := packets.packet(piece).rest)]):
-        return 0
-    from mvpenc.codec.planes.mvp.syntax import list_stills
-
-    return max(len(list_stills(data, front.plan.frames)) for data in planes)
+    return max(len(list_stills(packets.packet(piece).rest, front.plan.frames)) for piece in pieces)
 
 
 def _plane_shapes(format: Format) -> Sequence[tuple[int, int]]:

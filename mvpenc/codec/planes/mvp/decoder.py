@@ -5,10 +5,9 @@ from __future__ import annotations
 from mvpenc.codec.planes.mvp.model import Base, StillCoder, Working
 from mvpenc.codec.planes.mvp.multiplicative import apply_factors
 from mvpenc.codec.planes.mvp.planes import ObjectPlanes, guide_of
-from mvpenc.codec.planes.mvp.syntax import Mode, list_stills, read_header
+from mvpenc.codec.planes.mvp.still_list import Mode
+from mvpenc.codec.planes.mvp.syntax import read_header
 from mvpenc.errors import StreamError
-
-__all__ = ["decode_object_planes", "list_stills"]
 
 
 def decode_object_planes(

@@ -11,6 +11,7 @@ from mvpenc.codec.gop.tools import Tool
 from mvpenc.codec.planes.mvp.core import Table, estimated_tables, true_table
 from mvpenc.codec.planes.mvp.model import ONE_OBJECT, Base, Floats, Integers, ObjectMap, StillCoder, Working
 from mvpenc.codec.planes.mvp.planes import COEFFICIENT_BITS, History, ObjectPlanes, guide_of
+from mvpenc.codec.planes.mvp.still_list import place_stills
 from mvpenc.codec.planes.mvp.survey import (
     ObjectSurvey,
     choose_weights,
@@ -19,7 +20,7 @@ from mvpenc.codec.planes.mvp.survey import (
     vops_for_final_pictures,
     vops_for_preview,
 )
-from mvpenc.codec.planes.mvp.syntax import MAX_STEP_SHIFT, Guide, PlanesHeader, place_stills, table_bits, write_header
+from mvpenc.codec.planes.mvp.syntax import MAX_STEP_SHIFT, Guide, PlanesHeader, table_bits, write_header
 from mvpenc.codec.planes.mvp.vops import VopEncoder, split_parts
 from mvpenc.codec.planning.presets import preset_for
 from mvpenc.codec.planning.quantisers import quantiser_step

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
 from mvpenc.codec.gop.bits import BitReader, Bits, BitWriter
-from mvpenc.codec.gop.limits import MAX_GOP, MAX_OBJECTS, MAX_VOPS
+from mvpenc.codec.gop.limits import MAX_OBJECTS
 from mvpenc.codec.planes.mvp.core import COEFFICIENT_LIMIT, Table
 from mvpenc.codec.planes.mvp.model import ONE_OBJECT, Base, Integers, ObjectMap
+from mvpenc.codec.planes.mvp.still_list import Still, place_stills, stills_syntax
 from mvpenc.codec.planes.mvp.weights import knots
 from mvpenc.errors import StreamError
 
@@ -20,35 +20,6 @@ MAX_GRID = 256
 MAX_STEP_SHIFT = 15
 _MAX_LEVELS = 9  # enough to reach every frame of the longest GOP
 _MAX_ORDER = 20
-
-
-class Mode(IntEnum):
-    """How a still picture makes or changes a VOP."""
-
-    INTRA = 0
-    NEIGHBOUR = 1  # a first VOP, predicted from another view's
-    ADDITIVE = 2
-    MULTIPLICATIVE = 3
-
-    @property
-    def is_update(self) -> bool:
-        return self >= Mode.ADDITIVE
-
-
-@dataclass(frozen=True)
-class Still:
-    """One coded picture. It holds the same VOP of every object, since objects do not overlap."""
-
-    mode: Mode = Mode.INTRA
-    vop: int = 0
-    frame: int = 0  # the first that uses it
-    qp: int = 0
-    size: int = 0
-    offset: int = 0  # within the planes' bytes; follows from the sizes
-
-    @property
-    def type(self) -> str:
-        return "I" if self.mode is Mode.INTRA else "P"
 
 
 @dataclass(frozen=True)
@@ -84,11 +55,6 @@ class PlanesHeader:
     vop_tables: dict[tuple[int, int], Table] = field(default_factory=dict)  # by object and component
 
 
-def still_limit(frames: int) -> int:
-    """The most stills in a track's GOP, which holds a decoder's work and memory to a multiple of the GOP's own."""
-    return min(MAX_VOPS, frames) + 2 * frames
-
-
 def write_header(header: PlanesHeader, base: Base, master: Guide) -> bytes:
     bits = BitWriter()
     _header(bits, header, base, master)
@@ -107,22 +73,6 @@ def read_header(data: bytes, base: Base, master: Guide) -> PlanesHeader:
     return header
 
 
-def list_stills(data: bytes, frames: int = MAX_GOP) -> list[Still]:
-    """The still pictures within a track's planes, from the header alone."""
-    return place_stills(_stills(BitReader(data), [], frames), len(data)) if data else []
-
-
-def place_stills(stills: Sequence[Still], total_size: int) -> list[Still]:
-    offset = total_size - sum(still.size for still in stills)
-    if offset < 0:
-        raise StreamError("layer 2's pictures run past its end")
-    placed = []
-    for still in stills:
-        placed.append(replace(still, offset=offset))
-        offset += still.size
-    return placed
-
-
 def table_bits(table: Table, *, differences: bool) -> int:
     """What a table costs, less its flags."""
     total = 0 if table.core is None else _cheapest_order(table.core)[1]
@@ -132,7 +82,7 @@ def table_bits(table: Table, *, differences: bool) -> int:
 
 
 def _header(bits: Bits, given: PlanesHeader, base: Base, master: Guide) -> PlanesHeader:
-    header = PlanesHeader(_stills(bits, given.stills, base.frames), _objects(bits, given.objects))
+    header = PlanesHeader(stills_syntax(bits, given.stills, base.frames), _objects(bits, given.objects))
     labels = range(header.objects.count)
     if base.anchors:
         header.weight_levels = bits.unsigned(given.weight_levels, limit=_MAX_LEVELS)
@@ -152,25 +102,6 @@ def _header(bits: Bits, given: PlanesHeader, base: Base, master: Guide) -> Plane
                 guide = master.vops_for(label, component, base.frames)
                 header.vop_tables[label, component] = _table(bits, table, guide, differences=True)
     return header
-
-
-def _stills(bits: Bits, given: Sequence[Still], frames: int) -> list[Still]:
-    stills: list[Still] = []
-    first_vops = frame = 0
-    for index in range(bits.unsigned(len(given), limit=still_limit(frames))):
-        still = given[index] if given else Still()
-        mode = Mode(bits.choice(len(Mode), still.mode))
-        if mode.is_update:
-            if not first_vops:
-                raise StreamError("layer 2 updates a VOP before it has any")
-            frame += bits.unsigned(still.frame - frame if given else 0, limit=frames - 1 - frame)
-            vop = bits.choice(first_vops, still.vop)
-        elif index > first_vops or first_vops == MAX_VOPS:
-            raise StreamError("layer 2 has a first VOP out of place")
-        else:
-            vop, first_vops = first_vops, first_vops + 1
-        stills.append(Still(mode, vop, frame, bits.fixed(6, still.qp), bits.unsigned(still.size, 7)))
-    return stills
 
 
 def _objects(bits: Bits, given: ObjectMap) -> ObjectMap:

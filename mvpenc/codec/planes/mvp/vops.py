@@ -13,8 +13,8 @@ import numpy as np
 from mvpenc.codec.planes.mvp.model import MAX_VOP_QP, Base, Floats, ObjectMap, ObjectSamples, StillCoder, Working
 from mvpenc.codec.planes.mvp.multiplicative import apply_factors, factor_levels, factor_range, factor_steps, normalised
 from mvpenc.codec.planes.mvp.planes import ObjectPlanes, guide_of
+from mvpenc.codec.planes.mvp.still_list import Mode, Still, still_limit
 from mvpenc.codec.planes.mvp.survey import preview_lambda, principal_axes
-from mvpenc.codec.planes.mvp.syntax import Mode, Still, still_limit
 from mvpenc.codec.planning.settings import Settings
 
 _HEADROOM = 0.75  # of the signed range that a first VOP may fill, which leaves room for updates

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mvpenc.codec.gop.bits import BitWriter
-from mvpenc.codec.planes.mvp.decoder import list_stills
 from mvpenc.codec.planes.mvp.model import ObjectMap
+from mvpenc.codec.planes.mvp.still_list import list_stills
 from mvpenc.errors import StreamError
 
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from mvpenc.codec.planes.mvp.decoder import list_stills
 from mvpenc.codec.planes.mvp.model import ObjectMap
-from mvpenc.codec.planes.mvp.syntax import Mode, still_limit
+from mvpenc.codec.planes.mvp.still_list import Mode, list_stills, still_limit
 
 HALVES = ObjectMap(2, np.array([[0, 1]], np.uint8))
 

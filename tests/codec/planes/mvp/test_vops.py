@@ -1,6 +1,6 @@
 import pytest
 
-from mvpenc.codec.planes.mvp.syntax import Still
+from mvpenc.codec.planes.mvp.still_list import Still
 from mvpenc.codec.planes.mvp.vops import CodedStill, code_to_size
 
 
