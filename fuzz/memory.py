@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fuzz import forgery
-from mvpenc.clip import Clip, Format
+from mvpenc.clip import Clip, Distortion, Format
 from mvpenc.codec import analysis, decoder
 from mvpenc.codec.gop.plan import Coding, GopPlan, TrackPlan
 from mvpenc.codec.gop.reports import Selection
@@ -50,6 +50,15 @@ class Case(NamedTuple):
         return Selection(frames=self.frames, layers=self.layers)
 
 
+def _through_lenses(clip: Clip) -> Clip:
+    """Each view's depth has a camera of its own too."""
+    lens = Distortion("rational", (-0.2, 0.05, 0.002, -0.001, 0, 0.01))
+    bent = [(replace(view.cameras[0], distortion=lens),) for view in clip.views]
+    views = (replace(view, cameras=own, depth_cameras=own) for view, own in zip(clip.views, bent, strict=True))
+    return replace(clip, views=tuple(views))
+
+
+_WARPED = Case(make_clip(_LARGE, 3, 1, depth_track(8, 8)), TrackPlan(warps=True, masked=True))
 _LONG = Case(make_clip(Format(400, 304, "gray", 16), 4, 65), TrackPlan(), heaviest=False, subgroup=16, spooled=True)
 _PLAIN = _LONG._replace(has_previews=False)
 _WITH_DEPTH = make_clip(Format(400, 304, "gray", 16), 3, 65, depth_track(400, 304, 16))
@@ -63,7 +72,9 @@ _CASES = {
     "many_vops_preview": Case(make_clip(Format(640, 480, "gray", 16), 1, 16), TrackPlan(), False, layers=2),
     "scene": Case(make_clip(_LARGE, 1, 1), TrackPlan(span=(1, 9)), has_scene=True),
     "exact": Case(make_clip(_LARGE, 1, 2), TrackPlan(exact=True), heaviest=False),
-    "warps": Case(make_clip(_LARGE, 3, 1, depth_track(8, 8)), TrackPlan(warps=True, masked=True)),
+    "warps": _WARPED,
+    "lenses": _WARPED._replace(clip=_through_lenses(_WARPED.clip)),
+    "lenses_with_large_depth": _WARPED._replace(clip=_through_lenses(make_clip(_LARGE, 2, 1, depth_track(1024, 768)))),
     "many_views": Case(make_clip(Format(1, 1, "gray"), 256, 2), TrackPlan()),
     "many_frames": Case(make_clip(Format(1, 1, "gray"), 2, 257), TrackPlan()),
     "long": _PLAIN,
