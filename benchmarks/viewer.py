@@ -24,7 +24,12 @@ from playwright.sync_api import Browser, Page, sync_playwright
 import mvpenc
 
 COMMAND = [sys.executable, "-m", "mvpenc"]
-SETTLED = "#stage[aria-busy=false]:not([data-frame=''])"
+# Ends once a picture has been painted. Playwright's own wait looks again only every half second.
+FIRST_PICTURE = """() => new Promise((done) => {
+  const look = () => requestAnimationFrame(
+    document.querySelector("#stage[aria-busy=false]:not([data-frame=''])") ? () => setTimeout(done) : look);
+  look();
+})"""
 # Plays to the end. Gives the seconds taken, and the time and frame of each picture that was shown.
 PLAY = """() => new Promise((done) => {
   const [stage, play] = ["stage", "play"].map((id) => document.getElementById(id));
@@ -65,7 +70,7 @@ def measure(browser: Browser, stream: Path, size: str, speed: str) -> str:
         began = time.perf_counter()
         with viewer(stream) as address:
             page.goto(address)
-            page.wait_for_selector(SETTLED)
+            page.evaluate(FIRST_PICTURE)
             first = time.perf_counter() - began
             page.select_option("#speed", speed)
             seconds, shown = page.evaluate(PLAY)

@@ -100,7 +100,7 @@ class Showing:
                 tile["span"] = self._span_text(track, picture, frame)
             tiles.append(tile | {"images": len(own)})
             made += own
-        return Shown(facts | {"tiles": tiles}, [images.packed(image, finish) for image in made])
+        return self._answer(request.wish, facts | {"tiles": tiles}, made, finish)
 
     def psnr(self, frame: int, tracks: Sequence[TrackId], layer: int) -> list[float | str | None]:
         """Apart from `views`, so that a picture never waits for a capture that is slow to seek in."""
@@ -124,7 +124,7 @@ class Showing:
         image = images.colour_image(camera.picture(shot, found), camera.track, request.finish)
         sources = [self.tracks.index(track) for track in found if track.kind == "texture"]
         tile = {"sources": sources, "images": 1} | shape_of(camera.track)
-        return Shown(facts | {"tiles": [tile]}, [images.packed(image, request.finish)])
+        return self._answer(wish, facts | {"tiles": [tile]}, [image], request.finish)
 
     def vops(self, frame: int, track: TrackId, finish: Finish) -> Shown:
         if self.pictures.is_lost(frame):
@@ -226,11 +226,16 @@ class Showing:
                 if request.may_preview and is_slow and not pictures.held(frame, wish.tracks, layer):
                     layer = min(layer, _PREVIEW_LAYER)
                 found = self._stills(frame, wish.tracks, layer)
-                if layer == wish.layer:
-                    pictures.wish(wish)
         except DamageError:
             return lost, {}
         return {"frame": frame, "layer": layer, "gop": self.contents.record_of(frame).number}, found
+
+    def _answer(self, wish: Wish, facts: dict[str, Any], made: Sequence[Image], finish: Finish) -> Shown:
+        """Decoding ahead of a still begins only now, since it would take the cores from the making of its images."""
+        shown = Shown(facts, [images.packed(image, finish) for image in made])
+        if not wish.rate and facts.get("layer") == wish.layer:
+            self.pictures.wish(wish)
+        return shown
 
     def _originals(self, frame: int, tracks: Iterable[TrackId]) -> Instant:
         against = self.against
