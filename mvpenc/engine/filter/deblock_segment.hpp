@@ -28,7 +28,6 @@ namespace deblocking {
 
 using Distances = std::array<HalfLanes, 4>;
 
-constexpr int pick_other_side(int i) { return i ^ 4; }
 constexpr int pick_before_reversed(int i) { return i < 4 ? 3 - i : i; }
 constexpr int pick_before_and_after(int i) { return i < 4 ? i : 8 + i; }
 
@@ -43,7 +42,7 @@ std::array<HalfLanes, 2> zipped(HalfLanes a, HalfLanes b) {
   return {half::shuffle<pick_zipped<Run, 0>>(a, b), half::shuffle<pick_zipped<Run, 4>>(a, b)};
 }
 
-inline HalfLanes other_side(HalfLanes a) { return half::shuffle<pick_other_side>(a, a); }
+inline HalfLanes other_side(HalfLanes a) { return half::shuffle<pick_partner<4>>(a, a); }
 
 // No two samples are as far apart as the largest lane, so a greater bound means the same.
 inline HalfLanes splat_bound(int bound) { return HalfLanes{} + static_cast<int16_t>(std::min(bound, INT16_MAX)); }
